@@ -2,14 +2,15 @@
 
 Nothing here is shared with the allocators, so these functions can judge them. Agents and items
 are numbered from 0: `values[item][agent]` is what the agent thinks of the item, and
-`owners[item]` is the agent that holds it.
+`owners[item]` is the agent that holds it. Under rules an item may have several holders or none, so
+those functions take each agent's `Share` instead.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import groupby, permutations
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 Values = Sequence[Sequence[int]]
@@ -30,6 +31,22 @@ class Shortfall:
 
     agent: int
     amount: Fraction
+
+
+@dataclass(frozen=True)
+class Share(Generic[Item]):
+    """What one agent holds, and the terms on which it is compared."""
+
+    items: Collection[Item]
+    weight: int = 1
+    capacity: int | None = None
+    paused: bool = False
+
+    def reach(self, other: "Share[Item]") -> int | None:
+        """If this agent is full: as many items as it has room for, scaled to the other's weight."""
+        if self.capacity is None or len(self.items) < self.capacity:
+            return None
+        return self.capacity * other.weight // self.weight
 
 
 def ef1_violations(
@@ -61,6 +78,56 @@ def is_ef1(
 ) -> bool:
     """Whether the allocation is envy-free up to one item."""
     return not any(ef1_violations(values, owners, agents, weights))
+
+
+def envy_with_rules(
+    shares: Sequence[Share[Item]],
+    value: Callable[[Item, int], int],
+    may_hold: Callable[[Item, int], bool],
+    agent: int,
+    other: int,
+) -> Fraction:
+    """What `agent` lacks of `other`'s bundle after the better drop. EF1 needs it to be 0 or less.
+
+    Only what the two could trade places with counts: no good that `agent` may not hold or has no
+    room for, and no chore of its own that `other` may not hold or has no room for.
+    """
+    mine, theirs = shares[agent], shares[other]
+    if mine.paused or theirs.paused:
+        return Fraction(0)
+    own = [(value(item, agent), item) for item in mine.items]
+    seen = [(value(item, agent), item) for item in theirs.items]
+    own_goods = sum(worth for worth, _ in own if worth > 0)
+    their_chores = sum(worth for worth, _ in seen if worth < 0)
+    chores = sorted(worth for worth, item in own if worth < 0 and may_hold(item, other))
+    goods = sorted(worth for worth, item in seen if worth > 0 and may_hold(item, agent))[::-1]
+
+    def lack(goods: list[int], chores: list[int]) -> Fraction:
+        envied = sum(goods[: mine.reach(theirs)]) + their_chores
+        held = own_goods + sum(chores[: theirs.reach(mine)])
+        return Fraction(envied * mine.weight, theirs.weight) - held
+
+    return min(lack(goods[1:], chores), lack(goods, chores[1:]))
+
+
+def ef1_violations_with_rules(
+    shares: Sequence[Share[Item]],
+    value: Callable[[Item, int], int],
+    may_hold: Callable[[Item, int], bool] = lambda item, agent: True,
+) -> Iterator[Envy]:
+    """Yield the envy that is left under the rules. Both functions take an item, then an agent."""
+    for agent, other in permutations(range(len(shares)), 2):
+        if (amount := envy_with_rules(shares, value, may_hold, agent, other)) > 0:
+            yield Envy(agent, other, amount)
+
+
+def is_ef1_with_rules(
+    shares: Sequence[Share[Item]],
+    value: Callable[[Item, int], int],
+    may_hold: Callable[[Item, int], bool] = lambda item, agent: True,
+) -> bool:
+    """Whether the allocation is envy-free up to one item, given what the rules allow."""
+    return not any(ef1_violations_with_rules(shares, value, may_hold))
 
 
 def is_ef1_under(worth: Callable[[list[Item]], int], bundles: Sequence[list[Item]]) -> bool:

@@ -7,11 +7,14 @@ from hypothesis import strategies as st
 
 from streamfair.fairness import (
     Envy,
+    Share,
     Shortfall,
     ef1_violations,
+    ef1_violations_with_rules,
     is_contiguous,
     is_ef1,
     is_ef1_under,
+    is_ef1_with_rules,
     is_propa,
     propa_violations,
 )
@@ -105,3 +108,72 @@ def test_the_margin_of_propa_comes_from_the_largest_value_of_any_agent():
 )
 def test_blocks_may_come_in_any_order_but_not_twice(owners, contiguous):
     assert is_contiguous(owners) == contiguous
+
+
+def envy(*shares, barred=()):
+    """The first agent's envy of the second, where an item is its own value."""
+    found = ef1_violations_with_rules(
+        shares, lambda item, agent: item, lambda item, agent: (item, agent) not in barred
+    )
+    return next((envy.amount for envy in found if (envy.agent, envy.envied) == (0, 1)), 0)
+
+
+@given(placed(-4), st.lists(st.integers(1, 3), min_size=3, max_size=3))
+def test_with_no_rules_it_is_plain_ef1(items, weights):
+    values, owners = [row for row, _ in items], [owner for _, owner in items]
+    shares = [
+        Share([item for item, owner in enumerate(owners) if owner == agent], weight)
+        for agent, weight in enumerate(weights)
+    ]
+    found = ef1_violations_with_rules(shares, lambda item, agent: values[item][agent])
+    assert list(found) == list(ef1_violations(values, owners, 3, weights))
+
+
+def test_a_good_that_one_may_not_hold_is_not_envied_and_is_not_the_one_dropped():
+    assert envy(Share([]), Share([9, 5, 3])) == 8
+    assert envy(Share([]), Share([9, 5, 3]), barred={(9, 0)}) == 3
+
+
+def test_a_chore_that_the_other_may_not_hold_is_no_ground_for_envy():
+    assert envy(Share([-9, -5, -3]), Share([])) == 8
+    assert envy(Share([-9, -5, -3]), Share([]), barred={(-9, 1)}) == 3
+
+
+def test_ones_own_goods_and_the_others_chores_count_whoever_may_hold_them():
+    assert envy(Share([2]), Share([9, 8, -1]), barred={(2, 1), (-1, 0)}) == 5
+
+
+def test_a_full_agent_envies_only_as_many_goods_as_it_has_room_for():
+    theirs = Share([9, 7, 5, 3])
+    assert envy(Share([1], capacity=2), theirs) == 14
+    assert envy(Share([1], capacity=1), theirs) == 6
+    assert envy(Share([1, 2], capacity=1), theirs) == 4
+    assert envy(Share([], capacity=0), theirs) == 0
+
+
+def test_a_full_agent_is_envied_only_for_as_many_chores_as_it_has_room_for():
+    mine = Share([-9, -7, -5, -3])
+    assert envy(mine, Share([-1], capacity=2)) == 14
+    assert envy(mine, Share([-1], capacity=1)) == 6
+
+
+def test_room_is_scaled_by_the_weights_and_rounded_down():
+    assert envy(Share([1], 2, capacity=1), Share([9, 7, 5, 3], 5)) == Fraction(12 * 2, 5) - 1
+    assert envy(Share([-9, -7, -5, -3], 5), Share([-1], 2, capacity=1)) == 12 - Fraction(5, 2)
+
+
+def test_a_paused_agent_neither_envies_nor_is_envied():
+    assert envy(Share([], paused=True), Share([2, 1])) == 0
+    assert envy(Share([]), Share([2, 1], paused=True)) == 0
+
+
+def test_a_copy_that_both_hold_counts_for_both():
+    assert envy(Share([5]), Share([5, 4, 3])) == 2
+
+
+def test_the_only_way_to_place_every_item_may_be_unfair():
+    values = {"a": 1, "b": 1, "c": 10, "d": 10}
+    shares = [Share("ab", capacity=2), Share("cd", capacity=2)]
+    assert not is_ef1_with_rules(
+        shares, lambda item, agent: values[item], lambda item, agent: agent == 0 or item in "cd"
+    )
