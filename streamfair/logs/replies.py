@@ -11,7 +11,9 @@ from typing import Any
 
 import orjson
 
-from streamfair.engine.changes import Joiner
+from streamfair.engine import Pool
+from streamfair.engine.changes import Joiner, seq_of
+from streamfair.engine.events import parse_exactly
 from streamfair.errors import Undecided
 from streamfair.logs.protocol import Headers, Record
 
@@ -31,6 +33,17 @@ def return_address(headers: Headers) -> tuple[bytes, int] | None:
 def line(index: int, status: bytes, record: bytes) -> bytes:
     """A change, a rejection or a repeat, given as a JSON object, with the event it answers."""
     return b'{"index":%d,"status":"%b",%b' % (index, status, record[1:])
+
+
+def answer(event: bytes | None, pool: Pool, records: list[bytes]) -> tuple[bytes, list[bytes]]:
+    """The status and the records that answer an event which the pool has just applied."""
+    if records:  # an item that opened its pool has two changes; the sender asked about the last
+        return b"accepted", [one for one in records if seq_of(one) == pool.seq]
+    repeat: dict[str, object] = {"v": 1, "pool": pool.name, "seq": pool.seq}
+    fields = parse_exactly(event)
+    if fields.get("type") in (None, "item", "remove"):
+        repeat |= {"item": str(fields["item"]), "owner": pool.owner(str(fields["item"]))}
+    return b"repeat", [orjson.dumps(repeat)]
 
 
 class Replies:

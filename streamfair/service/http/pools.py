@@ -50,3 +50,12 @@ async def snapshot(request: web.Request, worker: Worker, pool: str) -> web.Respo
 
 async def _json(worker: Worker, look: Callable[[Shard], object]) -> web.Response:
     return json_response(await worker.view(lambda session: look(session.shard)))
+
+
+ROUTES: dict[str, peers.PoolHandler] = {
+    "": allocation,
+    "/agents/{agent:[^/]+}": explanation,
+    "/overview": overview,
+    "/snapshot": snapshot,
+}
+"""What follows `/pools/{pool}`."""
