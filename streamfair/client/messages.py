@@ -9,6 +9,7 @@ from typing import Any, Literal
 Event = Mapping[str, Any] | bytes
 """An event as a dictionary, or as JSON that is already written."""
 Number = int | float | str | Decimal
+_OF_THE_OUTCOME = frozenset(["status", "owner", "holders", "waits"])
 
 
 def encode(event: Event) -> bytes:
@@ -30,9 +31,23 @@ def _plain(value: object) -> object:
 class Transfer:
     item: str
     giver: str | None
-    """None for a first placement."""
+    """None for a copy that is new or was waiting."""
     taker: str | None
-    """None for a removal."""
+    """None for a copy that is removed or must wait."""
+
+
+@dataclass(frozen=True, slots=True)
+class Unfair:
+    """The largest envy in a pool that is not EF1 under its rules."""
+
+    agent: str
+    envies: str
+    by: Decimal
+    """In `agent`'s values, with the one item already dropped."""
+
+    @classmethod
+    def read(cls, fields: Mapping[str, str] | None) -> "Unfair | None":
+        return cls(fields["agent"], fields["envies"], Decimal(fields["by"])) if fields else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +74,15 @@ class Change:
     def moves(self) -> tuple[Transfer, ...]:
         return tuple(one for one in self.transfers if None not in (one.giver, one.taker))
 
+    @property
+    def waiting(self) -> tuple[str, ...]:
+        """The items that began to wait in this event."""
+        return tuple(self.record.get("waiting", ()))
+
+    @property
+    def unfair(self) -> Unfair | None:
+        return Unfair.read(self.record.get("unfair"))
+
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
@@ -67,15 +91,33 @@ class Outcome:
     status: Literal["accepted", "repeat", "rejected"]
     change: Change | None = None
     owner: str | None = None
-    """Who has the event's item, for an item that was accepted or repeated."""
+    """The first of `holders`."""
     code: str | None = None
     reason: str | None = None
+    holders: tuple[str, ...] = ()
+    """Who has the event's item, if it was added, reopened or updated, or the event is a repeat."""
+    waits: bool = False
+    """Whether a copy of that item has no holder."""
+    note: str | None = None
+    """On a repeat that may not have been meant as one: why nothing happened, and what to send."""
 
     @classmethod
     def read(cls, answer: Mapping[str, Any]) -> "Outcome":
-        change = None
+        change, owner = None, answer.get("owner")
         if answer["status"] == "accepted":
-            change = Change.read({k: v for k, v in answer.items() if k not in ("status", "owner")})
+            change = Change.read({k: v for k, v in answer.items() if k not in _OF_THE_OUTCOME})
         return cls(
-            answer["status"], change, answer.get("owner"), answer.get("code"), answer.get("reason")
+            answer["status"],
+            change,
+            owner,
+            answer.get("code"),
+            answer.get("reason"),
+            tuple(answer.get("holders", () if owner is None else [owner])),
+            answer.get("waits", False),
+            answer.get("note"),
         )
+
+    @property
+    def unfair(self) -> Unfair | None:
+        """As its change says; None if it made none."""
+        return self.change.unfair if self.change else None

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from streamfair.client.messages import Change
+from streamfair.client.messages import Change, Transfer, Unfair
 from streamfair.engine.changes import Joiner
 from streamfair.errors import Gone
 
@@ -17,19 +17,50 @@ class Mirror:
     def __init__(self, pool: str) -> None:
         self.pool = pool
         self.seq = -1
-        self.agents: list[str] = []
-        self.owners: dict[str, str] = {}
         self.closed = False
         self._joiner = Joiner()
         self._changed = asyncio.Event()
+        self.clear()
+
+    @property
+    def waiting(self) -> list[str]:
+        """The items that lack a holder for some copy, in the order of service."""
+        return sorted(
+            self._lacking, key=lambda item: (-self._priorities.get(item, 0), self._arrivals[item])
+        )
 
     def bundle(self, agent: str) -> list[str]:
-        return [item for item, owner in self.owners.items() if owner == agent]
+        return [
+            item
+            for item, owner in self.owners.items()
+            if owner == agent or agent in self.holders.get(item, ())
+        ]
+
+    def clear(self) -> None:
+        """Forget the agents and the items, as when the pool closes."""
+        self.agents: list[str] = []
+        self.owners: dict[str, str] = {}
+        """Each item that has a holder, to its first."""
+        self.holders: dict[str, list[str]] = {}
+        """Each item with several copies, to all who hold it."""
+        self.unfair: Unfair | None = None
+        self._copies: dict[str, int] = {}
+        self._priorities: dict[str, int] = {}
+        self._lacking: set[str] = set()
+        self._arrivals: dict[str, int] = {}
+        self._arrived = 0
 
     def load(self, allocation: Mapping[str, Any]) -> None:
         """Start from a pool's present state, as `GET /pools/{pool}` gives it."""
         self.seq, self.closed = allocation["seq"], False
         self.agents, self.owners = list(allocation["agents"]), dict(allocation["owners"])
+        self.holders = {item: list(all_) for item, all_ in allocation.get("holders", {}).items()}
+        self.unfair = Unfair.read(allocation.get("unfair"))
+        self._copies = dict(allocation.get("copies", {}))
+        self._priorities = dict(allocation.get("priorities", {}))
+        self._lacking = set(allocation.get("waiting", ()))
+        self._arrivals = {item: at for at, item in enumerate(in_order_of_arrival(allocation))}
+        self._arrived = len(self._arrivals)
         self._joiner = Joiner()
         self._changed.set()
 
@@ -58,19 +89,74 @@ class Mirror:
             await self._changed.wait()
 
     def _take(self, change: Change) -> None:
+        record = change.record
+        item = record.get("item")
+        after = {} if item is None else {item: self._holders_of(item)}
         for transfer in change.transfers:
-            if transfer.taker is None:
-                self.owners.pop(transfer.item, None)
-            else:
-                self.owners[transfer.item] = transfer.taker
+            if transfer.item not in after:
+                after[transfer.item] = self._holders_of(transfer.item)
+            _fold(after[transfer.item], transfer)
         match change.cause:
             case "open":
-                self.agents = list(change.record["agents"])
+                self.agents = list(record["agents"])
+            case "item" | "reopen" | "update" if item is not None:
+                self._describe(item, record.get("copies", 1), record.get("priority", 0))
+            case "remove" | "cancel":
+                del after[record["item"]]
+                self._forget(record["item"])
             case "join":
-                self.agents.append(change.record["agent"])
+                self.agents.append(record["agent"])
             case "leave":
-                self.agents.remove(change.record["agent"])
+                self.agents.remove(record["agent"])
             case "close":
-                self.agents, self.owners = [], {}
-        self.seq, self.closed = change.seq, change.cause == "close"
+                self.clear()
+        for name, holders in after.items():
+            self._hold(name, holders)
+        self.seq, self.closed, self.unfair = change.seq, change.cause == "close", change.unfair
         self._changed.set()
+
+    def _holders_of(self, item: str) -> list[str]:
+        if item in self.holders:
+            return list(self.holders[item])
+        return [self.owners[item]] if item in self.owners else []
+
+    def _describe(self, item: str, copies: int, priority: int) -> None:
+        if item not in self._arrivals:
+            self._arrivals[item] = self._arrived
+            self._arrived += 1
+        for known, value, default in ((self._copies, copies, 1), (self._priorities, priority, 0)):
+            if value == default:
+                known.pop(item, None)
+            else:
+                known[item] = value
+
+    def _hold(self, item: str, holders: list[str]) -> None:
+        copies = self._copies.get(item, 1)
+        if holders:
+            self.owners[item] = holders[0]
+        else:
+            self.owners.pop(item, None)
+        if copies > 1:
+            self.holders[item] = holders
+        else:
+            self.holders.pop(item, None)
+        (self._lacking.add if len(holders) < copies else self._lacking.discard)(item)
+
+    def _forget(self, item: str) -> None:
+        for known in (self.owners, self.holders, self._copies, self._priorities, self._arrivals):
+            known.pop(item, None)
+        self._lacking.discard(item)
+
+
+def _fold(holders: list[str], transfer: Transfer) -> None:
+    """A new holder comes last, and one that takes a copy over stands where the giver stood."""
+    at = holders.index(transfer.giver) if transfer.giver in holders else len(holders)
+    holders[at : at + 1] = [] if transfer.taker is None else [transfer.taker]
+
+
+def in_order_of_arrival(allocation: Mapping[str, Any]) -> list[str]:
+    """Every item: `owners` are in that order, and `unheld` has the places of the rest."""
+    owned = iter(allocation["owners"])
+    unheld = {place: item for item, place in allocation.get("unheld", {}).items()}
+    places = range(len(allocation["owners"]) + len(unheld))
+    return [unheld[place] if place in unheld else next(owned) for place in places]

@@ -133,7 +133,8 @@ class Client:
             allocation = await self.allocation(mirror.pool)
         except NotFound:
             if mirror.seq >= 0:
-                mirror.agents, mirror.owners, mirror.closed = [], {}, True
+                mirror.clear()
+                mirror.closed = True
             return None
         mirror.load(allocation)
         return Place(mirror.pool, allocation["seq"], allocation["epoch"])
