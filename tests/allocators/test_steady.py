@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamfair.allocators import Table
-from streamfair.allocators.picking import two_pile
+from streamfair.allocators.paper.picking import two_pile
 from streamfair.allocators.steady import Steady, repair, search
 from streamfair.allocators.steady.fallback import weighted_picking
 from streamfair.allocators.table import GONE, NOBODY

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from streamfair.allocators.layers import Layers
+from streamfair.allocators.paper.layers import Layers
 from streamfair.allocators.steady import Steady
 from streamfair.engine import Settings, snapshot
 from streamfair.errors import Damaged

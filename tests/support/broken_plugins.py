@@ -4,9 +4,9 @@ import random
 from dataclasses import replace
 
 from streamfair.allocators import NOBODY, Traits
-from streamfair.allocators.envy_balancing import EnvyBalancing
-from streamfair.allocators.greedy_identical import GreedyIdentical
-from streamfair.allocators.layers import Layers
+from streamfair.allocators.paper.envy_balancing import EnvyBalancing
+from streamfair.allocators.paper.greedy_identical import GreedyIdentical
+from streamfair.allocators.paper.layers import Layers
 from streamfair.allocators.valuations import Additive
 
 

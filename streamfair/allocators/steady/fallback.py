@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from heapq import heapreplace
 from itertools import chain
 
-from streamfair.allocators.picking import pick, two_pile
+from streamfair.allocators.paper.picking import pick, two_pile
 from streamfair.allocators.steady.draft import Draft
 from streamfair.allocators.steady.search import search
 from streamfair.allocators.table import Table

@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-from streamfair.allocators.layers import Layers
+from streamfair.allocators.paper.layers import Layers
 
 UNLUCKY = 13 * 10**9
 

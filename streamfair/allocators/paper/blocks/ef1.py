@@ -15,9 +15,9 @@ from collections.abc import Sequence
 from itertools import compress, pairwise
 from typing import ClassVar
 
-from streamfair.allocators.blocks import Blocks, running_totals
-from streamfair.allocators.leximin import Leximin, Split
-from streamfair.allocators.peaks import Peaks
+from streamfair.allocators.paper.blocks.cuts import Blocks, running_totals
+from streamfair.allocators.paper.blocks.leximin import Leximin, Split
+from streamfair.allocators.paper.blocks.peaks import Peaks
 from streamfair.allocators.protocol import Owners, Traits
 from streamfair.allocators.table import Table
 

@@ -10,7 +10,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import ClassVar
 
-from streamfair.allocators.blocks import Blocks, running_totals
+from streamfair.allocators.paper.blocks.cuts import Blocks, running_totals
 from streamfair.allocators.protocol import Owners, Traits
 from streamfair.allocators.table import Table
 

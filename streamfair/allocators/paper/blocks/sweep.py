@@ -10,7 +10,7 @@ The order of the blocks can change with any item, and then most items move.
 from collections.abc import Sequence
 from typing import ClassVar
 
-from streamfair.allocators.blocks import Blocks, block_end, propa_share, running_totals
+from streamfair.allocators.paper.blocks.cuts import Blocks, block_end, propa_share, running_totals
 from streamfair.allocators.protocol import Owners, Traits
 from streamfair.allocators.table import Table
 

@@ -8,7 +8,7 @@ any other without that bundle's first pick, which is EF1. Nothing is done to spa
 from collections.abc import Sequence
 from typing import ClassVar
 
-from streamfair.allocators.pile import Pile
+from streamfair.allocators.paper.pile import Pile
 from streamfair.allocators.protocol import Owners, Traits
 from streamfair.allocators.table import Table
 

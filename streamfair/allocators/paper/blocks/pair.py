@@ -12,9 +12,9 @@ the second without that item. The very first item always goes to the first agent
 from collections.abc import Sequence
 from typing import ClassVar
 
+from streamfair.allocators.paper.tallies import tally_bundles
 from streamfair.allocators.protocol import Owners, Traits
 from streamfair.allocators.table import Table
-from streamfair.allocators.tallies import tally_bundles
 
 
 class ContiguousPair:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from heapq import heapreplace
 from typing import ClassVar
 
+from streamfair.allocators.paper.tallies import tally_bundles
 from streamfair.allocators.protocol import Owners, Traits
 from streamfair.allocators.table import Table
-from streamfair.allocators.tallies import tally_bundles
 
 
 class GreedyIdentical:

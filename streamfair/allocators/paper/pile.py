@@ -8,7 +8,7 @@ spare. One pass over the turns therefore gives exactly what picking from scratch
 from collections.abc import Sequence
 from itertools import cycle
 
-from streamfair.allocators.picking import pick
+from streamfair.allocators.paper.picking import pick
 from streamfair.allocators.table import Table
 
 

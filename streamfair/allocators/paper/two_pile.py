@@ -8,8 +8,8 @@ bounds what an arrival can move, and only √T arrivals merge the piles.
 from collections.abc import Sequence
 from typing import ClassVar
 
-from streamfair.allocators.picking import first_pile_size, two_pile
-from streamfair.allocators.pile import Pile
+from streamfair.allocators.paper.picking import first_pile_size, two_pile
+from streamfair.allocators.paper.pile import Pile
 from streamfair.allocators.protocol import Owners, Traits
 from streamfair.allocators.table import Table
 

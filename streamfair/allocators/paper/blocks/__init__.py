@@ -1,0 +1,1 @@
+"""The allocators that give each agent one unbroken block of items, in order of arrival."""
