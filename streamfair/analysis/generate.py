@@ -5,22 +5,35 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import count
 from random import Random
-from typing import Any
+from typing import Any, Protocol
 
 from streamfair.allocators.registry import ALLOCATORS
-from streamfair.analysis.families import FAMILIES, SPECIAL_FAMILIES, Family, between
+from streamfair.analysis import conference, desk
+from streamfair.analysis.families import FAMILIES, SPECIAL_FAMILIES, Draw, Family, between
 from streamfair.analysis.lower_bounds import LOWER_BOUNDS
 from streamfair.engine.numbers import DIGITS_MAX
 from streamfair.engine.rejections import Rejected
 from streamfair.engine.terms import read_weight
 from streamfair.errors import BadInput
 
-__all__ = ["FAMILIES", "KINDS", "LOWER_BOUNDS", "SPECIAL_FAMILIES", "Churn", "events", "rows"]
+__all__ = [
+    "FAMILIES",
+    "KINDS",
+    "LOWER_BOUNDS",
+    "SPECIAL_FAMILIES",
+    "Churn",
+    "Shape",
+    "events",
+    "rows",
+]
 
 Event = dict[str, Any]
 
 _RANDOM = FAMILIES | SPECIAL_FAMILIES
 KINDS = [*_RANDOM, *LOWER_BOUNDS]
+"""The kinds that are rows of values."""
+SCENES = ["desk", "conference"]
+"""The kinds that use rules."""
 _BARE_MAX = 2**53
 """Larger values are written as strings, because many JSON readers would round them."""
 _WEIGHT_MAX = 4
@@ -37,6 +50,16 @@ class Churn:
     reweighs: int = 0
 
 
+@dataclass(frozen=True)
+class Shape:
+    """The rules of a desk or a conference. None is the usual."""
+
+    capacity: int | None = None
+    copies: int | None = None
+    scores: int | None = None
+    """How many reviewers each paper has a score for."""
+
+
 def rows(kind: str, items: int, agents: int, seed: int = 0) -> Iterator[list[int]]:
     """For each item in turn, its value to each agent."""
     if kind in LOWER_BOUNDS:
@@ -47,7 +70,9 @@ def rows(kind: str, items: int, agents: int, seed: int = 0) -> Iterator[list[int
 
 
 def usual_agents(kind: str, allocator: str | None) -> int:
-    """Ten, unless the kind or the allocator is for one number of agents only."""
+    """Ten, but for a conference, or a kind or an allocator that takes one number only."""
+    if kind == "conference":
+        return 500
     of_kind = LOWER_BOUNDS[kind].agents if kind in LOWER_BOUNDS else None
     return of_kind or (allocator and ALLOCATORS.load(allocator).traits.agents) or 10
 
@@ -59,81 +84,113 @@ def events(
     seed: int = 0,
     *,
     churn: Churn | None = None,
+    shape: Shape | None = None,
     weights: Sequence[int | str] = (),
     allocator: str | None = None,
     pool: str | None = None,
 ) -> Iterator[Event]:
-    """An `open`, then items g1, g2 and so on. Until an agent comes or goes, values are `rows`'."""
+    """An `open`, then the items. Until an agent comes or goes, their values are those of `rows`."""
     names = [f"a{at + 1}" for at in range(agents)] if isinstance(agents, int) else list(agents)
-    churn = churn or Churn()
+    churn, shape = churn or Churn(), shape or Shape()
+    _check_options(kind, churn, shape)
     opening: Event = {"type": "open", "agents": names}
-    if allocator:
-        opening["allocator"] = allocator
+    if allocator or kind == "desk":
+        opening["allocator"] = allocator or "rota"
     if weights:
         _check_weights(weights, len(names))
         opening["weights"] = dict(zip(names, weights, strict=True))
     if kind in LOWER_BOUNDS:
-        _check_lower_bound(kind, items, len(names), churn)
+        _check_lower_bound(kind, items, len(names))
         numbered = enumerate(rows(kind, items, len(names)), start=1)
         rest = (_item(f"g{number}", names, row) for number, row in numbered)
         return _stream(opening, rest, pool)
+    if kind == "conference":
+        copies = shape.copies or conference.COPIES
+        capacity = shape.capacity or conference.usual_capacity(items, len(names), copies)
+        opening["rules"] = {"capacity": capacity}
+        papers = conference.Conference(names, seed, shape.scores or conference.SCORES, copies)
+        return _stream(opening, map(papers.paper, range(1, items + 1)), pool)
     if churn.leaves >= len(names) + churn.joins:
         raise BadInput(f"at most {len(names) + churn.joins - 1} agents can leave: one must stay")
-    return _stream(opening, _Simulation(_family(kind), names, seed, churn).run(items), pool)
+    fate = Random(f"churn {seed}").random
+    scene: _Scene
+    if kind == "desk":
+        scene = tickets = desk.Desk(names, seed)
+        opening["rules"] = {"capacity": shape.capacity or desk.CAPACITY, "agents": tickets.rules()}
+    else:
+        scene = _Valued(_family(kind), names, items, churn, Random(seed).random, fate)
+    return _stream(opening, _with_churn(scene, names, items, churn, fate), pool)
 
 
-class _Simulation:
-    def __init__(self, family: Family, agents: Sequence[str], seed: int, churn: Churn) -> None:
-        self._family, self._churn = family, churn
+class _Scene(Protocol):
+    def arrive(self, number: int) -> Iterator[Event]: ...
+
+    def join(self, agent: str) -> Event: ...
+
+    def leave(self, agent: str) -> Event: ...
+
+
+def _with_churn(
+    scene: _Scene, founders: Sequence[str], items: int, churn: Churn, fate: Draw
+) -> Iterator[Event]:
+    agents = list(founders)
+    new_names = (f"a{at}" for at in count(len(founders) + 1) if f"a{at}" not in founders)
+    joins = leaves = reweighs = 0
+    for number in range(1, items + 1):
+        yield from scene.arrive(number)
+        while joins < _due(churn.joins, number, items):
+            joins += 1
+            agents.append(next(new_names))
+            yield scene.join(agents[-1])
+        while leaves < _due(churn.leaves, number, items) and len(agents) > 1:
+            leaves += 1
+            yield scene.leave(agents.pop(between(fate, 0, len(agents) - 1)))
+        while reweighs < _due(churn.reweighs, number, items):
+            reweighs += 1
+            weights = {agent: between(fate, 1, _WEIGHT_MAX) for agent in agents}
+            yield {"type": "weights", "weights": weights}
+
+
+class _Valued:
+    """Items g1, g2 and so on, which every agent values as the family has it."""
+
+    def __init__(
+        self, family: Family, agents: list[str], items: int, churn: Churn, draw: Draw, fate: Draw
+    ) -> None:
+        self._family, self._items, self._churn = family, items, churn
         self._agents = list(agents)
-        self._new_names = (f"a{at}" for at in count(len(agents) + 1) if f"a{at}" not in agents)
         self._live: list[tuple[int, int]] = []
         """The number and the quality of each item in the pool."""
-        self._draw = Random(seed).random
-        self._fate = Random(f"churn {seed}").random
+        self._draw, self._fate = draw, fate
 
-    def run(self, items: int) -> Iterator[Event]:
-        churn = self._churn
-        joins = leaves = reweighs = 0
-        for item in range(items):
-            if len(self._live) == churn.live:
-                yield self._remove()
-            yield self._arrive(item, items)
-            while joins < _due(churn.joins, item + 1, items):
-                joins += 1
-                yield self._join()
-            while leaves < _due(churn.leaves, item + 1, items) and len(self._agents) > 1:
-                leaves += 1
-                yield {"type": "leave", "agent": self._agents.pop(self._any(self._agents))}
-            while reweighs < _due(churn.reweighs, item + 1, items):
-                reweighs += 1
-                weights = {agent: between(self._fate, 1, _WEIGHT_MAX) for agent in self._agents}
-                yield {"type": "weights", "weights": weights}
-
-    def _arrive(self, item: int, items: int) -> Event:
-        quality = self._family.quality(self._draw, item, items - item - 1)
+    def arrive(self, number: int) -> Iterator[Event]:
+        if len(self._live) == self._churn.live:
+            yield self._remove()
+        quality = self._family.quality(self._draw, number - 1, self._items - number)
         if self._churn.live or self._churn.joins:
-            self._live.append((item + 1, quality))
+            self._live.append((number, quality))
         row = [self._family.opinion(self._draw, quality) for _ in self._agents]
         if self._family is SPECIAL_FAMILIES["identical"]:
-            return {"type": "item", "item": f"g{item + 1}", "value": quality}
-        return _item(f"g{item + 1}", self._agents, row)
+            yield {"type": "item", "item": f"g{number}", "value": quality}
+        else:
+            yield _item(f"g{number}", self._agents, row)
 
-    def _remove(self) -> Event:
-        live, at = self._live, self._any(self._live)
-        live[at], live[-1] = live[-1], live[at]
-        return {"type": "remove", "item": f"g{live.pop()[0]}"}
-
-    def _join(self) -> Event:
-        self._agents.append(next(self._new_names))
+    def join(self, agent: str) -> Event:
+        self._agents.append(agent)
         values = {
             f"g{number}": _written(self._family.opinion(self._fate, quality))
             for number, quality in sorted(self._live)
         }
-        return {"type": "join", "agent": self._agents[-1], "values": values}
+        return {"type": "join", "agent": agent, "values": values}
 
-    def _any(self, choices: Sequence[object]) -> int:
-        return between(self._fate, 0, len(choices) - 1)
+    def leave(self, agent: str) -> Event:
+        self._agents.remove(agent)
+        return {"type": "leave", "agent": agent}
+
+    def _remove(self) -> Event:
+        live, at = self._live, between(self._fate, 0, len(self._live) - 1)
+        live[at], live[-1] = live[-1], live[at]
+        return {"type": "remove", "item": f"g{live.pop()[0]}"}
 
 
 def _due(total: int, arrived: int, items: int) -> int:
@@ -143,8 +200,8 @@ def _due(total: int, arrived: int, items: int) -> int:
 
 def _family(kind: str) -> Family:
     if kind not in _RANDOM:
-        close = get_close_matches(kind, KINDS, n=1)
-        advice = f"did you mean {close[0]!r}?" if close else f"choose {', '.join(KINDS)}"
+        close = get_close_matches(kind, SCENES + KINDS, n=1)
+        advice = f"did you mean {close[0]!r}?" if close else f"choose {', '.join(SCENES + KINDS)}"
         raise BadInput(f"unknown kind {kind!r}; {advice}")
     return _RANDOM[kind]
 
@@ -159,9 +216,18 @@ def _check_weights(weights: Sequence[int | str], agents: int) -> None:
         raise BadInput(f"--weights: {rejected.reason}") from None
 
 
-def _check_lower_bound(kind: str, items: int, agents: int, churn: Churn) -> None:
-    if churn != Churn():
+def _check_options(kind: str, churn: Churn, shape: Shape) -> None:
+    if (kind in LOWER_BOUNDS or kind == "conference") and churn != Churn():
         raise BadInput(f"{kind} is a fixed run of arrivals: nothing in it leaves or joins")
+    if kind == "desk" and churn.live:
+        raise BadInput("a desk closes its own tickets; drop --live")
+    if kind != "conference" and (shape.copies or shape.scores):
+        raise BadInput("--copies and --scores are for a conference")
+    if kind not in SCENES and shape.capacity:
+        raise BadInput("--capacity is for a desk or a conference")
+
+
+def _check_lower_bound(kind: str, items: int, agents: int) -> None:
     too_large = 10**DIGITS_MAX
     for fitting, row in enumerate(rows(kind, items, agents)):
         if max(row) >= too_large:

@@ -13,10 +13,12 @@ from streamfair.errors import BadInput
 
 
 def generate(
-    kind: Annotated[str, typer.Argument(help=f"One of {', '.join(streams.KINDS)}.")],
+    kind: Annotated[
+        str, typer.Argument(help=f"One of {', '.join(streams.SCENES + streams.KINDS)}.")
+    ],
     items: Annotated[int, option("items", "How many items arrive.", min=0)] = 1000,
     agents: Annotated[
-        str | None, option("agents", "A count or a,b,c (default: 10, or 2 where only 2 fit).")
+        str | None, option("agents", "A count or a,b,c (default: 10; for a conference 500).")
     ] = None,
     seed: Annotated[int, option("seed", "The same seed gives the same stream.", min=0)] = 0,
     live: Annotated[
@@ -26,6 +28,13 @@ def generate(
     leaves: Annotated[int, option("leaves", "How many agents leave on the way.", min=0)] = 0,
     weights: Annotated[str | None, option("weights", "The first agents' weights: 1,2,1.5")] = None,
     reweighs: Annotated[int, option("reweighs", "How often all get new weights.", min=0)] = 0,
+    capacity: Annotated[
+        int | None, option("capacity", "Of a desk or a conference: the most an agent holds.", min=1)
+    ] = None,
+    copies: Annotated[
+        int | None, option("copies", "Reviewers a paper (default: 3).", min=1)
+    ] = None,
+    scores: Annotated[int | None, option("scores", "Scores a paper (default: 100).", min=1)] = None,
     allocator: AllocatorName = None,
     pool: Annotated[str | None, option("pool", "The pool's name.")] = None,
 ) -> None:
@@ -39,6 +48,7 @@ def generate(
         agent_names(agents) or streams.usual_agents(kind, allocator),
         seed,
         churn=streams.Churn(live, joins, leaves, reweighs),
+        shape=streams.Shape(capacity, copies, scores),
         weights=[weight.strip() for weight in weights.split(",")] if weights else (),
         allocator=allocator,
         pool=pool,
@@ -46,6 +56,7 @@ def generate(
     for event in stream:
         line = orjson.dumps(event)
         if len(line) > EVENT_BYTES_MAX:
-            raise BadInput("a joiner's values outgrow an event's 1 MiB; lower --items or --live")
+            advice = "--items or --live" if event["type"] == "join" else "--agents"
+            raise BadInput(f"an event of type {event['type']} outgrows 1 MiB; lower {advice}")
         sys.stdout.buffer.write(line + b"\n")
     sys.stdout.buffer.flush()

@@ -1,0 +1,121 @@
+"""A simulated help desk: tickets come and are closed, while agents with skills work in shifts.
+
+The stream is made as a producer would make it, without seeing who gets what. So a ticket is closed
+after a time that depends on its size alone, even if it is still waiting.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import count
+from random import Random
+
+from streamfair.analysis.families import between
+from streamfair.engine.events import Event
+
+CAPACITY = 5
+
+_SKILLS = {"billing": 0.5, "spanish": 0.3, "legal": 0.15}
+"""The part of the agents that has each. A third of that part of the tickets needs it."""
+_RUSH = (0.5, 0.9, 1.3, 1.4, 1.1, 0.9, 1.1, 1.3, 1.2, 1.0, 0.8, 0.5)
+"""How busy each hour of the desk's day is."""
+_SHIFTS = (range(8), range(4, 12), range(2, 10))
+_TICKETS_AN_AGENT_HOUR = 1.5
+_URGENT, _CANCELLED, _REOPENED = 0.1, 0.02, 0.03
+
+
+@dataclass(frozen=True)
+class _Worker:
+    skills: list[str]
+    shift: range
+    first_day_off: int
+    holiday_week: int
+
+    def works(self, hour: int) -> bool:
+        """Two days of each week are free, and one week in ten."""
+        day, hour = divmod(hour, len(_RUSH))
+        free = (day - self.first_day_off) % 7 < 2 or day // 7 % 10 == self.holiday_week
+        return hour in self.shift and not free
+
+
+class Desk:
+    """Time is counted in minutes during which the desk is open."""
+
+    def __init__(self, agents: Sequence[str], seed: int) -> None:
+        self._draw = Random(f"desk {seed}").random
+        self._hired = count()
+        self._workers = {agent: self._hire() for agent in agents}
+        self._minutes_apart = 60 / (_TICKETS_AN_AGENT_HOUR * len(agents))
+        self._now, self._hour = 0.0, 0
+        self._agenda: list[tuple[float, int, Event]] = []
+        """What is still to happen to the tickets, with its time and the ticket's number."""
+
+    def rules(self) -> Event:
+        """The agents' rules at the start."""
+        return {agent: self._rules_of(worker) for agent, worker in self._workers.items()}
+
+    def arrive(self, number: int) -> Iterator[Event]:
+        """All that happens up to and including the next ticket's arrival."""
+        self._now += 2 * self._draw() * self._minutes_apart / _RUSH[self._hour % len(_RUSH)]
+        while (self._hour + 1) * 60 <= self._now:
+            yield from self._until((self._hour + 1) * 60)
+            yield from self._next_hour()
+        yield from self._until(self._now)
+        ticket = self._ticket(number)
+        self._plan(number, ticket)
+        yield ticket
+
+    def join(self, agent: str) -> Event:
+        worker = self._workers[agent] = self._hire()
+        return {"type": "join", "agent": agent, "rules": self._rules_of(worker)}
+
+    def leave(self, agent: str) -> Event:
+        del self._workers[agent]
+        return {"type": "leave", "agent": agent}
+
+    def _hire(self) -> _Worker:
+        """Shifts and free days go round, and each skill is sure to have someone early on."""
+        draw, at = self._draw, next(self._hired)
+        skills = [
+            skill
+            for place, (skill, part) in enumerate(_SKILLS.items())
+            if draw() < part or place == at
+        ]
+        return _Worker(skills, _SHIFTS[at % len(_SHIFTS)], (1 + 2 * at) % 7, between(draw, 1, 9))
+
+    def _rules_of(self, worker: _Worker) -> Event:
+        return {"skills": worker.skills} | ({} if worker.works(self._hour) else {"paused": True})
+
+    def _next_hour(self) -> Iterator[Event]:
+        """The new shift comes before the old one goes."""
+        self._hour += 1
+        for working in (True, False):
+            for agent, worker in self._workers.items():
+                if worker.works(self._hour) == working != worker.works(self._hour - 1):
+                    yield {"type": "update", "agent": agent, "rules": {"paused": not working}}
+
+    def _until(self, minute: float) -> Iterator[Event]:
+        while self._agenda and self._agenda[0][0] <= minute:
+            yield heappop(self._agenda)[2]
+
+    def _ticket(self, number: int) -> Event:
+        """Its size is the minutes of work in it: 5 to 60, and mostly few."""
+        draw = self._draw
+        ticket: Event = {"type": "item", "item": f"t{number}"}
+        ticket["value"] = 5 + round(55 * draw() * draw() * draw())
+        rules: Event = {}
+        if needs := [skill for skill, part in _SKILLS.items() if draw() < part / 3]:
+            rules["needs"] = needs[-1:]
+        if draw() < _URGENT:
+            rules["priority"] = 1
+        return ticket | {"rules": rules} if rules else ticket
+
+    def _plan(self, number: int, ticket: Event) -> None:
+        """A ticket is open for longer than its work takes, since customers are slow to answer."""
+        fate, minutes = self._draw(), ticket["value"] * (1 + 4 * self._draw())
+        closing = {"type": "cancel" if fate < _CANCELLED else "remove", "item": ticket["item"]}
+        steps = [closing]
+        if fate > 1 - _REOPENED:
+            steps += [ticket | {"type": "reopen"}, closing]
+        for at, step in enumerate(steps, start=1):
+            heappush(self._agenda, (self._now + at * minutes, number, step))
