@@ -79,6 +79,8 @@ async def test_following_waits_for_the_pool_and_resumes_after_a_restart(site, po
         following = asyncio.create_task(follow(client))
         for portion in chunks(events, 60):
             await client.ask(*portion)
+            # To a follower that has had no answer yet, a dead service is a wrong address.
+            await asyncio.to_thread(service.wait, lambda: received or following.done(), "a change")
             await asyncio.to_thread(lambda: service.kill().start().ready())
         await following
 
