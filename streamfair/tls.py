@@ -20,6 +20,10 @@ class Tls:
     def context(self) -> ssl.SSLContext:
         try:
             context = ssl.create_default_context(cafile=self.ca)
+            if self.ca:
+                # From 3.13, Python also wants every extension that RFC 5280 asks for, and the
+                # usual openssl recipes leave some out. Chain, dates and name are checked anyway.
+                context.verify_flags &= ~ssl.VERIFY_X509_STRICT
             if self.cert:
                 context.load_cert_chain(self.cert, self.key)
         except OSError as error:
