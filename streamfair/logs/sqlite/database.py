@@ -92,6 +92,8 @@ class Database:
             self._sql.executemany("DELETE FROM state WHERE key = ?", gone)
             kept = [(key, value) for key, value in state.items() if value is not None]
             self._sql.executemany("INSERT OR REPLACE INTO state VALUES (?, ?)", kept)
+            if self._number("PRAGMA user_version") < FORMAT:  # only now does it hold the new format
+                self._sql.execute(f"PRAGMA user_version = {FORMAT}")
             done = self.backlog_bytes(before=commit.offset)
             self._sql.execute("DELETE FROM events WHERE id < ?", [commit.offset])
             if commit.rejects:
@@ -163,12 +165,13 @@ def _connect(path: Path) -> sqlite3.Connection:
     sql = sqlite3.connect(path)
     try:
         (version,) = sql.execute("PRAGMA user_version").fetchone()
-        if version not in (0, FORMAT):
+        if not 0 <= version <= FORMAT:
             raise Damaged(f"cannot open {path}: {UnknownFormat(version)}")
         if version == 0 and sql.execute("SELECT 1 FROM sqlite_master").fetchone():
             raise Damaged(f"cannot open {path}: it is not a streamfair database")
         sql.execute("PRAGMA journal_mode = WAL")
         sql.execute("PRAGMA synchronous = FULL")
+        sql.execute("PRAGMA fullfsync = ON")  # on macOS, a plain fsync stops at the drive's cache
         sql.execute(f"PRAGMA journal_size_limit = {16 << 20}")
         if version == 0:
             sql.executescript(_SCHEMA)
