@@ -28,6 +28,13 @@ groups:
         expr: increase(streamfair_log_failures_total[15m]) > 20
         labels: { severity: ticket }
         annotations: { summary: "Commits keep failing, and each failure costs a restore." }
+      - alert: StreamfairMqttLoss
+        expr: >-
+          increase(streamfair_mqtt_sessions_lost_total[15m]) > 0
+          or (streamfair_mqtt_sessions_lost_total > 0 and time() - process_start_time_seconds < 900)
+          or increase(streamfair_mqtt_left_out_total[15m]) > 0
+        labels: { severity: page }
+        annotations: { summary: "Events or changes may be missing on MQTT. The log says which." }
       - alert: StreamfairAllocatorFailing
         expr: increase(streamfair_rejections_total{code="allocator_failed"}[15m]) > 0
         labels: { severity: ticket }

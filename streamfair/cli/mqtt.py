@@ -18,12 +18,16 @@ def _broker(
     mqtt_password_file: Annotated[
         File, option("mqtt-password-file", "Or set STREAMFAIR_MQTT_PASSWORD.")
     ] = None,
+    mqtt_packet_kb: Annotated[
+        int, option("mqtt-packet-kb", "Split changes to fit packets of this size.", min=4)
+    ] = Broker.packet_bytes_max >> 10,
     prefix: Prefix = "streamfair",
 ) -> Broker | None:
     if mqtt is None:
         return None
     password = secret("MQTT_PASSWORD", mqtt_password_file)
-    return Broker.at(mqtt, prefix, Tls(mqtt_ca, mqtt_cert, mqtt_key), mqtt_username, password)
+    tls = Tls(mqtt_ca, mqtt_cert, mqtt_key)
+    return Broker.at(mqtt, prefix, tls, mqtt_username, password, mqtt_packet_kb << 10)
 
 
 takes_broker = option_group("broker", _broker)

@@ -18,6 +18,8 @@ POOLS = Gauge("streamfair_pools", "Open pools.", ["partition"])
 READY = Gauge("streamfair_ready", "1 while /readyz answers 200.")
 SUBSCRIBERS = Gauge("streamfair_subscribers", "Open HTTP streams of changes.")
 DROPPED = Counter("streamfair_dropped_subscribers", "Subscribers dropped for not reading.")
+MQTT_SESSIONS_LOST = Counter("streamfair_mqtt_sessions_lost", "Sessions that the broker forgot.")
+MQTT_LEFT_OUT = Counter("streamfair_mqtt_left_out", "Messages that no splitting made fit a packet.")
 COMMIT_SECONDS = Histogram(
     "streamfair_commit_seconds",
     "Time to commit a batch.",

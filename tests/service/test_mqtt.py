@@ -3,12 +3,14 @@
 import json
 import subprocess
 import threading
+from pathlib import Path
 
 import pytest
 import trustme
 
+from streamfair.engine.changes import Joiner
 from tests.support.processes import tool
-from tests.support.service import run
+from tests.support.service import after, run
 from tests.support.streams import arrivals, by_pool, chunks, replayed
 
 EVENTS = "streamfair/events"
@@ -128,6 +130,86 @@ def test_a_message_is_not_acknowledged_while_it_cannot_be_stored(embedded, mqtt,
     gate.unlink()
     service.start().ready().reach(events)
     assert embedded.published(service)["p"] == replayed(events)["p"]
+
+
+def whole_changes(payloads):
+    return list(filter(None, map(Joiner().feed, map(json.loads, dict.fromkeys(payloads)))))
+
+
+def with_a_large_change(items):
+    """An agent leaves, and half of the items, which have long ids, move at once."""
+    return [
+        {"type": "open", "pool": "p", "agents": ["ana", "bo"]},
+        *({"pool": "p", "item": f"{number:0250}", "value": 1} for number in range(items)),
+        {"type": "leave", "pool": "p", "agent": "bo"},
+        {"pool": "p", "item": "afterwards", "value": 1},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("limit", "items"), [("message_size_limit 131072", 1000), ("max_packet_size 5000", 100)]
+)
+def test_a_change_over_the_packet_limit_is_split_to_fit(embedded, new_mosquitto, limit, items):
+    """Mosquitto announces the second kind of limit, and not the first."""
+    mqtt, events = new_mosquitto("allow_anonymous true", limit), with_a_large_change(items)
+    service, peer = embedded.serve("--mqtt", mqtt.url), mqtt.client("streamfair/pools/+/changes")
+
+    service.ask(*events)
+
+    service.wait(lambda: b"afterwards" in b"".join(peer.payloads()[-1:]), "the last change")
+    assert whole_changes(peer.payloads()) == whole_changes(replayed(events)["p"])
+    assert len(peer.payloads()) > len(events)
+
+
+def test_a_limit_that_is_not_announced_shows_in_readiness_with_the_way_on(embedded, new_mosquitto):
+    mqtt = new_mosquitto("allow_anonymous true", "max_packet_size 5000")
+    not_told = (
+        "from streamfair.service.mqtt import internals\n"
+        "internals.Welcome.packet_bytes_max = property(lambda _: None, lambda *_: None)"
+    )
+    service = embedded.serve("--mqtt", mqtt.url, command=after(not_told))
+    peer, events = mqtt.client("streamfair/pools/+/changes"), with_a_large_change(60)
+
+    service.ask(*events)
+
+    service.wait(lambda: b"--mqtt-packet-kb" in service.get("/readyz").body, "the advice")
+    service.kill().start("--mqtt-packet-kb", "4").ready()
+    service.wait(lambda: b"afterwards" in b"".join(peer.payloads()[-1:]), "the last change")
+    assert whole_changes(peer.payloads()) == whole_changes(replayed(events)["p"])
+
+
+def test_with_our_settings_a_killed_mosquitto_keeps_what_it_acknowledged(embedded, new_mosquitto):
+    ours = (Path(__file__).parents[2] / "deploy/mosquitto.conf").read_text().splitlines()
+    mqtt = new_mosquitto(
+        *(line for line in ours if not line.startswith(("listener", "persistence_location")))
+    )
+    service, events = embedded.serve("--mqtt", mqtt.url).stop(), arrivals("p", 49)
+    producer = mqtt.client()
+    producer.publish(EVENTS, events)
+    for _ in range(2):  # it saves just after it acknowledges, so the very last are not safe
+        producer.publish("elsewhere", [b""])
+
+    mqtt.kill().start()
+
+    embedded.assert_as_replayed(service.start().ready(), events)
+    assert "has lost our session" not in service.output
+
+
+def test_a_session_that_the_broker_has_lost_is_logged_and_counted(embedded, mqtt):
+    service = embedded.serve("--mqtt", mqtt.url)
+    peer = mqtt.client("streamfair/pools/+/changes")
+    service.ask(*arrivals("p", 0))
+    service.wait(peer.payloads, "a change")
+    service.ask(*arrivals("p", 1))
+    assert "has lost our session" not in service.output
+
+    mqtt.kill().forget().start()
+    service.wait(lambda: service.output.count("has lost our session") == 1, "an error")
+
+    service.ready().stop()
+    mqtt.kill().forget().start()
+    service.start().wait(lambda: service.output.count("has lost our session") == 2, "another")
+    assert service.metric("streamfair_mqtt_sessions_lost_total") == 1
 
 
 def test_tls_and_a_password(embedded, new_mosquitto, tmp_path):

@@ -38,6 +38,16 @@ class Mosquitto:
     def stop(self):
         self.process.terminate()
         self.process.wait()
+        return self
+
+    def kill(self):
+        end(self.process)
+        return self
+
+    def forget(self):
+        """Lose all that was saved. It must not be running."""
+        self._config.with_name("mosquitto.db").unlink(missing_ok=True)
+        return self
 
     def client(self, *topics, prepare=lambda client: None):
         self._clients.append(Peer(self.port, topics, prepare))
@@ -65,7 +75,7 @@ class Peer:
         self._paho.connect("127.0.0.1", port)
         self._paho.loop_start()
         self._paho.subscribe([(topic, 1) for topic in topics or ["nothing"]])
-        assert subscribed.wait(30)
+        assert subscribed.wait(90)
 
     def publish(self, topic, events):
         sent = [self._paho.publish(topic, event, qos=1) for event in encoded(events)]

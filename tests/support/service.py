@@ -20,6 +20,15 @@ from tests.support.streams import by_pool, encoded, replayed
 COMMAND = [sys.executable, "-m", "streamfair"]
 
 
+def after(code):
+    """The command, in a Python that runs this code first."""
+    return [sys.executable, "-c", f"{code}\nfrom streamfair.cli import main\nmain()"]
+
+
+def limited(name, soft, hard):
+    return after(f"import resource; resource.setrlimit(resource.{name}, ({soft}, {hard}))")
+
+
 def environment(**added):
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("STREAMFAIR_")}
     path = [Path(__file__).parents[2], Path(__file__).with_name("plugins")]

@@ -8,66 +8,137 @@ the session, with whatever was not acknowledged in it.
 import asyncio
 import socket
 from collections.abc import Awaitable, Callable
-from functools import partial
+from contextlib import suppress
 
-from aiomqtt import Client, MqttError
+import structlog
+from aiomqtt import Client, MqttError, ProtocolVersion
 
 from streamfair.errors import Unavailable
+from streamfair.service import metrics
 from streamfair.service.crew import Crew
 from streamfair.service.mqtt import inbound, internals, outbound
 from streamfair.service.mqtt.broker import Broker
 from streamfair.service.worker import Worker
 from streamfair.waiting import Backoff
 
+Job = Callable[[str, Callable[[], None]], Awaitable[None]]
+"""Connects under a client id and works until that fails. It calls back whenever all is well."""
+
+logger = structlog.get_logger()
+
 
 async def run(broker: Broker, crew: Crew, worker: Worker) -> None:
     async with asyncio.TaskGroup() as tasks:
+        bridge = _Bridge(broker, crew, worker, tasks)
         if worker.partition == 0:
-            receive = partial(inbound.receive, crew.log)
-            tasks.create_task(_stay_connected(broker, crew, "events", receive, resume=True))
+            tasks.create_task(bridge.keep_at("events", bridge.receive))
         if worker.partition < crew.log.homes:
-            publish = partial(outbound.publish, broker, worker)
-            job = f"changes-{worker.partition}"
-            tasks.create_task(_stay_connected(broker, crew, job, publish, resume=False))
+            tasks.create_task(bridge.keep_at(f"changes-{worker.partition}", bridge.publish))
 
 
-async def _stay_connected(
-    broker: Broker, crew: Crew, job: str, work: Callable[[Client], Awaitable[None]], resume: bool
-) -> None:
-    part, backoff = f"mqtt {job}", Backoff()
-    crew.troubles[part] = "connecting"
-    try:
-        while True:
-            try:
-                async with _client(broker, job, resume) as client:
-                    if resume:
-                        await inbound.subscribe(broker, client)
-                    crew.troubles.pop(part, None)
-                    backoff.reset()
-                    await work(client)
-            except (MqttError, Unavailable) as error:
-                if (task := asyncio.current_task()) and task.cancelling():
-                    raise asyncio.CancelledError from error  # the goodbye failed, and hid it
-                crew.report(part, error)
-                await asyncio.sleep(backoff.next_seconds())
-    finally:
-        crew.troubles.pop(part, None)
+class _Bridge:
+    def __init__(
+        self, broker: Broker, crew: Crew, worker: Worker, tasks: asyncio.TaskGroup
+    ) -> None:
+        self._broker = broker
+        self._crew = crew
+        self._worker = worker
+        self._tasks = tasks
+        self._subscribed = False
+        self._ran_before = tasks.create_task(self._has_published())
+
+    async def keep_at(self, name: str, job: Job) -> None:
+        part, backoff, troubles = f"mqtt {name}", Backoff(), self._crew.troubles
+
+        def all_is_well() -> None:
+            troubles.pop(part, None)
+            backoff.reset()
+
+        troubles[part] = "connecting"
+        try:
+            while True:
+                try:
+                    await job(f"{self._broker.prefix}-{name}", all_is_well)
+                except (MqttError, Unavailable) as error:
+                    if (task := asyncio.current_task()) and task.cancelling():
+                        raise asyncio.CancelledError from error  # the goodbye failed, and hid it
+                    self._crew.report(part, _with_advice(error))
+                    await asyncio.sleep(backoff.next_seconds())
+        finally:
+            troubles.pop(part, None)
+
+    async def receive(self, identifier: str, all_is_well: Callable[[], None]) -> None:
+        client = self._client(identifier, clean_session=False)
+        welcome = internals.Welcome(client)
+        async with client:
+            if not welcome.session_present:
+                self._tasks.create_task(self._tell_of_no_session(self._subscribed))
+            await inbound.subscribe(self._broker, client)
+            self._subscribed = True
+            all_is_well()
+            await inbound.receive(self._crew.log, client)
+
+    async def publish(self, identifier: str, all_is_well: Callable[[], None]) -> None:
+        await asyncio.shield(self._ran_before)
+        packet_bytes_max = await self._packet_bytes_max(identifier)
+        async with self._client(identifier, clean_session=True) as client:
+            publisher = outbound.Publisher(self._broker, client, packet_bytes_max, all_is_well)
+            await publisher.run(self._worker)
+
+    async def _packet_bytes_max(self, identifier: str) -> int:
+        """We speak MQTT 3.1.1, which every broker does. Only in 5 does one announce its limit."""
+        client = self._client(identifier, protocol=ProtocolVersion.V5)
+        client.timeout = 3  # a broker that does not know 5 may just say nothing
+        welcome = internals.Welcome(client)
+        with suppress(MqttError):
+            async with client:
+                pass
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise asyncio.CancelledError
+        return min(filter(None, [self._broker.packet_bytes_max, welcome.packet_bytes_max]))
+
+    async def _has_published(self) -> bool:
+        while self._worker.session is None:
+            await asyncio.sleep(0.05)
+        return self._worker.session.shard.position.published > 0
+
+    async def _tell_of_no_session(self, subscribed: bool) -> None:
+        if subscribed or await asyncio.shield(self._ran_before):
+            metrics.MQTT_SESSIONS_LOST.inc()
+            logger.error(
+                "the MQTT broker has lost our session, and any events that it held for us",
+                advice="have producers send their latest events again, and check its persistence",
+            )
+        else:
+            logger.warning("a new MQTT session begins; the broker has kept no earlier events")
+
+    def _client(
+        self,
+        identifier: str,
+        clean_session: bool | None = None,
+        protocol: ProtocolVersion = ProtocolVersion.V311,
+    ) -> Client:
+        broker = self._broker
+        client = Client(
+            broker.host,
+            broker.port,
+            identifier=identifier,
+            protocol=protocol,
+            clean_session=clean_session,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls.context if broker.tls else None,
+            keepalive=15,
+            max_inflight_messages=outbound.WINDOW,
+            max_queued_incoming_messages=inbound.QUEUED_MAX,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        client.pending_calls_threshold = 2 * outbound.WINDOW
+        internals.acknowledge_by_hand(client)
+        return client
 
 
-def _client(broker: Broker, job: str, resume: bool) -> Client:
-    client = Client(
-        broker.host,
-        broker.port,
-        identifier=f"{broker.prefix}-{job}",
-        clean_session=not resume,
-        username=broker.username,
-        password=broker.password,
-        tls_context=broker.tls.context if broker.tls else None,
-        keepalive=15,
-        max_inflight_messages=outbound.WINDOW,
-        max_queued_incoming_messages=inbound.QUEUED_MAX,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
-    client.pending_calls_threshold = 2 * outbound.WINDOW
-    internals.acknowledge_by_hand(client)
-    return client
+def _with_advice(error: Exception) -> Exception:
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return MqttError(f"the broker is not trusted: {error}; see --mqtt-ca")
+    return error

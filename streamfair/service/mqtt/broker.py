@@ -17,10 +17,17 @@ class Broker:
     tls: Tls | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    packet_bytes_max: int = 128 << 10
 
     @classmethod
     def at(
-        cls, url: str, prefix: str, tls: Tls, username: str | None, password: str | None
+        cls,
+        url: str,
+        prefix: str,
+        tls: Tls,
+        username: str | None,
+        password: str | None,
+        packet_bytes_max: int,
     ) -> "Broker":
         """The error never repeats the URL, which may hold a password."""
         try:
@@ -41,6 +48,7 @@ class Broker:
             tls if parts.scheme == "mqtts" else None,
             username or (parts.username and unquote(parts.username)),
             password or (parts.password and unquote(parts.password)),
+            packet_bytes_max,
         )
 
     @property
