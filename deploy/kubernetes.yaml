@@ -12,7 +12,7 @@ spec:
     metadata:
       labels: { app: streamfair }
     spec:
-      # Longer than --stop-seconds.
+      # Longer than the preStop pause and --stop-seconds together.
       terminationGracePeriodSeconds: 20
       automountServiceAccountToken: false
       # Kubernetes would otherwise add variables that start with STREAMFAIR_.
@@ -44,6 +44,10 @@ spec:
             httpGet: { path: /readyz, port: http }
             periodSeconds: 3
             timeoutSeconds: 3
+          # The Service goes on sending requests here for a moment after the pod is told to end.
+          lifecycle:
+            preStop:
+              exec: { command: ["sleep", "5"] }
           resources:
             requests: { cpu: "1", memory: 512Mi }
             limits: { memory: 2Gi }

@@ -42,6 +42,10 @@ def serve(
     allow_anonymous: Annotated[
         bool, option("allow-anonymous", "Listen beyond loopback without a token.")
     ] = False,
+    allow_origin: Annotated[
+        str | None,
+        option("allow-origin", "Sites whose pages may call us.", metavar="https://HOST,..."),
+    ] = None,
     advertise: Annotated[
         str | None, option("advertise", "The URL by which others reach this instance.")
     ] = None,
@@ -80,6 +84,7 @@ def serve(
         anonymous=allow_anonymous,
         advertised=advertise,
         subscribers_max=max_subscribers,
+        origins=allow_origin,
     )
     settings = Settings(max_items, max_pools, agent_names(agents), allocator)
     _check_opening(settings)

@@ -14,7 +14,7 @@ import structlog
 
 from streamfair.errors import StreamfairError
 from streamfair.logs.protocol import Log
-from streamfair.service import metrics
+from streamfair.service import host, metrics
 from streamfair.service.crew import Crew
 from streamfair.service.http import server
 from streamfair.service.http.guard import Door
@@ -52,6 +52,7 @@ def run(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]], stop_seconds
     sys.setswitchinterval(0.001)
     # A batch is tens of thousands of short-lived objects, with no cycles among them.
     gc.set_threshold(50_000, 20, 100)
+    host.raise_files_max()
 
     async def guarded() -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
@@ -63,10 +64,15 @@ def run(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]], stop_seconds
             loop.call_later(stop_seconds, _give_up)
 
         for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, on_signal)
+            try:
+                loop.add_signal_handler(number, on_signal)
+            except NotImplementedError:  # Windows
+                signal.signal(number, lambda *_: loop.call_soon_threadsafe(on_signal))
         await main(stop)
 
-    asyncio.run(guarded())
+    # Windows's default loop cannot watch the MQTT client's socket. Elsewhere this is the default.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(guarded())
 
 
 def _give_up() -> None:

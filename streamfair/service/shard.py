@@ -5,11 +5,8 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
-import orjson
-
 from streamfair.engine import Code, Engine, Pool, Rejected, Settings
 from streamfair.engine.changes import seq_of
-from streamfair.engine.events import parse_exactly
 from streamfair.errors import NotFound
 from streamfair.logs import replies
 from streamfair.logs.protocol import Batch, Commit, Log, Record
@@ -134,7 +131,7 @@ class Shard:
             self._forward(record, elsewhere.args[0], commit)
             return None
         if record.headers:
-            self._answer(record, pool, records, commit)
+            _reply(record, *replies.answer(record.value, pool, records), commit)
         if not records:
             self.counts.repeats += 1
             return None
@@ -161,16 +158,6 @@ class Shard:
         else:
             commit.forwards.append((home, record))
             self.counts.forwarded += 1
-
-    def _answer(self, record: Record, pool: Pool, records: list[bytes], commit: Commit) -> None:
-        if records:  # an item that opened its pool has two changes; the sender asked about the last
-            _reply(record, b"accepted", [one for one in records if seq_of(one) == pool.seq], commit)
-            return
-        repeat: dict[str, object] = {"v": 1, "pool": pool.name, "seq": pool.seq}
-        event = parse_exactly(record.value)
-        if event.get("type") in (None, "item", "remove"):
-            repeat |= {"item": str(event["item"]), "owner": pool.owner(str(event["item"]))}
-        _reply(record, b"repeat", [orjson.dumps(repeat)], commit)
 
     def _store_progress(self, commit: Commit, cursor: int) -> None:
         for name, progress in self._progress.items():

@@ -35,6 +35,16 @@ def test_the_compose_file_and_the_manifests_fit_their_schemas():
         kubernetes_validate.validate(manifest, kubernetes_validate.latest_version(), strict=True)
 
 
+def test_a_pod_pauses_before_it_stops_and_has_time_for_both():
+    program, pause = CONTAINER["lifecycle"]["preStop"]["exec"]["command"]
+    stop = next(
+        one.default for one in every_command()["serve"].params if one.name == "stop_seconds"
+    )
+    grace = MANIFESTS[0]["spec"]["template"]["spec"]["terminationGracePeriodSeconds"]
+    assert program == "sleep"
+    assert 0 < int(pause) < grace - stop
+
+
 def test_the_image_is_built_from_files_that_are_there_and_is_not_root():
     sources = " ".join(re.findall(r"^COPY (?!--from)(.*) \S+$", DOCKERFILE, re.MULTILINE)).split()
     assert {f"!{name}" for name in sources} == set((ROOT / ".dockerignore").read_text().split()[1:])
@@ -80,7 +90,8 @@ def test_the_sample_producer_and_the_probes_work_against_a_real_service(on_kafka
 
 def test_the_alerts_parse_and_use_metrics_that_the_service_has(embedded):
     metrics = embedded.serve().get("/metrics").body.decode()
-    assert "7 rules found" in passes(tool("promtool"), "check", "rules", "deploy/alerts.yml")
+    count = (ROOT / "deploy/alerts.yml").read_text().count("- alert:")
+    assert f"{count} rules found" in passes(tool("promtool"), "check", "rules", "deploy/alerts.yml")
     passes(tool("promtool"), "check", "metrics", input=metrics)
     for name in re.findall(r"streamfair_\w+", (ROOT / "deploy/alerts.yml").read_text()):
         assert re.search(rf"^{name}[ {{]", metrics, re.MULTILINE), name

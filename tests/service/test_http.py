@@ -139,6 +139,17 @@ def test_bodies_are_bounded(service):
     assert service.post([]).status == 400
 
 
+@pytest.mark.parametrize("line_end", [b"\n", b"\r"])
+def test_a_body_of_too_many_lines_is_told_the_limit(service, line_end):
+    response = service.request("POST", "/events", (b"{}" + line_end) * 700_000)
+    assert (response.status, "at most 500,000" in response.json["error"]) == (413, True)
+
+
+def test_a_body_with_the_most_lines_and_bytes_is_taken(service):
+    body = (b" " * 65 + b"\r\n") * 499_999 + encoded([opening("most")])[0] + b"\r\n"
+    assert service.request("POST", "/events", body.ljust(32 << 20)).json == {"stored": 1}
+
+
 def test_subscribers_are_bounded_and_one_that_leaves_makes_room(embedded):
     service = embedded.serve("--max-subscribers", 2)
     service.ask(opening("p"))

@@ -2,17 +2,18 @@
 
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
+from typing import cast
 
 from aiohttp import web
 
 from streamfair.engine.changes import is_last, seq_of
 from streamfair.logs.following import Bookmark, Cursors, pool_records
+from streamfair.logs.protocol import Log
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, whole_number
 from streamfair.service.http.peers import EPOCH
-from streamfair.service.http.streams import stream
+from streamfair.service.http.streams import EVENT_STREAM, stream
 from streamfair.service.worker import Session, Worker
 
-EVENT_STREAM = "text/event-stream"
 _KEEP_ALIVE = b":\n\n"
 
 
@@ -45,11 +46,11 @@ async def of_pool(request: web.Request, worker: Worker, pool: str) -> web.Stream
 
 async def of_all_pools(request: web.Request) -> web.StreamResponse:
     """From the oldest change held. An event's id is every partition's cursor, on a page's last."""
-    log, follow = request.app[CONTEXT].log, flag(request, "follow", default=True)
-    cursors = Cursors.parse(request.headers.get("Last-Event-ID"), log.homes)
+    context, follow = request.app[CONTEXT], flag(request, "follow", default=True)
+    cursors = Cursors.parse(request.headers.get("Last-Event-ID"), context.log.homes)
 
     async def chunks() -> AsyncGenerator[bytes, None]:
-        async with aclosing(cursors.read(log, follow)) as batches:
+        async with aclosing(cursors.read(cast(Log, context.tail), follow)) as batches:
             async for records in batches:
                 if not follow:
                     yield _lines(records)

@@ -8,7 +8,9 @@ from aiohttp import ClientSession, web
 from streamfair.errors import BadInput, Unavailable
 from streamfair.logs.protocol import Log
 from streamfair.service.crew import Crew
+from streamfair.service.http.connections import Connections
 from streamfair.service.http.guard import Door
+from streamfair.service.http.tail import Tail
 
 JSON_LINES = "application/x-ndjson"
 
@@ -18,6 +20,8 @@ class Context:
     crew: Crew
     door: Door
     peers: ClientSession
+    connections: Connections
+    tail: Tail
     subscribers: int = 0
     body_bytes: int = 0
     """Of the requests that are being read or stored now."""

@@ -16,6 +16,8 @@ from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, json_resp
 BODY_BYTES_MAX = 32 << 20
 BODIES_BYTES_MAX = 128 << 20
 """For all the requests under way together."""
+LINES_MAX = 500_000
+"""So many always fit `BODIES_BYTES_MAX`, with a body of any size that is allowed."""
 REQUEST_COST_BYTES = 16 << 10
 EVENT_COST_BYTES = 200
 BODY_SECONDS_MAX = 60
@@ -33,14 +35,14 @@ async def post(request: web.Request) -> web.Response:
         held += size
         context.body_bytes += size
         if held > BODIES_BYTES_MAX:
-            raise _too_large("the body has too many lines; send it in parts")
+            raise _too_large(f"the body has too many lines; send at most {LINES_MAX:,} at a time")
         if context.body_bytes > BODIES_BYTES_MAX:
             raise Overloaded("too many events are being stored at once")
 
     try:
         hold(REQUEST_COST_BYTES)
         body = await _read(request, hold)
-        hold(body.count(b"\n") * EVENT_COST_BYTES)
+        hold((body.count(b"\n") + body.count(b"\r") - body.count(b"\r\n")) * EVENT_COST_BYTES)
         events = await asyncio.to_thread(_split, body) if len(body) > 1 << 16 else _split(body)
         if not wait:
             await log.append([Record(event) for event in events])

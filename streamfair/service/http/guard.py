@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from streamfair.errors import BadInput
+from streamfair.service.http.origins import Origins
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Door:
     advertised: str | None = None
     """The URL by which other instances reach this one, if it is not the obvious one."""
     subscribers_max: int = 1000
+    origins: Origins = field(default_factory=Origins)
 
     @classmethod
     def at(
@@ -29,6 +31,7 @@ class Door:
         anonymous: bool = False,
         advertised: str | None = None,
         subscribers_max: int = 1000,
+        origins: str | None = None,
     ) -> "Door":
         host, _, port = address.rpartition(":")
         host = host.strip("[]") or "127.0.0.1"
@@ -42,7 +45,13 @@ class Door:
             advertised.startswith(("http://", "https://")) and _host(advertised)
         ):
             raise BadInput("--advertise takes a URL, such as http://streamfair-0:8420")
-        return cls(host, int(port), token, advertised and advertised.rstrip("/"), subscribers_max)
+        allowed = Origins(origins)
+        if allowed.any and not token:
+            raise BadInput(
+                "--allow-origin '*' lets any site in: name them, or set STREAMFAIR_TOKEN"
+            )
+        advertised = advertised and advertised.rstrip("/")
+        return cls(host, int(port), token, advertised, subscribers_max, allowed)
 
     @property
     def url(self) -> str:
@@ -50,7 +59,7 @@ class Door:
         return self.advertised or f"http://{f'[{host}]' if ':' in host else host}:{self.port}"
 
     def check(self, request: web.Request) -> None:
-        """With a token, that is the whole check. Without, no other site's page may call us."""
+        """With a token, that is the whole check. Without, only pages that we allow may call."""
         if self.token:
             scheme, _, given = request.headers.get("Authorization", "").partition(" ")
             same = hmac.compare_digest(given.encode(errors="replace"), self.token.encode())
@@ -63,10 +72,12 @@ class Door:
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
         if host and not self._is_own(_host(f"//{host}")):
             raise web.HTTPForbidden(text="foreign Host; set a token, or name it in --advertise")
-        if origin is not None and origin.partition("://")[2] != host:
-            raise web.HTTPForbidden(
-                text="foreign Origin; set a token to be called from other sites"
-            )
+        if (
+            origin is not None
+            and origin.partition("://")[2] != host
+            and not self.origins.allow(request)
+        ):
+            raise web.HTTPForbidden(text="foreign Origin; name it in --allow-origin")
 
     def _is_own(self, host: str) -> bool:
         """A name can be rebound to us by whoever holds it; a bare address cannot."""

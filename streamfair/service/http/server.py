@@ -1,19 +1,24 @@
 """The routes, and what wraps them all: the guard, and errors as JSON."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.resources import files
 
+import structlog
 from aiohttp import ClientSession, ClientTimeout, TCPConnector, web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from streamfair import errors
+from streamfair.service import host
 from streamfair.service.crew import Crew
-from streamfair.service.http import changes, events, pools
+from streamfair.service.http import changes, events, pools, streams
+from streamfair.service.http.connections import Connections
 from streamfair.service.http.context import CONTEXT, Context, json_response
 from streamfair.service.http.guard import Door
 from streamfair.service.http.peers import at_owner
+from streamfair.service.http.tail import Tail
 
 _STATUSES = {
     errors.BadInput: 400,
@@ -29,16 +34,27 @@ _HEADERS = {
 }
 _PAGE_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 
+logger = structlog.get_logger()
+
 
 @asynccontextmanager
 async def listening(crew: Crew, door: Door) -> AsyncIterator[None]:
+    connections = Connections(files_max := host.files_max())
+    if connections.subscribers_max < door.subscribers_max:
+        logger.warning(
+            "the limit on open files allows fewer subscribers than --max-subscribers",
+            files=files_max,
+            subscribers=connections.subscribers_max,
+        )
     timeout = ClientTimeout(sock_connect=3, sock_read=30)
     async with ClientSession(timeout=timeout, connector=TCPConnector(limit=0)) as peers:
-        app = application(Context(crew, door, peers))
+        app = application(Context(crew, door, peers, connections, Tail(crew.log)))
         runner = web.AppRunner(
             app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2
         )
         await runner.setup()
+        assert runner.server
+        sweeping = asyncio.create_task(connections.sweep(runner.server))
         try:
             try:
                 await web.TCPSite(runner, door.host, door.port).start()
@@ -49,11 +65,12 @@ async def listening(crew: Crew, door: Door) -> AsyncIterator[None]:
                 ) from None
             yield
         finally:
+            sweeping.cancel()
             await runner.cleanup()
 
 
 def application(context: Context) -> web.Application:
-    app = web.Application(middlewares=[_guarded])
+    app = web.Application(middlewares=[_told_when_to_return, _guarded])
     app[CONTEXT] = context
     app.on_response_prepare.append(_add_headers)
     pool = "/pools/{pool:[^/]+}"
@@ -66,11 +83,8 @@ def application(context: Context) -> web.Application:
         "/rejects": events.rejects,
         "/changes": changes.of_all_pools,
         "/pools": pools.index,
-        pool: at_owner(pools.allocation),
         pool + "/changes": at_owner(changes.of_pool),
-        pool + "/agents/{agent:[^/]+}": at_owner(pools.explanation),
-        pool + "/overview": at_owner(pools.overview),
-        pool + "/snapshot": at_owner(pools.snapshot),
+        **{pool + rest: at_owner(handler) for rest, handler in pools.ROUTES.items()},
     }
     for path, handler in routes.items():
         app.router.add_get(path, handler, allow_head=handler in (_page, _healthz, _readyz))
@@ -79,26 +93,39 @@ def application(context: Context) -> web.Application:
 
 
 @web.middleware
-async def _guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
-    door = request.app[CONTEXT].door
-    try:
-        # Probes carry no token, and the page has to load in order to ask for it.
-        probe = request.match_info.handler in (_healthz, _readyz)
-        if not (probe or (door.token and request.match_info.handler is _page)):
-            door.check(request)
-        return await handler(request)
-    except web.HTTPError as error:
-        response = json_response({"error": error.text}, error.status)
-        response.headers.update({k: v for k, v in error.headers.items() if k != "Content-Type"})
-    except errors.StreamfairError as error:
-        response = json_response({"error": str(error)}, _STATUSES.get(type(error), 503))
-    if response.status in (429, 503):
+async def _told_when_to_return(request: web.Request, handler: Handler) -> web.StreamResponse:
+    response = await handler(request)
+    if response.status in (429, 503) and isinstance(response, web.Response):
+        if streams.from_event_source(request):
+            return await streams.come_back(request, response)
         response.headers["Retry-After"] = "1"
+        if response.status == 429 and not request.body_exists:
+            response.force_close()
     return response
 
 
+@web.middleware
+async def _guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+    context, route = request.app[CONTEXT], request.match_info.handler
+    door, probe = context.door, route in (_healthz, _readyz)
+    if (preflight := door.origins.preflight(request)) is not None:
+        return preflight
+    try:
+        # Probes carry no token, and the page has to load in order to ask for it.
+        if not (probe or (door.token and route is _page)):
+            door.check(request)
+        with context.connections.serving(request, always=probe or route is _metrics):
+            return await handler(request)
+    except web.HTTPError as error:
+        response = json_response({"error": error.text}, error.status)
+        response.headers.update({k: v for k, v in error.headers.items() if k != "Content-Type"})
+        return response
+    except errors.StreamfairError as error:
+        return json_response({"error": str(error)}, _STATUSES.get(type(error), 503))
+
+
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
+    response.headers.update(_HEADERS | request.app[CONTEXT].door.origins.headers(request))
 
 
 async def _page(request: web.Request) -> web.Response:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Mapping
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 
 from aiohttp import web
 
@@ -10,6 +10,7 @@ from streamfair.errors import Overloaded, StreamfairError
 from streamfair.service import metrics
 from streamfair.service.http.context import CONTEXT
 
+EVENT_STREAM = "text/event-stream"
 WRITE_SECONDS_MAX = 10
 WRITE_BYTES = 64 << 10
 
@@ -21,6 +22,10 @@ async def stream(
     context = request.app[CONTEXT]
     if context.subscribers >= context.door.subscribers_max:
         raise Overloaded(f"{context.subscribers} subscribers are connected; see --max-subscribers")
+    if context.subscribers >= context.connections.subscribers_max:
+        raise Overloaded(
+            f"{context.subscribers} subscribers are connected; raise the limit on open files"
+        )
     context.subscribers += 1
     metrics.SUBSCRIBERS.inc()
     try:
@@ -40,6 +45,30 @@ async def stream(
     finally:
         context.subscribers -= 1
         metrics.SUBSCRIBERS.dec()
+
+
+def from_event_source(request: web.Request) -> bool:
+    return (
+        request.method == "GET"
+        and request.headers.get("Accept") == EVENT_STREAM
+        and request.path.endswith("/changes")
+        and request.query.get("follow", "true").lower() in ("true", "1")
+    )
+
+
+async def come_back(request: web.Request, refusal: web.Response) -> web.StreamResponse:
+    """A 429 or a 503 as a stream that breaks off, with the reason in a comment.
+
+    An `EventSource` gives up for good at any other status than 200, but returns after a break.
+    """
+    response = web.StreamResponse(headers={"Content-Type": EVENT_STREAM})
+    reason = " ".join((refusal.text or "").splitlines())
+    with suppress(ConnectionError):
+        await response.prepare(request)
+        await response.write(f": {refusal.status} {reason}\nretry: 1000\n\n".encode())
+    if request.transport:
+        request.transport.close()  # a proper end would say that the pool has closed
+    return response
 
 
 async def _write(response: web.StreamResponse, chunk: bytes) -> None:

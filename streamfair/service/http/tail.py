@@ -1,0 +1,110 @@
+"""The end of every partition's changes, read once for all who follow `/changes`."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncGenerator, Mapping
+from contextlib import aclosing
+
+from streamfair.errors import StreamfairError, Unavailable
+from streamfair.logs.protocol import Log, Page, Span
+from streamfair.waiting import within
+
+RECENT_BYTES_MAX = 4 << 20
+RECENT_PAGES_MAX = 1000
+IDLE_SECONDS = 2
+
+
+class Tail:
+    """It stands in for the log's changes, and reads only while somebody follows them."""
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self._shared: _Shared | None = None
+
+    async def changes_ends(self) -> dict[int, int]:
+        return await self._log.changes_ends()
+
+    def changes(self, spans: Mapping[int, Span]) -> AsyncGenerator[Page, None]:
+        if any(end is not None for _, end in spans.values()):
+            return self._log.changes(spans)
+        return self._follow({partition: start for partition, (start, _) in spans.items()})
+
+    async def _follow(self, cursors: dict[int, int]) -> AsyncGenerator[Page, None]:
+        if self._shared is None or self._shared.failure or not self._shared.followers:
+            self._shared = _Shared(self._log)
+        shared = self._shared
+        shared.followers += 1
+        try:
+            await shared.started.wait()
+            idle = True
+            while not shared.failure:
+                news = shared.news
+                async with aclosing(shared.after(dict(cursors))) as pages:
+                    async for page in pages:
+                        cursors[page.partition], idle = page.cursor, False
+                        yield page
+                if idle:
+                    yield Page(0, {}, cursors[0])
+                idle = not await within(IDLE_SECONDS, news)
+            raise Unavailable(shared.failure)
+        finally:
+            shared.followers -= 1
+            if not shared.followers:
+                shared.reading.cancel()
+
+
+class _Shared:
+    def __init__(self, log: Log) -> None:
+        self.followers = 0
+        self.failure: str | None = None
+        self.started = asyncio.Event()
+        self.news = asyncio.Event()
+        self.reading = asyncio.create_task(self._read())
+        self._log = log
+        self._ends: dict[int, int] = {}
+        self._recent: dict[tuple[int, int], Page] = {}
+        """By partition and the cursor at which the page starts, oldest first."""
+        self._sizes: deque[int] = deque()
+        self._bytes = 0
+
+    async def after(self, cursors: dict[int, int]) -> AsyncGenerator[Page, None]:
+        """The pages from there to what has been read: from memory, or else from the log."""
+        behind: dict[int, Span] = {}
+        for partition, end in list(self._ends.items()):
+            cursor = cursors[partition]
+            while cursor < end and (page := self._recent.get((partition, cursor))):
+                yield page
+                cursor = page.cursor
+            if cursor < end:
+                behind[partition] = (cursor, end)
+        if behind:
+            async with aclosing(self._log.changes(behind)) as pages:
+                async for page in pages:
+                    yield page
+
+    async def _read(self) -> None:
+        try:
+            self._ends = await self._log.changes_ends()
+            self.started.set()
+            spans = {partition: (end, None) for partition, end in self._ends.items()}
+            async with aclosing(self._log.changes(spans)) as pages:
+                async for page in pages:
+                    if page.cursor > self._ends[page.partition]:
+                        self._keep(page)
+        except StreamfairError as error:
+            self.failure = str(error)
+        finally:
+            self.failure = self.failure or "the changes cannot be read"
+            self.started.set()
+            self.news.set()
+
+    def _keep(self, page: Page) -> None:
+        self._recent[page.partition, self._ends[page.partition]] = page
+        self._ends[page.partition] = page.cursor
+        self._sizes.append(sum(sum(map(len, records)) for records in page.changes.values()))
+        self._bytes += self._sizes[-1]
+        while self._bytes > RECENT_BYTES_MAX or len(self._recent) > RECENT_PAGES_MAX:
+            del self._recent[next(iter(self._recent))]
+            self._bytes -= self._sizes.popleft()
+        self.news.set()
+        self.news = asyncio.Event()
