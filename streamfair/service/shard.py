@@ -10,6 +10,7 @@ from streamfair.engine.changes import seq_of
 from streamfair.errors import NotFound
 from streamfair.logs import replies
 from streamfair.logs.protocol import Batch, Commit, Log, Record
+from streamfair.service.budget import Account, Budget
 from streamfair.state.parts import State
 from streamfair.state.recovery import recover
 from streamfair.state.store import Progress
@@ -43,7 +44,15 @@ class _NextCommit(Exception):
 class Shard:
     """It runs ahead of the log: if a commit that it returned fails, it must be thrown away."""
 
-    def __init__(self, log: Log, partition: int, state: State, settings: Settings) -> None:
+    def __init__(
+        self,
+        log: Log,
+        partition: int,
+        state: State,
+        settings: Settings,
+        account: Account | None = None,
+    ) -> None:
+        self._account = account or Account(Budget())
         self.partition = partition
         self.engine = Engine(settings, self._admit)
         self.store, pools = recover(partition, state)
