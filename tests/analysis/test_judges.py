@@ -8,20 +8,19 @@ import pytest
 from streamfair import fairness
 from streamfair.allocators.valuations import Capped, Coverage, TopK
 from streamfair.analysis.verify import judges
-from streamfair.analysis.verify.bundles import Bundle
 from streamfair.analysis.verify.judges import Step
 
 AGENTS = 3
 
 
-def proposal(random, items, number, low):
+def proposal(random, items, number):
     """An arrival or a removal, and a few moves: the steps, and the items after them."""
     after, steps = dict(items), []
     if len(items) > random.randint(2, 12):
         gone = random.choice(list(items))
         steps.append(Step(gone, *after.pop(gone), None))
     else:
-        row = [random.randint(low, 4) for _ in range(AGENTS)]
+        row = [random.randint(0, 4) for _ in range(AGENTS)]
         tags = tuple(random.sample("abcde", random.randint(0, 2)))
         after[number] = (row, tags, random.randrange(AGENTS))
         steps.append(Step(number, row, tags, None, after[number][2]))
@@ -34,11 +33,11 @@ def proposal(random, items, number, low):
     return steps, after
 
 
-def walk(judge, low=0):
+def walk(judge):
     """Yield each verdict with the values, tags and owners that it is about. Fair ones are kept."""
     random, items, fair = Random(1), {}, 0
     for number in range(1500):
-        steps, after = proposal(random, items, number, low)
+        steps, after = proposal(random, items, number)
         trial = deepcopy(judge)
         for step in steps:
             trial.hear(step)
@@ -47,14 +46,6 @@ def walk(judge, low=0):
         if verdict is None:
             judge, items, fair = trial, after, fair + 1
     assert 100 < fair < 1400
-
-
-@pytest.mark.parametrize(
-    ("weights", "low"), [([1, 1, 1], 0), ([1, 3, 2], 0), ([1, 1, 1], -4), ([2, 1, 3], -4)]
-)
-def test_ef1_finds_the_same_first_envy(weights, low):
-    for verdict, values, _, owners in walk(judges.Ef1(weights, chores=low < 0), low):
-        assert verdict == next(fairness.ef1_violations(values, owners, AGENTS, weights), None)
 
 
 def test_propa_finds_the_same_first_shortfall():
@@ -89,14 +80,3 @@ def test_one_viewer_under_a_valuation_finds_its_own_envy():
     for verdict, values, _, owners in walk(judges.Ef1Under(never_capped, AGENTS, viewer=1)):
         envies = fairness.ef1_violations(values, owners, AGENTS)
         assert verdict == next((envy for envy in envies if envy.agent == 1), None)
-
-
-def test_a_bundle_knows_its_best_item_through_long_churn():
-    random, bundle, values = Random(2), Bundle(1), []
-    for _ in range(3000):
-        if len(values) > random.randint(0, 30):
-            bundle.remove([values.pop(random.randrange(len(values)))])
-        else:
-            values.append(random.randint(-50, 500))
-            bundle.add(values[-1:])
-        assert (bundle.totals, bundle.best) == ([sum(values)], [max([0, *values])])

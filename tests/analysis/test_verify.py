@@ -218,18 +218,18 @@ TAMPERING = {
     "seq 7 .*'weights' is": edit(7, weights={"a": "1"}),
     "'v' is 2": edit(1, v=2),
     "'g2' is taken from 'c', but its owner is 'b'": entry(3, 1, from_="c"),
-    "'g2' is taken from null, but its owner is 'b'": entry(3, 1, from_=None),
+    "'g2' goes to 'a', but has no copy free: it is with 'b'": entry(3, 1, from_=None),
     "'g1' is taken from 'b', but its owner is null": entry(1, 0, from_="b"),
     "'g3' is taken from 'a', but its owner is 'b'": entry(4, 0, from_="a"),
     "'g1' has 'from' equal to 'to'": add(2, "g1", "a", "a"),
-    "'g2' is in the change twice": add(2, "g2", None, "a"),
+    "'g2' is in the change twice": add(2, "g2", "b", "a"),
     "has no item 'g9'": add(2, "g9", None, "a"),
     "seq 5 .*has no item 'g3'": add(5, "g3", "b", "c"),
     "has no agent 'z'": entry(2, 0, to="z"),
     "seq 6 .*has no agent 'b'": add(6, "g2", "a", "b"),
     "seq 2 .*'g2' is left without an owner": drop(2, 0),
-    "seq 2 .*'g1' is left without an owner": add(2, "g1", "a", None),
-    "seq 6 .*'g1' is left without an owner": drop(6, 0),
+    "seq 2 .*'g1' is put back to wait": add(2, "g1", "a", None),
+    "seq 6 .*'g1' stays with 'b', who has left": drop(6, 0),
     "'g3' is removed, yet keeps its owner": drop(4, 0),
     "'g3' is removed, yet goes to 'a'": entry(4, 0, to="a"),
     "a change for 'close' moves no items": add(8, "g1", "c", "a"),
@@ -295,7 +295,8 @@ def test_a_forged_move_in_a_living_pool_is_judged_as_fairness_judges_it(kind, se
         watched.owners[forged["item"]] = forged["to"]
     table, agents = watched.pool.inventory.table, watched.agents
     values = list(map(table.row, table.items()))
-    envy = next(fairness.ef1_violations(values, watched.seats(), len(agents), table.weights), None)
+    envies = fairness.ef1_violations(values, watched.seats(), len(agents), table.weights)
+    envy = max(envies, key=lambda envy: envy.amount, default=None)
     if envy is None:
         assert audit(events, log).changes == len(log)
     else:

@@ -1,8 +1,9 @@
 """Audits a log of changes against its events, without running any allocator.
 
-The engine's rules say which events are accepted, and `auditor` pairs each of those with the next
-change of its pool in the `log`. `pools` checks that the change can be that event's outcome. The
-judges then check the guarantee, looking only at the bundles that the change touched.
+The engine only says which events are accepted. `auditor` and `pools` pair each of those with the
+next change of its pool in the `log`. The `referee` keeps a model of its own, carries the change out
+on it under the hard rules (`handovers`), and then checks the allocator's promise: `held` for EF1,
+`passing` for `rota`, and `judged` for the rest.
 """
 
 from streamfair.analysis.verify.auditor import Entry, Report, verify

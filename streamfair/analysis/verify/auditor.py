@@ -3,11 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import islice, tee
 from typing import NamedTuple
 
 from streamfair.analysis.verify.log import Located, Log, Violation
 from streamfair.analysis.verify.pools import PoolAudit, Unrecorded
+from streamfair.analysis.verify.referee import Referee
 from streamfair.engine import Code, Rejected
 from streamfair.engine.events import Event, Imprecise, parse, parse_exactly, pool_name, pool_of
 from streamfair.engine.rejections import quoted
@@ -16,6 +18,7 @@ from streamfair.errors import StreamfairError
 
 _LOOK_AHEAD_EVENTS = 10_000
 _EARLY_ITEMS_MAX = 100
+_RELEASE_1_TYPES = (None, "open", "item", "remove", "join", "leave", "weights", "close")
 
 
 class Entry(NamedTuple):
@@ -36,6 +39,10 @@ class Report:
     rejected: int = 0
     unrecorded: int = 0
     """Valid events that have no change, where that was allowed."""
+    unfair: int = 0
+    """Changes that say `unfair`, and rightly so."""
+    furthest_from_due: Fraction | None = None
+    """Of any agent of a `rota` pool at any time, in largest sizes."""
 
 
 def verify(
@@ -44,22 +51,30 @@ def verify(
     *,
     allow_missing: bool = False,
     still_running: bool = False,
+    ignore_rules: bool = False,
 ) -> Report:
     """Raise the first `Violation`, or say what was checked. Each change comes with where it is.
 
     `allow_missing` lets any valid event go without a change, as when a service was at a limit.
     `still_running` allows that only after the last change of the event's pool.
+    `ignore_rules` reads the events as release 1 did, which knew no rules.
     """
-    return _Auditor(events, Log(changes), allow_missing, still_running).run()
+    return _Auditor(events, Log(changes), allow_missing, still_running, ignore_rules).run()
 
 
 class _Auditor:
     def __init__(
-        self, events: Iterable[Entry], log: Log, allow_missing: bool, still_running: bool
+        self,
+        events: Iterable[Entry],
+        log: Log,
+        allow_missing: bool,
+        still_running: bool,
+        ignore_rules: bool,
     ) -> None:
         self._events = tee(events, 1)[0]
         self._log = log
         self._allow_missing, self._still_running = allow_missing, still_running
+        self._ignore_rules = ignore_rules
         self._report = Report()
         self._audits: dict[str, PoolAudit] = {}
         self._closed: set[str] = set()
@@ -76,15 +91,21 @@ class _Auditor:
             unknown = located[1]["pool"] not in self._audits.keys() | self._closed
             advice = "; if the run had --pool, pass it here too" if unknown else ""
             raise Violation.of(located, f"no event accounts for this change{advice}")
-        self._report.moves += sum(audit.pool.moves for audit in self._audits.values())
+        for audit in self._audits.values():
+            self._sum_up(audit.referee)
         return self._report
+
+    def _sum_up(self, referee: Referee) -> None:
+        report = self._report
+        report.moves += referee.moves
+        if referee.passing:
+            furthest = referee.passing.accounts.furthest
+            report.furthest_from_due = max(furthest, report.furthest_from_due or furthest)
+        report.unfair += referee.unfair
 
     def _audit(self, entry: Entry) -> None:
         try:
-            try:
-                changed = self._apply(parse(entry.data), entry)
-            except Imprecise:
-                changed = self._apply(parse_exactly(entry.data), entry)
+            changed = self._apply(self._parsed(entry.data), entry)
         except Rejected:
             self._report.rejected += 1
         except Unrecorded as missing:
@@ -95,10 +116,19 @@ class _Auditor:
             self._report.changes += changed
             self._report.repeats += not changed
 
+    def _parsed(self, data: bytes | None) -> Event:
+        parse(data)
+        event = parse_exactly(data)
+        if self._ignore_rules:
+            event.pop("rules", None)
+            if event.get("type") not in _RELEASE_1_TYPES:
+                raise Rejected(Code.INVALID_EVENT, "release 1 has no such type")
+        return event
+
     def _apply(self, event: Event, entry: Entry) -> bool:
         name, kind = pool_name(event, entry.key), event.get("type")
         if kind == "open":
-            return self._open(name, parse_exactly(entry.data))
+            return self._open(name, event)
         if name not in self._audits:
             if kind == "close" and name in self._closed:
                 return False
@@ -106,7 +136,7 @@ class _Auditor:
         audit = self._audits[name]
         changed = audit.apply(event)
         if audit.pool.closed:
-            self._report.moves += self._audits.pop(name).pool.moves
+            self._sum_up(self._audits.pop(name).referee)
             self._closed.add(name)
         return changed
 

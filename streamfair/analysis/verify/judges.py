@@ -1,11 +1,12 @@
-"""The definitions of `streamfair.fairness`, kept up to date one transfer at a time.
+"""PROPa, blocks and EF1 under a valuation, kept up to date one transfer at a time.
 
 A judge starts with no items. It hears each transfer of a change, and is then asked for its verdict
 on the result. It may assume that it had no objection before, and so look only at what changed.
 """
 
+from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
@@ -13,7 +14,6 @@ from operator import add, sub
 from typing import NamedTuple, Protocol
 
 from streamfair.allocators import Valuation
-from streamfair.analysis.verify.bundles import Bundle
 from streamfair.fairness import Envy, Shortfall
 
 
@@ -43,74 +43,29 @@ class Judge(Protocol):
     def verdict(self) -> Objection | None: ...
 
 
-class Ef1:
-    """Weighted EF1 for goods and chores under additive values."""
-
-    def __init__(self, weights: Sequence[int], chores: bool) -> None:
-        self._weights = weights
-        self._bundles = [Bundle(len(weights)) for _ in weights]
-        self._burdens = [Bundle(1) for _ in weights]
-        """Each owner's own values, negated, so that the best is its worst chore."""
-        self._chores = chores
-        self._envious: set[int] = set()
-        self._envied: set[int] = set()
-        """With `_envious`: the agents for whom that has become more likely."""
-
-    def hear(self, step: Step) -> None:
-        _, row, _, giver, taker = step
-        if giver is not None:
-            self._bundles[giver].remove(row)
-            self._envious.add(giver)
-            if self._chores:
-                self._burdens[giver].remove([-row[giver]])
-                self._envied.add(giver)
-        if taker is not None:
-            self._bundles[taker].add(row)
-            self._envied.add(taker)
-            if self._chores:
-                self._burdens[taker].add([-row[taker]])
-                self._envious.add(taker)
-
-    def verdict(self) -> Envy | None:
-        agents = range(len(self._weights))
-        pairs = [(agent, other) for other in self._envied for agent in agents]
-        pairs += [(agent, other) for agent in self._envious for other in agents]
-        self._envious, self._envied = set(), set()
-        return min(self._envy(pairs), key=lambda envy: (envy.agent, envy.envied), default=None)
-
-    def _envy(self, pairs: Iterable[tuple[int, int]]) -> Iterator[Envy]:
-        bundles, weights = self._bundles, self._weights
-        for agent, other in pairs:
-            mine, theirs = weights[agent], weights[other]
-            gap = bundles[other].totals[agent] * mine - bundles[agent].totals[agent] * theirs
-            if gap > 0:
-                gap -= max(bundles[other].best[agent] * mine, self._burdens[agent].best[0] * theirs)
-                if gap > 0:
-                    yield Envy(agent, other, Fraction(gap, theirs))
-
-
 class Propa:
     def __init__(self, agents: int) -> None:
         self._whole = [0] * agents
         self._own = [0] * agents
-        self._largest = Bundle(1)
+        self._peaks = [0]
+        """Each item's largest value, in rising order."""
 
     def hear(self, step: Step) -> None:
         _, row, _, giver, taker = step
         if giver is None:
             self._whole = list(map(add, self._whole, row))
-            self._largest.add((max(row),))
+            insort(self._peaks, max(row))
         else:
             self._own[giver] -= row[giver]
         if taker is None:
             self._whole = list(map(sub, self._whole, row))
-            self._largest.remove((max(row),))
+            del self._peaks[bisect_left(self._peaks, max(row))]
         else:
             self._own[taker] += row[taker]
 
     def verdict(self) -> Shortfall | None:
         agents = len(self._own)
-        margin = (agents - 1) * self._largest.best[0]
+        margin = (agents - 1) * self._peaks[-1]
         for agent, (whole, own) in enumerate(zip(self._whole, self._own, strict=True)):
             if (lack := whole - margin - agents * own) > 0:
                 return Shortfall(agent, Fraction(lack, agents))

@@ -13,6 +13,7 @@ Located = tuple[str, Change]
 """Where a change is, in words, and the change."""
 
 _NAME_OR_NULL = (str, type(None))
+_OF_A_PART = {"changes", "waiting", "part", "more"}
 
 
 class Violation(StreamfairError):
@@ -22,6 +23,14 @@ class Violation(StreamfairError):
     def of(cls, located: Located, what: str) -> "Violation":
         where, change = located
         return cls(f"pool {quoted(change['pool'])}, seq {change['seq']} ({where}): {what}")
+
+
+class Fault(Exception):
+    """What is wrong with a change, from a check that does not know where the change is."""
+
+
+def shown(value: object) -> str:
+    return "null" if value is None else quoted(value)
 
 
 class Log:
@@ -68,6 +77,7 @@ class Log:
             if _head(whole[1]) != _head(record):
                 raise Violation.of(whole, "the rest of this split change is missing")
             whole[1]["changes"] += record["changes"]
+            whole[1].setdefault("waiting", []).extend(record.get("waiting", ()))
         if record.get("more"):
             self._unfinished[record["pool"]] = (whole, parts + 1)
         else:
@@ -75,7 +85,7 @@ class Log:
 
 
 def _head(record: Change) -> Change:
-    return {field: record[field] for field in record.keys() - {"changes", "part", "more"}}
+    return {field: record[field] for field in record.keys() - _OF_A_PART}
 
 
 def _parsed(where: str, data: bytes | None) -> Change:
@@ -92,6 +102,9 @@ def _parsed(where: str, data: bytes | None) -> Change:
         raise Violation(f"{where}: this is no change, which has 'pool', 'seq' and 'changes'")
     if not all(map(_is_transfer, record["changes"])):
         raise Violation.of((where, record), "each of its 'changes' needs 'item', 'from' and 'to'")
+    waiting = record.get("waiting", [])
+    if type(waiting) is not list or not all(type(name) is str for name in waiting):
+        raise Violation.of((where, record), "its 'waiting' is no list of items")
     return record
 
 

@@ -1,26 +1,19 @@
-"""One pool under audit: is each change a possible outcome of its event, and is the result fair?"""
+"""One pool under audit: pairs each event that the engine accepts with the pool's next change."""
 
 from collections.abc import Sequence
-from fractions import Fraction
-from math import ceil
 
 import orjson
 
-from streamfair.allocators import Table
-from streamfair.analysis.verify import judges
-from streamfair.analysis.verify.judges import Judge, Objection, Step
-from streamfair.analysis.verify.log import Located, Log, Violation
+from streamfair.analysis.verify.log import Fault, Located, Log, Violation, shown
+from streamfair.analysis.verify.referee import Referee
 from streamfair.engine import Pool
 from streamfair.engine.changes import Change, Transfer
-from streamfair.engine.deciders import Mismatch
 from streamfair.engine.events import Event
 from streamfair.engine.rejections import quoted
 from streamfair.engine.terms import Terms
-from streamfair.fairness import Envy, Shortfall
 
 _HEAD = ("v", "cause", "item", "agent", "agents", "allocator", "weight", "weights")
-_SUBJECTS = {"item": "item", "remove": "item", "join": "agent", "leave": "agent"}
-"""For each type of event, the field that says what it is about."""
+_ABOUT_AN_ITEM = ("item", "reopen", "remove", "cancel")
 
 
 class Unrecorded(Exception):
@@ -28,51 +21,40 @@ class Unrecorded(Exception):
 
     def __init__(self, pool: str, seq: int, event: Event, instead: Located | None) -> None:
         kind = event.get("type") or "item"
-        subject = f" {quoted(event[_SUBJECTS[kind]])}" if kind in _SUBJECTS else ""
-        super().__init__(kind + subject)
+        field = _subject(event)
+        super().__init__(f"{kind} {quoted(event[field])}" if field else kind)
         self.pool, self.seq, self.instead = pool, seq, instead
 
 
 class PoolAudit:
+    """The engine's pool only follows the log, so that it can tell repeats and rejections."""
+
     def __init__(self, name: str, terms: Terms, log: Log, event: Event) -> None:
         """Check the pool's first change, which `event` brought about."""
         self.pool = Pool(name, terms)
         self._log = log
-        self._steps: list[Step] = []
         opening = self.pool.opening()
-        self._check_transfers(self._change_for({**event, "type": "open"}, seq=0), None, None)
+        self._check_empty(self._change_for({**event, "type": "open"}, seq=0))
         self._check_head(log.take(name), opening)
-        self._judges = self._seated_judges()
+        self.referee = Referee(event, terms)
 
     def apply(self, event: Event) -> bool:
         """Whether the event took a `seq`. Raises `Rejected`, `Unrecorded` or `Violation`."""
-        pool, table = self.pool, self.pool.inventory.table
+        pool = self.pool
         if event.get("type") == "close":
-            self._transfers(event)
-        try:
-            records = pool.follow(event, lambda: self._transfers(event))
-        except Mismatch as mismatch:
-            raise Violation.of(self._log.take(pool.name), str(mismatch)) from None
-        if not records:
-            return False
-        located = self._log.take(pool.name)
-        self._check_head(located, records)
-        if pool.inventory.table is not table:  # other agents or weights, or items renumbered
-            self._judges, self._steps = self._seated_judges(), []
-        for judge in self._judges:
-            for step in self._steps:
-                judge.hear(step)
-            if objection := judge.verdict():
-                raise Violation.of(located, self._worded(objection))
-        return True
+            self._check_empty(self._change_for(event, pool.seq + 1))
+        records = pool.follow(event, lambda: self._transfers(event))
+        if records:
+            self._check_head(self._log.take(pool.name), records)
+        return bool(records)
 
     def _transfers(self, event: Event) -> Sequence[Transfer]:
-        """Called for an accepted event, before any owner changes."""
+        """Called for an accepted event, so the engine never sees a change that is at fault."""
         located = self._change_for(event, self.pool.seq + 1)
-        cause, item = located[1]["cause"], located[1].get("item")
-        self._check_transfers(
-            located, item if cause == "item" else None, item if cause == "remove" else None
-        )
+        try:
+            self.referee.check(event, located[1])
+        except Fault as fault:
+            raise Violation.of(located, str(fault)) from None
         transfers: list[Transfer] = located[1]["changes"]
         return transfers
 
@@ -82,7 +64,7 @@ class PoolAudit:
             fault = "a gap" if located[1]["seq"] > seq else "a repeat, or out of order"
             raise Violation.of(located, f"{fault}: the next seq should be {seq}")
         kind = event.get("type") or "item"
-        field = _SUBJECTS.get(kind)
+        field = _subject(event)
         if (
             located is None
             or located[1].get("cause") != kind
@@ -91,28 +73,10 @@ class PoolAudit:
             raise Unrecorded(self.pool.name, seq, event, located)
         return located
 
-    def _check_transfers(self, located: Located, arriving: str | None, leaving: str | None) -> None:
-        change = located[1]
-        if change["changes"] and change["cause"] in ("open", "close"):
-            raise Violation.of(located, f"a change for {change['cause']!r} moves no items")
-        inventory = self.pool.inventory
-        table, seats = inventory.table, inventory.seats
-        steps: dict[str, Step] = {}
-        for transfer in change["changes"]:
-            name = transfer["item"]
-            if name in steps:
-                raise Violation.of(located, f"item {quoted(name)} is in the change twice")
-            if name not in inventory.numbers:
-                raise Violation.of(located, f"the pool has no item {quoted(name)}")
-            owner = None if name == arriving else self.pool.owner(name)
-            if fault := _fault(transfer, owner, removed=name == leaving):
-                raise Violation.of(located, f"item {quoted(name)} {fault}")
-            item = inventory.numbers[name]
-            giver, taker = seats.get(transfer["from"]), seats.get(transfer["to"])
-            steps[name] = Step(item, table.row(item), table.tags.get(item, ()), giver, taker)
-        if leaving is not None and leaving not in steps:
-            raise Violation.of(located, f"item {quoted(leaving)} is removed, yet keeps its owner")
-        self._steps = list(steps.values())
+    @staticmethod
+    def _check_empty(located: Located) -> None:
+        if located[1]["changes"]:
+            raise Violation.of(located, f"a change for {located[1]['cause']!r} moves no items")
 
     @staticmethod
     def _check_head(located: Located, records: list[bytes]) -> None:
@@ -122,57 +86,14 @@ class PoolAudit:
             if found.get(field) != due.get(field):
                 raise Violation.of(
                     located,
-                    f"{field!r} is {_shown(found.get(field))}, "
-                    f"but its event makes it {_shown(due.get(field))}",
+                    f"{field!r} is {shown(found.get(field))}, "
+                    f"but its event makes it {shown(due.get(field))}",
                 )
 
-    def _seated_judges(self) -> list[Judge]:
-        """New judges, who have heard of every item in the pool but given no verdict."""
-        table = self.pool.inventory.table
-        seated = _judges_for(self.pool.terms, table) if table.agents else []
-        for item in table.items():
-            step = Step(item, table.row(item), table.tags.get(item, ()), None, table.owners[item])
-            for judge in seated:
-                judge.hear(step)
-        return seated
 
-    def _worded(self, objection: Objection) -> str:
-        agents = self.pool.inventory.table.agents
-        agent = quoted(agents[objection.agent])
-        if isinstance(objection, Envy):
-            return (
-                f"not EF1: {agent} envies {quoted(agents[objection.envied])} "
-                f"by {self._amount(objection.amount)} even with one item dropped"
-            )
-        if isinstance(objection, Shortfall):
-            return f"not PROPa: {agent} has {self._amount(objection.amount)} less than its due"
-        return f"not contiguous: the items of {agent} are not one block"
-
-    def _amount(self, units: Fraction) -> str:
-        return ("" if units.denominator == 1 else "about ") + self.pool.scale.text(ceil(units))
-
-
-def _judges_for(terms: Terms, table: Table) -> list[Judge]:
-    traits, agents = terms.traits, len(table.agents)
-    seated: list[Judge] = [judges.Blocks()] if traits.contiguous else []
-    if traits.guarantee == "PROPa":
-        return [*seated, judges.Propa(agents)]
-    if terms.additive:
-        return [*seated, judges.Ef1(table.weights, chores=traits.values == "mixed")]
-    viewers = [None] if traits.values == "identical" else list(range(agents))
-    return [*seated, *(judges.Ef1Under(table.valuation, agents, viewer) for viewer in viewers)]
-
-
-def _fault(transfer: Transfer, owner: str | None, removed: bool) -> str | None:
-    giver, taker = transfer["from"], transfer["to"]
-    if giver != owner:
-        return f"is taken from {_shown(giver)}, but its owner is {_shown(owner)}"
-    if removed:
-        return None if taker is None else f"is removed, yet goes to {quoted(taker)}"
-    if taker is None:
-        return "is left without an owner"
-    return f"has 'from' equal to 'to', {quoted(taker)}" if giver == taker else None
-
-
-def _shown(value: object) -> str:
-    return "null" if value is None else quoted(value)
+def _subject(event: Event) -> str | None:
+    """The field that says what the event is about."""
+    kind = event.get("type") or "item"
+    if kind in _ABOUT_AN_ITEM or (kind == "update" and event.get("item") is not None):
+        return "item"
+    return "agent" if kind in ("join", "leave", "update") else None

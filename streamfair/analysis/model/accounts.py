@@ -1,0 +1,127 @@
+"""How far each agent is from its due share of the items that pass through a pool."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import count
+from typing import NamedTuple
+
+from streamfair.analysis.model.parties import Agent, Item
+from streamfair.analysis.model.state import Model
+
+_BITS = 192
+"""Of a balance, below one unit of value. A part of a size is rounded down to that."""
+_EQUAL_WITHIN = 1 << _BITS - 64
+
+
+@dataclass(eq=False, slots=True)
+class _Account:
+    waiting_since: int
+    behind: int = 0
+
+
+_Sharers = tuple[tuple[_Account, int], ...]
+"""The accounts that a hand-out makes due, with their weights."""
+
+
+class _HandOut(NamedTuple):
+    size: int
+    sharers: _Sharers
+
+
+class Accounts:
+    """Watches a model for its agents. Whoever hands out a copy must tell it so."""
+
+    def __init__(self, model: Model) -> None:
+        model.watchers.append(self)
+        self._model = model
+        self._clock = count()
+        self._accounts = {agent: _Account(next(self._clock)) for agent in model.agents.values()}
+        self._hand_outs: dict[tuple[Item, Agent], _HandOut] = {}
+        """Of the copies that are held now."""
+        self._sharers: _Sharers = ()
+        self.largest = 0
+        """The largest size handed out so far."""
+        self._furthest = 0, 1
+
+    @property
+    def furthest(self) -> Fraction:
+        """The furthest that anyone has been from its due, in the largest sizes of that time."""
+        distance, largest = self._furthest
+        return Fraction(distance, largest << _BITS)
+
+    def held(self, item: Item, holder: Agent, sign: int) -> None:
+        pass
+
+    def altered(self, agent: Agent, outlook: bool) -> None:
+        if self._model.agents.get(agent.name) is not agent:
+            del self._accounts[agent]
+        elif agent not in self._accounts:
+            self._accounts[agent] = _Account(next(self._clock))
+
+    def behind(self, agent: Agent) -> Fraction:
+        """What the agent is due, less what it has received."""
+        return Fraction(self._accounts[agent].behind, 1 << _BITS)
+
+    def beyond(self, limit: Fraction) -> Agent | None:
+        """An agent that the event has left further than this from its due."""
+        units = (limit.numerator << _BITS) // limit.denominator + _EQUAL_WITHIN
+        return next((a for a, acct in self._accounts.items() if abs(acct.behind) > units), None)
+
+    def make_due(self, item: Item, able: Sequence[Agent]) -> None:
+        """The first half of a hand-out."""
+        sharers = tuple((self._accounts[agent], agent.weight) for agent in able)
+        if sharers != self._sharers:  # most hand-outs can then share one tuple
+            self._sharers = sharers
+        self.largest = max(self.largest, item.size)
+        _share(item.size, sharers, 1)
+
+    def next_up(self, item: Item, able: Sequence[Agent], slack: Fraction) -> Agent:
+        """Who should take the copy, between the two halves."""
+        accounts = self._accounts
+        most = max(accounts[agent].behind for agent in able)
+        margin = (slack.numerator * self.largest << _BITS) // slack.denominator + _EQUAL_WITHIN
+        near = [agent for agent in able if accounts[agent].behind >= most - margin]
+        keenest = max(map(item.value, near))
+        keen = [agent for agent in near if item.value(agent) == keenest]
+        most = max(accounts[agent].behind for agent in keen)
+        level = (agent for agent in keen if accounts[agent].behind >= most - _EQUAL_WITHIN)
+        return min(level, key=lambda agent: accounts[agent].waiting_since)
+
+    def receive(self, item: Item, taker: Agent) -> None:
+        """The second half."""
+        account = self._accounts[taker]
+        account.behind -= item.size << _BITS
+        account.waiting_since = next(self._clock)
+        self._hand_outs[item, taker] = _HandOut(item.size, self._sharers)
+        self._measure(account, self._sharers)
+
+    def pass_on(self, item: Item, giver: Agent, taker: Agent) -> None:
+        """A move, which `rota` never makes: the copy now counts for the taker instead."""
+        hand_out = self._hand_outs[item, taker] = self._hand_outs.pop((item, giver))
+        for agent, sign in ((giver, 1), (taker, -1)):
+            self._accounts[agent].behind += sign * hand_out.size << _BITS
+            self._measure(self._accounts[agent], ())
+
+    def let_go(self, item: Item, holder: Agent, cancelled: bool) -> int:
+        """The holder has lost the copy, which goes on counting unless cancelled. Gives its size."""
+        size, sharers = self._hand_outs.pop((item, holder))
+        if cancelled:
+            account = self._accounts[holder]
+            account.behind += size << _BITS
+            _share(size, sharers, -1)
+            present = set(self._accounts.values())
+            self._measure(account, tuple(sharer for sharer in sharers if sharer[0] in present))
+        return size
+
+    def _measure(self, taker: _Account, sharers: _Sharers) -> None:
+        distance = max([abs(taker.behind), *(abs(account.behind) for account, _ in sharers)])
+        if distance * self._furthest[1] > self._furthest[0] * self.largest:
+            self._furthest = distance, self.largest
+
+
+def _share(size: int, sharers: _Sharers, sign: int) -> None:
+    whole, total = size << _BITS, sum(weight for _, weight in sharers)
+    parts = {weight: sign * (whole * weight // total) for weight in {w for _, w in sharers}}
+    for account, weight in sharers:
+        account.behind += parts[weight]

@@ -1,0 +1,195 @@
+"""What an event does to a model before any allocator has a say.
+
+Events must have been accepted by the engine, and parsed exactly. So nothing is validated here, and
+a `rules` with none of our keys can only be a producer's own.
+"""
+
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from itertools import count
+from typing import Any
+
+from streamfair.analysis.model.parties import Agent, Item
+from streamfair.analysis.model.state import Model, Turn
+from streamfair.engine.numbers import Scale
+
+Fields = dict[str, Any]
+
+_WEIGHTS = Scale(9)
+_PRECISION = 9
+_SLACK = 2
+
+
+class Reader:
+    """`passing` says that items pass through: `value` is a size, and `wanted_by` a rule."""
+
+    def __init__(self, opening: Fields, passing: bool, additive: bool = True) -> None:
+        self.model = Model()
+        self.scale = Scale(_given(opening, "precision", _PRECISION))
+        rules = _rules(opening)
+        self.moves_max: int | None = rules.get("moves_max")
+        self.slack = Fraction(_WEIGHTS.units(_given(rules, "slack", _SLACK)), _WEIGHTS.one)
+        self._capacity: int | None = rules.get("capacity")
+        self._passing, self._additive = passing, additive
+        self._numbers = count()
+        self._handlers: dict[str, Callable[[Fields], None]] = {
+            "item": self._arrive,
+            "reopen": self._arrive,
+            "remove": self._remove,
+            "cancel": self._remove,
+            "update": self._update,
+            "join": self._join,
+            "leave": self._leave,
+            "weights": self._reweigh,
+        }
+        weights, own_rules = _given(opening, "weights", {}), _given(rules, "agents", {})
+        for name in map(str, opening["agents"]):
+            founder = {"agent": name, "weight": weights.get(name), "rules": own_rules.get(name)}
+            self._join(founder)
+
+    def read(self, event: Fields) -> Turn:
+        turn = self.model.turn = Turn(event.get("type") or "item")
+        if turn.kind in self._handlers:
+            self._handlers[turn.kind](event)
+        return turn
+
+    def _arrive(self, event: Fields) -> None:
+        model, rules = self.model, _rules(event)
+        item = Item(str(event["item"]), next(self._numbers), size=self.scale.one)
+        model.turn.item = model.items[item.name] = item
+        if not self._additive and event.get("tags") is not None:
+            item.tags = tuple(sorted(set(map(str, event["tags"]))))
+        elif not self._passing:
+            item.plain = self.scale.one
+        self._set_rules(item, rules)
+        self._set_values(item, event)
+        model.enter(item)
+        seeds = self._present(rules.get("held_by") or ())
+        model.turn.seeded = rules.get("held_by") is not None
+        model.turn.sent_to = tuple(dict.fromkeys(item.pins + seeds))
+
+    def _remove(self, event: Fields) -> None:
+        model = self.model
+        item = model.turn.item = model.items.pop(str(event["item"]))
+        for holder in item.holders:
+            model.release(item, holder)
+        model.withdraw(item)
+        item.copies = 0
+        self._forget_values(item)
+
+    def _update(self, event: Fields) -> None:
+        if event.get("item") is not None:
+            self._update_item(self.model.items[str(event["item"])], event)
+            return
+        agent, rules = self.model.agents[str(event["agent"])], _rules(event)
+        self._set_terms(agent, rules)
+        self.model.alter(agent, outlook="skills" in rules)
+        if "skills" in rules:
+            for item in [item for item in agent.items if not item.limits.allow(agent)]:
+                self.model.release(item, agent)
+
+    def _update_item(self, item: Item, event: Fields) -> None:
+        """Its holders let go while it changes, so that watchers see the old item leave."""
+        model, holders = self.model, item.holders
+        for holder in holders:
+            model.transfer(item, holder, None)
+        model.withdraw(item)
+        self._set_rules(item, _rules(event))
+        self._set_values(item, event)
+        model.enter(item)
+        for holder in holders:
+            model.transfer(item, None, holder)
+            if not item.limits.allow(holder):
+                model.release(item, holder)
+        model.turn.item, model.turn.sent_to = item, item.pins
+
+    def _join(self, event: Fields) -> None:
+        model, weight = self.model, _WEIGHTS.units(_given(event, "weight", 1))
+        agent = Agent(str(event["agent"]), next(self._numbers), weight, self._capacity)
+        model.agents[agent.name] = agent
+        self._set_terms(agent, _rules(event))
+        for name, value in _given(event, "values", {}).items():
+            if item := model.items.get(name):
+                item.values[agent], agent.named_in[item] = self.scale.units(value), None
+        model.alter(agent, outlook=True)
+
+    def _leave(self, event: Fields) -> None:
+        model = self.model
+        agent = model.agents[str(event["agent"])]
+        for item in list(agent.items):
+            model.release(item, agent)
+        for item in agent.named_in:
+            del item.values[agent]
+        del model.agents[agent.name]
+        model.alter(agent, outlook=True)
+
+    def _reweigh(self, event: Fields) -> None:
+        for agent in self._present(event["weights"]):
+            agent.weight = _WEIGHTS.units(event["weights"][agent.name])
+            self.model.alter(agent, outlook=False)
+
+    def _set_terms(self, agent: Agent, rules: Fields) -> None:
+        agent.capacity = rules.get("capacity", agent.capacity)
+        agent.paused = bool(rules.get("paused", agent.paused))
+        if "skills" in rules:
+            agent.skills = _names(rules["skills"])
+
+    def _set_rules(self, item: Item, rules: Fields) -> None:
+        if "only" in rules:
+            only = None if rules["only"] is None else _names(rules["only"])
+            item.limits = item.limits._replace(only=only)
+        if "except" in rules:
+            item.limits = item.limits._replace(barred=_names(rules["except"]))
+        if "needs" in rules:
+            item.limits = item.limits._replace(needs=_names(rules["needs"]))
+        item.copies = rules.get("copies", item.copies) or 1
+        item.priority = rules.get("priority", item.priority) or 0
+        if "pinned" in rules:
+            pinned = rules["pinned"]
+            item.stays = pinned is True
+            item.pins = self._present(pinned) if isinstance(pinned, list) else ()
+        item.pins = tuple(filter(item.limits.allow, item.pins))
+
+    def _set_values(self, item: Item, event: Fields) -> None:
+        value, values, wanted_by = event.get("value"), event.get("values"), event.get("wanted_by")
+        units = None if value is None else self.scale.units(value)
+        if self._passing:
+            item.size = item.size if units is None else units
+            if wanted_by is not None:
+                only, wanting = item.limits.only, _names(wanted_by)
+                item.limits = item.limits._replace(only=wanting if only is None else only & wanting)
+        elif wanted_by is not None:
+            values = dict.fromkeys(map(str, wanted_by), value)
+        elif units is not None:
+            self._forget_values(item)
+            item.plain = units
+        if values is not None:
+            if not event.get("merge"):
+                self._forget_values(item)
+            for agent in self._present(values):
+                given = values[agent.name]
+                item.values[agent] = item.size if given is None else self.scale.units(given)
+                agent.named_in[item] = None
+
+    @staticmethod
+    def _forget_values(item: Item) -> None:
+        for agent in item.values:
+            del agent.named_in[item]
+        item.values, item.plain = {}, 0
+
+    def _present(self, names: Iterable[object]) -> tuple[Agent, ...]:
+        agents = self.model.agents
+        return tuple(agents[name] for name in dict.fromkeys(map(str, names)) if name in agents)
+
+
+def _given(fields: Fields, name: str, default: Any) -> Any:
+    return default if fields.get(name) is None else fields[name]
+
+
+def _rules(event: Fields) -> Fields:
+    rules = event.get("rules")
+    return rules if isinstance(rules, dict) else {}
+
+
+def _names(names: Iterable[object] | None) -> frozenset[str]:
+    return frozenset(map(str, names or ()))
