@@ -7,11 +7,13 @@ from pathlib import Path
 import orjson
 from filelock import FileLock, Timeout
 
-from streamfair.engine.snapshot import FORMAT, UnknownFormat
+from streamfair.engine.snapshot import UnknownFormat
 from streamfair.errors import BadInput, Damaged, StreamfairError
 from streamfair.logs.protocol import Commit, Page, Record, bundled
 
 FILE_NAME = "streamfair.db"
+SCHEMA_VERSION = 1
+"""Of the tables. Each value in the state says which format it has itself."""
 READ_BYTES = 2 << 20
 EVENT_COST_BYTES = 64
 
@@ -23,7 +25,7 @@ CREATE TABLE state (key TEXT PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE changes (cursor INTEGER PRIMARY KEY, pool TEXT NOT NULL, records BLOB NOT NULL);
 CREATE INDEX changes_by_pool ON changes (pool, cursor);
 CREATE TABLE rejects (cursor INTEGER PRIMARY KEY, pool TEXT, records BLOB NOT NULL);
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = {SCHEMA_VERSION};
 COMMIT;
 """
 
@@ -92,8 +94,6 @@ class Database:
             self._sql.executemany("DELETE FROM state WHERE key = ?", gone)
             kept = [(key, value) for key, value in state.items() if value is not None]
             self._sql.executemany("INSERT OR REPLACE INTO state VALUES (?, ?)", kept)
-            if self._number("PRAGMA user_version") < FORMAT:  # only now does it hold the new format
-                self._sql.execute(f"PRAGMA user_version = {FORMAT}")
             done = self.backlog_bytes(before=commit.offset)
             self._sql.execute("DELETE FROM events WHERE id < ?", [commit.offset])
             if commit.rejects:
@@ -165,7 +165,7 @@ def _connect(path: Path) -> sqlite3.Connection:
     sql = sqlite3.connect(path)
     try:
         (version,) = sql.execute("PRAGMA user_version").fetchone()
-        if not 0 <= version <= FORMAT:
+        if version not in (0, SCHEMA_VERSION):
             raise Damaged(f"cannot open {path}: {UnknownFormat(version)}")
         if version == 0 and sql.execute("SELECT 1 FROM sqlite_master").fetchone():
             raise Damaged(f"cannot open {path}: it is not a streamfair database")
