@@ -5,7 +5,7 @@ from contextlib import aclosing
 
 import pytest
 
-from streamfair.errors import Unavailable
+from streamfair.errors import Gone, Unavailable
 from streamfair.logs import turns
 from streamfair.logs.protocol import Page
 from streamfair.service.http import tail
@@ -79,6 +79,11 @@ async def test_followers_that_keep_up_share_one_reader_and_hear_of_its_failure()
     for pages in followers:
         with pytest.raises(Unavailable, match="the log is down"):
             await numbers(pages, 99)
+
+
+async def test_a_follower_from_past_the_end_is_told_and_skips_nothing():
+    with pytest.raises(Gone):
+        await anext(tail.Tail(Log(5)).changes({0: (5, None), 1: (6, None)}))
 
 
 async def test_long_readings_take_turns_and_let_a_short_one_by(monkeypatch):

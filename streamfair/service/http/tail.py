@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import aclosing
 
-from streamfair.errors import StreamfairError, Unavailable
+from streamfair.errors import Gone, StreamfairError, Unavailable
 from streamfair.logs.protocol import Log, Page, Span
 from streamfair.waiting import within
 
@@ -36,6 +36,9 @@ class Tail:
         shared.followers += 1
         try:
             await shared.started.wait()
+            ahead = not shared.failure and _past(cursors, shared.ends)
+            if ahead and _past(cursors, await self._log.changes_ends()):
+                raise Gone("that place is past the end of the changes; they were emptied")
             idle = True
             while not shared.failure:
                 news = shared.news
@@ -61,7 +64,7 @@ class _Shared:
         self.news = asyncio.Event()
         self.reading = asyncio.create_task(self._read())
         self._log = log
-        self._ends: dict[int, int] = {}
+        self.ends: dict[int, int] = {}
         self._recent: dict[tuple[int, int], Page] = {}
         """By partition and the cursor at which the page starts, oldest first."""
         self._sizes: deque[int] = deque()
@@ -70,7 +73,7 @@ class _Shared:
     async def after(self, cursors: dict[int, int]) -> AsyncGenerator[Page, None]:
         """The pages from there to what has been read: from memory, or else from the log."""
         behind: dict[int, Span] = {}
-        for partition, end in list(self._ends.items()):
+        for partition, end in list(self.ends.items()):
             cursor = cursors[partition]
             while cursor < end and (page := self._recent.get((partition, cursor))):
                 yield page
@@ -84,12 +87,14 @@ class _Shared:
 
     async def _read(self) -> None:
         try:
-            self._ends = await self._log.changes_ends()
+            self.ends = await self._log.changes_ends()
             self.started.set()
-            spans = {partition: (end, None) for partition, end in self._ends.items()}
+            spans = {partition: (end, None) for partition, end in self.ends.items()}
             async with aclosing(self._log.changes(spans)) as pages:
                 async for page in pages:
-                    if page.cursor > self._ends[page.partition]:
+                    if page.after_gap:
+                        raise Unavailable("changes were removed while they were read")
+                    if page.cursor > self.ends[page.partition]:
                         self._keep(page)
         except StreamfairError as error:
             self.failure = str(error)
@@ -99,8 +104,8 @@ class _Shared:
             self.news.set()
 
     def _keep(self, page: Page) -> None:
-        self._recent[page.partition, self._ends[page.partition]] = page
-        self._ends[page.partition] = page.cursor
+        self._recent[page.partition, self.ends[page.partition]] = page
+        self.ends[page.partition] = page.cursor
         self._sizes.append(sum(sum(map(len, records)) for records in page.changes.values()))
         self._bytes += self._sizes[-1]
         while self._bytes > RECENT_BYTES_MAX or len(self._recent) > RECENT_PAGES_MAX:
@@ -108,3 +113,7 @@ class _Shared:
             self._bytes -= self._sizes.popleft()
         self.news.set()
         self.news = asyncio.Event()
+
+
+def _past(cursors: Mapping[int, int], ends: Mapping[int, int]) -> bool:
+    return any(cursor > ends[partition] for partition, cursor in cursors.items())
