@@ -70,8 +70,10 @@ def test_publishing_resumes_from_its_stored_position(site, mqtt):
     first, second = chunks(arrivals("p", 39), 20)
     service, prefix = serve(site, mqtt)
     peer = mqtt.client(f"{prefix}/pools/+/changes")
-    service.ask(*first)
-    service.wait(lambda: len(peer.messages) == 20, "the first changes")
+    service.ask(*first[:-1])
+    service.wait(lambda: len(peer.messages) == 19, "the first changes")
+    service.ask(first[-1])  # it is sent only once those are acknowledged, and may come twice itself
+    service.wait(lambda: len(peer.messages) == 20, "one more")
     service.stop()
     unbridged = site.serve()
     unbridged.ask(*second)
@@ -79,7 +81,8 @@ def test_publishing_resumes_from_its_stored_position(site, mqtt):
 
     service.start().wait(lambda: len(set(peer.payloads())) == 40, "the changes made meanwhile")
 
-    assert peer.payloads() == replayed(first + second)["p"]
+    assert without_repeats(peer.payloads()) == replayed(first + second)
+    assert len(peer.payloads()) <= 41
 
 
 def test_the_bridge_outlives_a_restart_of_mosquitto(site, mqtt):
@@ -102,9 +105,14 @@ def test_the_bridge_outlives_a_restart_of_mosquitto(site, mqtt):
 
 def test_two_instances_do_not_multiply_messages(on_kafka, mqtt):
     (one, prefix), (other, _) = serve(on_kafka, mqtt), serve(on_kafka, mqtt)
-    one.wait(
-        lambda: all(s.metric("streamfair_recovery_seconds_count") for s in (one, other)), "both"
-    )
+
+    def settled():
+        """A partition that changes hands later would rightly repeat some messages."""
+        held = [s.get("/metrics").body.count(b"streamfair_pools{") for s in (one, other)]
+        ready = one.status("/readyz") == other.status("/readyz") == 200
+        return all(held) and sum(held) == len(on_kafka.kafka.partitions("state")) and ready
+
+    one.wait(settled, "the partitions to be shared")
     peer = mqtt.client(f"{prefix}/pools/+/changes")
     events = [event for pool in "abcdef" for event in arrivals(pool, 20)]
 

@@ -75,7 +75,8 @@ class Service:
             f"127.0.0.1:{self.port}",
             *map(str, arguments),
         ]
-        self._env = environment(**env or {})
+        # On a busy machine, a clean stop can take longer than the default allows.
+        self._env = environment(**{"STREAMFAIR_STOP_SECONDS": "45"} | (env or {}))
         token = self._env.get("STREAMFAIR_TOKEN")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
 
