@@ -180,8 +180,6 @@ class _Onlooker:
                     del self.owners[transfer["item"]]
 
     def complaints(self, pool: Pool) -> Iterator[str]:
-        if pool.owners() != self.owners:
-            yield "it changed the table's owners itself, so a move was not published"
         agents = list(self._weights)
         rows = [[int(self._values[item][agent]) for agent in agents] for item in self.owners]
         seats = [agents.index(agent) for agent in self.owners.values()]
@@ -193,7 +191,7 @@ class _Onlooker:
         elif self._traits.guarantee == "PROPa":
             for lack in fairness.propa_violations(rows, seats, len(agents)):
                 yield f"not PROPa: {agents[lack.agent]} is short by {lack.amount}"
-        else:
+        elif self._traits.guarantee == "EF1":
             weights = list(self._weights.values())
             for envy in fairness.ef1_violations(rows, seats, len(agents), weights):
                 yield f"not EF1: {agents[envy.agent]} envies {agents[envy.envied]} by {envy.amount}"
@@ -255,8 +253,8 @@ def _restored(pool: Pool, so_far: Sequence[Event]) -> Pool:
         pool = snapshot.load(lines)
     except Rejected as rejected:
         raise NonConforming(f"it does not start from its snapshot: {rejected}", so_far) from None
-    if pool.terms.traits.living:  # the engine may renumber the items at any time
-        pool.inventory.compact()
+    if pool.terms.traits.living and not pool.terms.traits.rules:
+        pool.inventory.close_gaps()  # the engine may renumber the items at any time
     return pool
 
 

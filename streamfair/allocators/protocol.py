@@ -18,7 +18,8 @@ Owners = Mapping[int, int]
 class Traits:
     """What an allocator takes and keeps. The engine rejects events outside these terms."""
 
-    guarantee: Literal["EF1", "PROPa"] = "EF1"
+    guarantee: Literal["EF1", "PROPa", "share"] = "EF1"
+    """`share` is `rota`'s: over time, each agent receives about what it is due."""
     contiguous: bool = False
     values: Literal["identical", "restricted", "additive", "mixed"] = "additive"
     """Each class holds the ones before it; only `mixed` has negative values."""
@@ -28,6 +29,8 @@ class Traits:
     """Whether it judges bundles by `Table.valuation` instead of adding values up."""
     living: bool = False
     """Whether it is a `LivingAllocator`."""
+    rules: bool = False
+    """Whether it is a `BoardAllocator`, which is not yet open to plug-ins."""
 
 
 class Allocator(Protocol):

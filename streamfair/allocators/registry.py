@@ -1,12 +1,12 @@
 """Allocators and valuations by name: the built-in ones, then those of installed plug-ins."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from difflib import get_close_matches
 from functools import cached_property, partial
 from pkgutil import resolve_name
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from streamfair.allocators.protocol import Allocator
 from streamfair.allocators.valuations import Options, ToUnits, Valuation
 
 DEFAULT_ALLOCATOR = "steady"
@@ -50,16 +50,26 @@ class Registry(Generic[Entry]):
                 raise NotRegistered(f"{self._kind} {name!r} does not load: {error!r}") from error
         return self._loaded[name]
 
+    def extended(self, entries: Mapping[str, Entry]) -> "Registry[Entry]":
+        """A registry that knows these too, and takes no plug-in under their names."""
+        wider = copy(self)
+        wider._loaded = {**self._loaded, **entries}
+        return wider
+
     def _unknown(self, name: str) -> str:
         close = get_close_matches(name, self.names(), n=1)
         advice = f"did you mean {close[0]!r}?" if close else f"choose {', '.join(self.names())}"
         return f"unknown {self._kind} {name!r}; {advice}"
 
 
-ALLOCATORS: Registry[type[Allocator]] = Registry(
+Allocators = Registry[type[Any]]
+"""Each entry is an `Allocator`, or if its traits say `rules`, a `BoardAllocator`."""
+
+ALLOCATORS: Allocators = Registry(
     "allocator",
     {
         "steady": "steady:Steady",
+        "rota": "rota:Rota",
         "greedy-restricted": "paper.greedy_restricted:GreedyRestricted",
         "greedy-identical": "paper.greedy_identical:GreedyIdentical",
         "layers": "paper.layers:Layers",

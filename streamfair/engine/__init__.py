@@ -1,7 +1,7 @@
 """Events in, changes out. Deterministic, and free of I/O.
 
-`Engine` finds an event's `Pool`. The pool checks the event against its `Terms` and its
-`Inventory`, asks its allocator, and writes the change.
+`Engine` parses an event (`events`), reads it into a typed value (`reading`) and finds its `Pool`.
+The pool checks it, has its allocator decide, holds the result to the rules, and writes the change.
 """
 
 from streamfair.engine.engine import Engine, Settings

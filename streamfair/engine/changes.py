@@ -1,7 +1,7 @@
 """Changes as they are published: JSON records, split when one would be too large."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 
@@ -10,24 +10,42 @@ from streamfair.engine.encoding import to_json
 Change = dict[str, Any]
 Transfer = dict[str, str | None]
 """One entry of a change: `item`, `from` and `to`."""
+Entry = TypeVar("Entry")
 
 RECORD_BYTES_MAX = 900_000
 """Leaves room for the key and the framing under Kafka's default limit of about 1 MB."""
 
 
 def encode(
-    pool: str, seq: int, about: Mapping[str, object], transfers: Sequence[Transfer]
+    pool: str,
+    seq: int,
+    about: Mapping[str, object],
+    transfers: Sequence[Transfer],
+    waiting: Sequence[str] = (),
 ) -> list[bytes]:
     """The records of one change. All but the last carry `more`."""
     head = {"v": 1, "pool": pool, "seq": seq, **about}
-    whole = to_json({**head, "changes": transfers})
-    if len(whole) <= RECORD_BYTES_MAX or not transfers:
+    whole = to_json(_record(head, transfers, waiting))
+    if len(whole) <= RECORD_BYTES_MAX or not (transfers or waiting):
         return [whole]
-    parts = _split(transfers, RECORD_BYTES_MAX - len(orjson.dumps(head)) - 64)
-    records = [{**head, "changes": part, "part": at} for at, part in enumerate(parts, start=1)]
+    room = RECORD_BYTES_MAX - len(orjson.dumps(head)) - 64
+    records = [_record(head, part, ()) for part in _split(transfers, room)]
+    records += [_record(head, (), part) for part in _split(waiting, room)]
+    for number, record in enumerate(records, start=1):
+        record["part"] = number
     for record in records[:-1]:
         record["more"] = True
     return list(map(orjson.dumps, records))
+
+
+def join(parts: Sequence[Change]) -> Change:
+    """One change from its parts. Any of them may hold a slice of the fields that can be long."""
+    whole = {field: value for part in parts for field, value in part.items()}
+    for field in whole.keys() & {"changes", "waiting", "agents"}:
+        whole[field] = [entry for part in parts for entry in part.get(field, ())]
+    if "weights" in whole:
+        whole["weights"] = dict(pair for part in parts for pair in part.get("weights", {}).items())
+    return {field: value for field, value in whole.items() if field not in ("part", "more")}
 
 
 def seq_of(record: bytes) -> int:
@@ -70,19 +88,25 @@ class Joiner:
         if not parts:
             return record
         del self._parts[record["pool"]]
-        whole = {field: value for field, value in record.items() if field != "part"}
-        whole["changes"] = [transfer for part in [*parts, record] for transfer in part["changes"]]
-        return whole
+        return join([*parts, record])
 
 
-def _split(transfers: Sequence[Transfer], bytes_max: int) -> Iterator[list[Transfer]]:
-    part: list[Transfer] = []
+def _record(head: Change, transfers: Sequence[Transfer], waiting: Sequence[str]) -> Change:
+    """`changes` comes last, which `is_first` and its like rely on."""
+    if waiting:
+        return {**head, "waiting": waiting, "changes": transfers}
+    return {**head, "changes": transfers}
+
+
+def _split(entries: Sequence[Entry], bytes_max: int) -> Iterator[list[Entry]]:
+    part: list[Entry] = []
     size = 0
-    for transfer in transfers:
-        length = len(orjson.dumps(transfer)) + 1
+    for entry in entries:
+        length = len(orjson.dumps(entry)) + 1
         if part and size + length > bytes_max:
             yield part
             part, size = [], 0
-        part.append(transfer)
+        part.append(entry)
         size += length
-    yield part
+    if part:
+        yield part

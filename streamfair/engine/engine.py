@@ -3,10 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from streamfair.allocators.registry import ALLOCATORS, Allocators
+from streamfair.engine import footprint
 from streamfair.engine.events import Event, Imprecise, check_type, parse, parse_exactly, pool_name
-from streamfair.engine.pool import Pool
-from streamfair.engine.rejections import Code, Rejected, quoted
+from streamfair.engine.pool import Pool, Room
+from streamfair.engine.reading import read
+from streamfair.engine.rejections import Code, Rejected, near_miss, quoted
 from streamfair.engine.terms import Terms
+
+_NEAR_MISSES_AMONG_MAX = 1000
 
 
 @dataclass(frozen=True)
@@ -22,11 +27,15 @@ class Engine:
     """The same events always give the same changes, byte for byte.
 
     `admit` is called with the name of a pool that is not open here, before anything else happens
-    to its event. Whatever it raises comes out of `apply`.
+    to its event. Whatever it or `room` raises comes out of `apply`, and nothing has changed.
     """
 
     def __init__(
-        self, settings: Settings | None = None, admit: Callable[[str], None] | None = None
+        self,
+        settings: Settings | None = None,
+        admit: Callable[[str], None] | None = None,
+        allocators: Allocators = ALLOCATORS,
+        room: Room | None = None,
     ) -> None:
         self.settings = settings or Settings()
         self.pools: dict[str, Pool] = {}
@@ -34,38 +43,28 @@ class Engine:
         """Closed pools, oldest first, kept so that a second `close` is a repeat."""
         self.pools_elsewhere = 0
         """Open pools of other engines that count towards `pools_max`."""
-        self._admit = admit
+        self._admit, self._allocators, self._room = admit, allocators, room
 
     def apply(self, data: bytes | None, key: bytes | None = None) -> tuple[Pool, list[bytes]]:
         """Return the event's pool and the records to publish: none for a repeat.
 
         Raises `Rejected`. `key` names the pool of an event that does not.
         """
+        event = parse(data)
+        assert data is not None
         try:
-            return self._apply(parse(data), key, exact=False)
+            name = pool_name(event, key)
         except Imprecise:
-            return self._apply(parse_exactly(data), key, exact=True)
-
-    def adopt(self, pool: Pool) -> None:
-        """Take in a new or restored pool, in place of any of the same name."""
-        pool.items_max = self.settings.items_max
-        self.pools.pop(pool.name, None)
-        self.closed.pop(pool.name, None)
-        (self.closed if pool.closed else self.pools)[pool.name] = pool
-
-    def _apply(self, event: Event, key: bytes | None, exact: bool) -> tuple[Pool, list[bytes]]:
-        name = pool_name(event, key)
+            name = pool_name(parse_exactly(data), key)
         pool = self.pools.get(name)
         try:
             if pool is None and self._admit:
                 self._admit(name)
-            if event.get("type") == "open":
-                if not exact:  # a valuation's options are kept as they were written
-                    raise Imprecise
-                return self._open(name, Terms.read(event))
+            if event.get("type") == "open":  # a valuation's options are kept as they were written
+                return self._open(name, Terms.read(parse_exactly(data), self._allocators))
             if pool is None:
-                return self._apply_unopened(name, event)
-            records = pool.apply(event)
+                return self._apply_unopened(name, event, data)
+            records = pool.apply(read(event, data))
         except Rejected as rejected:
             rejected.pool = name
             raise
@@ -73,31 +72,41 @@ class Engine:
             self.adopt(pool)
         return pool, records
 
+    def adopt(self, pool: Pool) -> None:
+        """Take in a new or restored pool, in place of any of the same name."""
+        pool.items_max, pool.room = self.settings.items_max, self._room
+        self.pools.pop(pool.name, None)
+        self.closed.pop(pool.name, None)
+        (self.closed if pool.closed else self.pools)[pool.name] = pool
+
     def _open(self, name: str, terms: Terms) -> tuple[Pool, list[bytes]]:
-        if name in self.pools:
-            if self.pools[name].terms != terms:
+        if pool := self.pools.get(name):
+            pool.hint = None
+            if pool.inventory.inherited and pool.terms == terms.without_rules() != terms:
+                pool.hint = "the pool was opened when rules were ignored; set them by 'update'"
+            elif pool.terms != terms:
                 raise Rejected(
                     Code.CONFLICT, f"pool {quoted(name)} is open on other terms; close it first"
                 )
-            return self.pools[name], []
+            return pool, []
         pool = self._new_pool(name, terms)
         records = pool.opening()
         self.adopt(pool)
         return pool, records
 
-    def _apply_unopened(self, name: str, event: Event) -> tuple[Pool, list[bytes]]:
+    def _apply_unopened(self, name: str, event: Event, data: bytes) -> tuple[Pool, list[bytes]]:
         kind = event.get("type")
         if kind == "close" and name in self.closed:
             return self.closed[name], []
         check_type(kind)
         if kind not in ("item", None) or not self.settings.agents:
-            raise Rejected(
-                Code.UNKNOWN_POOL,
-                f"pool {quoted(name)} is not open; send an 'open' event first, or pass --agents",
-            )
+            few = len(self.pools) <= _NEAR_MISSES_AMONG_MAX
+            advice = near_miss(name, self.pools if few else ())
+            advice = advice or "; send an 'open' event first, or pass --agents"
+            raise Rejected(Code.UNKNOWN_POOL, f"pool {quoted(name)} is not open{advice}")
         opening = {"agents": list(self.settings.agents), "allocator": self.settings.allocator}
-        pool = self._new_pool(name, Terms.read(opening))
-        records = pool.opening() + pool.apply(event)
+        pool = self._new_pool(name, Terms.read(opening, self._allocators))
+        records = pool.opening() + pool.apply(read(event, data))
         self.adopt(pool)
         return pool, records
 
@@ -107,6 +116,8 @@ class Engine:
                 Code.LIMIT_EXCEEDED,
                 f"{self.settings.pools_max:,} pools are open; close some, or raise --max-pools",
             )
-        pool = Pool(name, terms)
-        pool.allocator.ready(pool.inventory.table)
+        if self._room:
+            self._room(None, footprint.of_opening(len(terms.weights)))
+        pool = Pool(name, terms, allocators=self._allocators)
+        pool.ready()
         return pool

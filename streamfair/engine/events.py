@@ -1,6 +1,7 @@
 """From bytes to an event's fields."""
 
 import json
+import re
 from codecs import BOM_UTF8
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -14,9 +15,15 @@ Event = dict[str, Any]
 EVENT_BYTES_MAX = 1 << 20
 ID_BYTES_MAX = 256
 NESTING_MAX = 16
+AGENTS_MAX = 20_000
+WHOLE_MAX = 2**63 - 1
 DEFAULT_POOL = "default"
-TYPES = ("open", "item", "remove", "join", "leave", "weights", "close")
+TYPES = (
+    *("open", "item", "update", "remove", "cancel", "reopen"),
+    *("join", "leave", "weights", "improve", "close"),
+)
 _BRACE, _BRACKET = b"{["
+_NUMBER_AFTER_KEY = re.compile(rb"\s*:\s*([-+.0-9eE]+)")
 
 
 class Imprecise(Exception):
@@ -37,7 +44,8 @@ def parse(data: bytes | None) -> Event:
         raise _unreadable(data, error) from None
     if type(event) is not dict:
         raise Rejected(Code.INVALID_EVENT, f"an event is one JSON object, not {quoted(event)}")
-    if (data.count(_BRACE) > 2 or _BRACKET in data) and _nests_deeper(event, NESTING_MAX):
+    containers = data.count(_BRACE) + (data.count(_BRACKET) if _BRACKET in data else 0)
+    if containers > NESTING_MAX and _nests_deeper(event, NESTING_MAX):
         raise Rejected(Code.LIMIT_EXCEEDED, f"the event nests deeper than {NESTING_MAX} levels")
     return event
 
@@ -47,6 +55,15 @@ def parse_exactly(data: bytes | None) -> Event:
     assert data is not None
     event: Event = json.loads(data.decode("utf-8-sig"), parse_float=_decimal)
     return event
+
+
+def written_number(data: bytes, key: str) -> Decimal | None:
+    """Every digit of the number under a key, if no other text in the event can be that key."""
+    text = orjson.dumps(key)
+    if b"\\" in data or data.count(text) != 1:
+        return None
+    match = _NUMBER_AFTER_KEY.match(data, data.index(text) + len(text))
+    return match and _decimal(match[1].decode())
 
 
 def pool_name(event: Event, key: bytes | None) -> str:
@@ -110,6 +127,27 @@ def mapping(value: object, field: str) -> dict[str, Any]:
             Code.INVALID_EVENT, f'{field!r} takes an object like {{"id":3}}, not {quoted(value)}'
         )
     return value
+
+
+def flag(value: object, field: str) -> bool:
+    """A missing one is false."""
+    if value is not None and type(value) is not bool:
+        raise Rejected(Code.INVALID_EVENT, f"{field!r} is true or false, not {quoted(value)}")
+    return bool(value)
+
+
+def whole_number(value: object, field: str, least: int = 0, most: int = WHOLE_MAX) -> int:
+    if type(value) is float:
+        raise Imprecise
+    if type(value) is int and least <= value <= most:
+        return value
+    beyond = type(value) is int and (value > most or least < 0)
+    span = f"from {least:,} to {most:,}" if beyond or most < WHOLE_MAX else f"of {least} or more"
+    raise Rejected(
+        Code.LIMIT_EXCEEDED if beyond else Code.INVALID_EVENT,
+        f"{field!r} is a whole number{f' {span}' if beyond or least >= 0 else ''}, "
+        f"not {quoted(value)}",
+    )
 
 
 def _decimal(text: str) -> Decimal:

@@ -1,6 +1,6 @@
 """Whether an event is within an allocator's traits, and which allocator to use if it is not."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from streamfair.allocators import Traits
 from streamfair.engine.rejections import Code, Rejected
@@ -10,15 +10,26 @@ def check_values(allocator: str, traits: Traits, row: Sequence[int]) -> None:
     if traits.values == "mixed":
         return
     if min(row) < 0:
-        raise Rejected(
-            Code.NEGATIVE_VALUE,
-            f"{allocator} takes no negative values; envy-balancing takes chores, for 2 agents",
-        )
+        raise negative(allocator, traits)
     if traits.values == "identical" and min(row) != max(row):
         other = _for_any(traits, len(row))
         raise _unsupported(allocator, "needs one value for all agents", other, _proviso(traits))
     if traits.values == "restricted" and len({*row, 0}) > 2:
         raise _unsupported(allocator, "needs one value for all who want an item", "steady")
+
+
+def negative(allocator: str, traits: Traits) -> Rejected:
+    chores = 'a pool opened with "rules":{"chores":true}'
+    if traits.guarantee == "share":
+        reason = f"{allocator} takes no negative sizes or preferences; send 0 or more"
+    elif traits.rules:
+        reason = f"this pool takes no negative values; {chores} takes them as work to be shared"
+    else:
+        reason = (
+            f"{allocator} takes no negative values; envy-balancing takes chores, for 2 agents, "
+            f"and so does the default allocator in {chores}"
+        )
+    return Rejected(Code.NEGATIVE_VALUE, reason)
 
 
 def check_opening(
@@ -41,6 +52,28 @@ def check_opening(
 def check_living(allocator: str, traits: Traits, what: str) -> None:
     if not traits.living:
         raise _unsupported(allocator, f"cannot honour {what!r}", "steady", _proviso(traits))
+
+
+def check_rules(allocator: str, traits: Traits, what: str = "rules") -> None:
+    if not traits.rules:
+        raise _unsupported(allocator, f"cannot honour {what!r}", "steady")
+
+
+def check_moving(allocator: str, traits: Traits, what: str) -> None:
+    """For what only makes sense where items are held, and move to stay EF1."""
+    check_rules(allocator, traits, what)
+    if traits.guarantee == "share":
+        raise _unsupported(allocator, f"moves nothing and has no {what!r}", "steady")
+
+
+def check_pool_rules(allocator: str, traits: Traits, listed: Mapping[str, object]) -> None:
+    if "slack" in listed and traits.guarantee != "share":
+        raise _unsupported(allocator, "has no 'slack'", "rota")
+    check_rules(allocator, traits)
+    if listed.get("chores") and traits.guarantee == "share":
+        raise _unsupported(allocator, "takes work as sizes of 0 or more, not as 'chores'", "steady")
+    if listed.get("moves_max"):
+        check_moving(allocator, traits, "moves_max")
 
 
 def _for_any(traits: Traits, agents: int) -> str:

@@ -1,28 +1,32 @@
 """Who and what is in a pool, by name, and what it remembers in order to know a repeat."""
 
-from array import array
 from bisect import bisect_left, bisect_right
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from hashlib import blake2b
-from math import gcd
 
 import orjson
 
-from streamfair.allocators import NOBODY, Table, Valuation
-from streamfair.allocators.table import GONE, Grid
-from streamfair.engine.offers import Offer
-from streamfair.engine.rejections import Code, Rejected, quoted
+from streamfair.board import NO_RULES, Board, Details, ItemRules, compaction, rows
+from streamfair.board.rows import NO_DETAILS
+from streamfair.engine.rejections import Code, Rejected, near_miss, quoted
 
 REMEMBERED_MAX = 100_000
 """How many removed items, and how many agents that left, a pool remembers."""
+WIDE = 64
+"""With more agents than this, a pool stores only the values that were named."""
+
+Print = tuple[tuple[str, ...], str]
+"""An item as it came: its witnesses, and the digest of their values and of its other content.
+
+The witnesses are the agents that saw it arrive and were still there when the print was taken. In
+a wide pool they are only those of them that it named, and the digest begins with a plus.
+"""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Member:
-    weight: int
     since: int = 0
     """The number of the first item that arrived with this agent present."""
     joined_with: str | None = None
@@ -36,130 +40,139 @@ def fingerprint(*parts: Iterable[object]) -> str:
 
 
 class Inventory:
-    """Names for the numbers in a `Table`.
+    """Names for the numbers on a `Board`. A gap has the empty name."""
 
-    A removed item leaves a gap, so that numbers keep the order of arrival, and `compact` closes
-    the gaps once they outnumber the items. Agents are in order of joining.
-    """
-
-    def __init__(self, members: Mapping[str, Member], valuation: Valuation) -> None:
+    def __init__(self, board: Board, members: dict[str, Member]) -> None:
+        self.board = board
+        self.members = members
+        """In the order of their seats."""
         self.ids: list[str] = []
         self.numbers: dict[str, int] = {}
-        self.plain = Grid(1)
-        """Each item's value to a later joiner, up to the last that is not 0."""
-        self.removed: OrderedDict[str, tuple[tuple[str, ...], str]] = OrderedDict()
-        """Item to its witnesses and the fingerprint of their values, oldest first."""
+        self.removed: OrderedDict[str, Print] = OrderedDict()
+        """Oldest first."""
+        self.originals: dict[str, Print] = {}
+        """Of the items in the pool that are no longer as they came."""
         self.departed: dict[str, None] = {}
-        self._seat(members, valuation)
+        self.format = 1
+        """The lowest format version that can store the pool. It never falls."""
+        self.inherited = False
+        """Whether release 1 has stored the pool, and so may have ignored some `rules`."""
+        self._witnesses: dict[int, tuple[str, ...]] = {}
+        self._since: list[int] | None = None
 
-    def add(self, name: str, row: Sequence[int], plain: int, tags: tuple[str, ...]) -> int:
-        self.numbers[name] = item = self.table.append(row, tags)
-        self.ids.append(name)
-        if plain:
-            self.plain.pad(item)
-            self.plain.append((plain,))
-        return item
-
-    def plain_values(self) -> "array[int] | list[int]":
-        self.plain.pad(len(self.ids))
-        return self.plain.cells
-
-    def undo_add(self) -> None:
-        item = self.numbers.pop(self.ids.pop())
-        self.table.owners.pop()
-        self.table.tags.pop(item, None)
-        self.table.grid.truncate(item)
-        self.plain.truncate(item)
-
-    def remove(self, name: str) -> None:
-        item = self.numbers.pop(name)
-        self.removed[name] = self._as_offered(item)
-        if len(self.removed) > REMEMBERED_MAX:
-            self.removed.popitem(last=False)
-        self.ids[item] = ""
-        self.table.owners[item] = GONE
-        self.table.tags.pop(item, None)
+    @property
+    def ignored_rules(self) -> bool:
+        """Whether an event that comes again may have rules that did not count the first time."""
+        return self.inherited and self.format == 1
 
     def check_named(self, agents: Iterable[str]) -> None:
         """Reject an agent that is not in the pool and has not left it either."""
         for agent in agents:
             if agent not in self.members and agent not in self.departed:
-                raise Rejected(Code.UNKNOWN_AGENT, f"the pool has no agent {quoted(agent)}")
+                advice = near_miss(agent, self.members) or "; check the name, or let it join first"
+                raise Rejected(Code.UNKNOWN_AGENT, f"the pool has no agent {quoted(agent)}{advice}")
 
-    def repeats(self, name: str, offer: Offer) -> bool:
-        """Whether a known item, present or removed, came with these same values."""
+    def number(self, name: str) -> int | None:
+        """None for an item that was removed. Rejects one that is not known at all."""
+        if name not in self.numbers and name not in self.removed:
+            raise Rejected(Code.UNKNOWN_ITEM, f"the pool has no item {quoted(name)}")
+        return self.numbers.get(name)
+
+    def original(self, name: str) -> Print:
+        """The print of an item in the pool as it first came."""
+        return self.originals.get(name) or self.print_of(self.numbers[name])
+
+    def print_of(self, item: int, rules: ItemRules | None = None) -> Print:
+        board = self.board
+        row, plain = board.rows[item], board.plain[item]
+        rest = board.details.get(item, NO_DETAILS), rules or board.rules_of(item)
+        if self.format > 1 and len(self.members) > WIDE:
+            agents, members = board.agents, self.members
+            named = {
+                agent: value
+                for seat, value in sorted(rows.named(row))
+                if value != plain and (agent := agents[seat]) and members[agent].since <= item
+            }
+            return tuple(named), _digest(list(named.values()), plain, *rest)
+        witnesses, values = self._saw(item), board.row(item)
+        if len(board.agents) > len(self.members):
+            values = [values[board.seats[agent]] for agent in witnesses]
+        return witnesses, _digest(values[: len(witnesses)], None, *rest)
+
+    def repeats(
+        self, name: str, named: Mapping[str, int], plain: int, details: Details, rules: ItemRules
+    ) -> bool:
+        """Whether a known item came with this same content, or has it now."""
         item = self.numbers.get(name)
-        witnesses, known = self.removed[name] if item is None else self._as_offered(item)
-        if fingerprint(offer.row(witnesses), offer.tags) != known:
-            return False
-        # The first delivery cannot have named an agent that joined later, unless it had left.
-        return item is None or all(
-            offer.named[agent] == self.table.value(item, self.seats[agent])
-            for agent in self.table.agents[len(witnesses) :]
-            if agent in offer.named and agent not in self.departed
-        )
+        known = [self.removed[name]] if item is None else [self.original(name), self.print_of(item)]
+        for witnesses, digest in known:
+            wide = digest.startswith("+")
+            values = [named.get(agent, plain) for agent in witnesses]
+            if _digest(values, plain if wide else None, details, rules) != digest:
+                continue
+            # The first delivery cannot have named any other agent, unless that one had left.
+            others = named.keys() - witnesses - self.departed.keys()
+            if item is None:
+                return not wide or all(named[agent] == plain for agent in others)
+            value, seats = self.board.value, self.board.seats
+            return all(named[agent] == value(item, seats[agent]) for agent in others)
+        return False
 
-    def with_joiner(self, agent: str, member: Member, column: Sequence[int]) -> "Inventory":
-        columns = [*map(self.table.column, range(len(self.members))), column]
-        return self._reseated({**self.members, agent: member}, columns)
+    def remove(self, name: str, original: Print) -> None:
+        self.ids[self.numbers.pop(name)] = ""
+        self.originals.pop(name, None)
+        self.removed[name] = original
+        if len(self.removed) > REMEMBERED_MAX:
+            self.removed.popitem(last=False)
 
-    def without(self, agent: str) -> "Inventory":
-        members = {name: member for name, member in self.members.items() if name != agent}
-        after = self._reseated(members, [self.table.column(self.seats[name]) for name in members])
-        after.departed = dict.fromkeys([*self.departed, agent][-REMEMBERED_MAX:])
-        return after
+    def admit(self, agent: str, member: Member) -> None:
+        self.members[agent] = member
+        self._since = None
 
-    def with_weights(self, weights: Mapping[str, int]) -> "Inventory":
-        members = {
-            agent: replace(member, weight=weights.get(agent, member.weight))
-            for agent, member in self.members.items()
-        }
-        return self._reseated(members, list(map(self.table.column, range(len(members)))))
+    def release(self, agent: str) -> None:
+        del self.members[agent]
+        self._since = None
+        self.departed[agent] = None
+        if len(self.departed) > REMEMBERED_MAX:
+            del self.departed[next(iter(self.departed))]
 
-    @property
-    def mostly_gaps(self) -> bool:
-        return len(self.ids) - len(self.numbers) > max(len(self.numbers), len(self.members), 256)
+    def tidy(self) -> bool:
+        """Close the gaps, or the vacant seats, once they are the greater part. Whether it did."""
+        items, agents = len(self.numbers), len(self.members)
+        gaps = len(self.ids) - items > max(items, agents, 256)
+        if gaps:
+            self.close_gaps()
+        vacancies = len(self.board.agents) - agents > max(agents, 16)
+        if vacancies:
+            compaction.close_vacancies(self.board)
+        return gaps or vacancies
 
-    def compact(self) -> None:
-        """Renumber the items without gaps, into a new table."""
-        old, old_plain, kept = self.table, self.plain_values(), list(self.numbers.values())
-        members = {
-            agent: replace(member, since=bisect_left(kept, member.since))
-            for agent, member in self.members.items()
-        }
-        names, self.ids, self.numbers, self.plain = self.numbers, [], {}, Grid(1)
-        self._seat(members, old.valuation)
-        for name, item in names.items():
-            self.add(name, old.row(item), old_plain[item], old.tags.get(item, ()))
-        self.table.owners = [old.owners[item] for item in kept]
+    def close_gaps(self) -> None:
+        kept = list(self.numbers.values())
+        for agent, member in self.members.items():
+            if member.since:
+                self.members[agent] = replace(member, since=bisect_left(kept, member.since))
+        self.ids = list(self.numbers)
+        self.numbers = dict(zip(self.ids, range(len(kept)), strict=True))
+        self._since = None
+        compaction.close_gaps(self.board)
 
-    def _seat(self, members: Mapping[str, Member], valuation: Valuation) -> None:
-        """Start an empty table for these agents."""
-        self.members = dict(members)
-        self.seats = {agent: seat for seat, agent in enumerate(members)}
-        self._since = [member.since for member in members.values()]
-        self._witnesses: dict[int, tuple[str, ...]] = {}
-        weights = [member.weight for member in members.values()]
-        common = gcd(*weights)
-        self.table = Table(list(members), [weight // common for weight in weights], valuation)
-
-    def _reseated(
-        self, members: Mapping[str, Member], columns: Sequence[Sequence[int]]
-    ) -> "Inventory":
-        """The same items among other agents, leaving this inventory as it is."""
-        after = copy(self)
-        after._seat(members, self.table.valuation)
-        seats = {seat: after.seats.get(agent, NOBODY) for agent, seat in self.seats.items()}
-        after.table.owners = [seats.get(owner, GONE) for owner in self.table.owners]
-        after.table.tags = self.table.tags
-        if columns:
-            after.table.grid = Grid.of_columns(columns)
-        return after
-
-    def _as_offered(self, item: int) -> tuple[tuple[str, ...], str]:
-        """The item's witnesses, who saw it arrive and are still here, and their values' digest."""
+    def _saw(self, item: int) -> tuple[str, ...]:
+        if self._since is None:
+            self._since, self._witnesses = [one.since for one in self.members.values()], {}
         count = bisect_right(self._since, item)
         if count not in self._witnesses:
-            self._witnesses[count] = tuple(self.table.agents[:count])
-        digest = fingerprint(self.table.row(item)[:count], self.table.tags.get(item, ()))
-        return self._witnesses[count], digest
+            self._witnesses[count] = tuple(self.members)[:count]
+        return self._witnesses[count]
+
+
+def _digest(values: Sequence[int], plain: int | None, details: Details, rules: ItemRules) -> str:
+    """Without a plain value, a size or rules, this is the digest that release 1 stored."""
+    parts: list[Iterable[object]] = [values, details.tags]
+    if details.size is not None:
+        parts.append(["size", details.size])
+    if rules is not NO_RULES and rules != NO_RULES:
+        only = ["*"] if rules.only is None else ["", *sorted(rules.only)]
+        parts += [only, sorted(rules.barred), sorted(rules.needs), sorted(rules.pinned_to)]
+        parts.append([rules.copies, rules.priority, rules.pinned is True])
+    return fingerprint(*parts) if plain is None else "+" + fingerprint(*parts, [plain])

@@ -1,9 +1,12 @@
 """Exact arithmetic: a value is rounded once, half to even, and is an integer from then on."""
 
 import re
+from array import array
 from collections.abc import Sequence
 from decimal import ROUND_HALF_EVEN, Context, Decimal
-from math import dist, hypot
+from itertools import repeat
+from math import hypot, remainder
+from struct import pack
 from typing import Any
 
 from streamfair.engine.events import Imprecise
@@ -15,10 +18,11 @@ BARE_LIMIT = 2**63
 
 _DECIMAL = re.compile(r"[+-]?([0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
 _CONTEXT = Context(prec=DIGITS_MAX + PRECISION_MAX + 1, rounding=ROUND_HALF_EVEN)
-# Parsing and scaling put a float off by under 2^-51 of its size. Below this size that is under
-# 1/8 of a unit, so a float within 3/8 of an integer rounds as the written number does.
-_FLOAT_UNITS_MAX = 2.0**48
-_FLOAT_MARGIN = 0.375
+FLOAT_ERROR = 2.0**-51
+"""Parsing and scaling put a float off by less than this part of its size. So one that is further
+than that from a half unit rounds as the written number does."""
+_MARGIN_MIN = 0.25
+_ONES = repeat(1.0)
 _INTEGERS = frozenset([int])
 _NUMBERS = frozenset([int, float])
 
@@ -33,10 +37,12 @@ class Scale:
         self._step = Decimal(1).scaleb(-precision)
 
     def units(self, value: object) -> int:
+        """Raises `Imprecise` for a float that might round otherwise than the written number."""
         if type(value) is float:
             scaled = value * self._float_one
-            if abs(scaled) < _FLOAT_UNITS_MAX and abs(scaled - round(scaled)) < _FLOAT_MARGIN:
-                return round(scaled)
+            margin = 0.5 - abs(scaled) * FLOAT_ERROR
+            if margin > 0 and abs(scaled - (units := round(scaled))) < margin:
+                return units
             raise Imprecise
         if type(value) is int or type(value) is Decimal:
             if not -BARE_LIMIT < value < BARE_LIMIT:
@@ -47,20 +53,38 @@ class Scale:
             return value * self.one if isinstance(value, int) else self._rounded(value)
         return self._rounded(_read_decimal(value))
 
-    def row(self, values: Sequence[Any]) -> list[int]:
-        """`units` of each value, with the checks done once for a row of ordinary numbers."""
+    def row(self, values: Sequence[Any]) -> "array[int] | None":
+        """`units` of each value, if all are ordinary numbers whose digits do not matter."""
         if _INTEGERS.issuperset(map(type, values)):
-            if hypot(*values) < BARE_LIMIT / 2:
-                one = self.one
-                return [value * one for value in values]
-        elif _NUMBERS.issuperset(map(type, values)):
-            float_one = self._float_one
-            scaled = [value * float_one for value in values]
-            if hypot(*scaled) < _FLOAT_UNITS_MAX:
-                row = list(map(float.__round__, scaled))
-                if dist(scaled, row) < _FLOAT_MARGIN:
-                    return row
-        return [self.units(value) for value in values]
+            one = self.one
+            try:
+                row = array("q", [value * one for value in values])
+            except OverflowError:
+                return None
+            return row if one > 1 or -BARE_LIMIT not in row else None
+        if not _NUMBERS.issuperset(map(type, values)):
+            return None
+        float_one = self._float_one
+        scaled = [value * float_one for value in values]
+        margin = 0.5 - hypot(*scaled) * FLOAT_ERROR
+        if margin > 0 and max(map(abs, map(remainder, scaled, _ONES))) < margin:
+            return array("q", list(map(float.__round__, scaled)))
+        return None
+
+    def long_row(self, values: Sequence[Any]) -> "tuple[array[int], list[int]] | None":
+        """Like `row`, with numpy. It also lists the places whose digits do matter."""
+        import numpy as np  # slow to import, and only wide pools come here
+
+        if not _NUMBERS.issuperset(map(type, values)):
+            return None
+        with np.errstate(over="ignore"):
+            scaled = np.frombuffer(pack(f"{len(values)}d", *values)) * self._float_one
+        margins = 0.5 - np.abs(scaled) * FLOAT_ERROR
+        if margins.min() < _MARGIN_MIN:
+            return None
+        rounded = np.rint(scaled)
+        doubtful = (np.abs(scaled - rounded) >= margins).nonzero()[0].tolist()
+        return array("q", rounded.astype(np.int64).tobytes()), doubtful
 
     def text(self, units: int) -> str:
         """The decimal string of so many units, without trailing zeros."""
@@ -70,6 +94,17 @@ class Scale:
 
     def _rounded(self, value: Decimal) -> int:
         return int(value.quantize(self._step, context=_CONTEXT).scaleb(self.precision, _CONTEXT))
+
+
+WEIGHT_SCALE = Scale(9)
+"""Weights have nine decimal places, whatever the pool's precision."""
+
+
+def read_weight(value: object) -> int:
+    weight = WEIGHT_SCALE.units(value)
+    if weight <= 0:
+        raise Rejected(Code.INVALID_VALUE, f"a weight is 0.000000001 or more, not {quoted(value)}")
+    return weight
 
 
 def _read_decimal(value: object) -> Decimal:

@@ -1,48 +1,89 @@
-"""One set of agents and its items: each accepted event becomes one change with the next `seq`."""
+"""One set of agents and its items: each accepted event becomes one change with the next `seq`.
 
-from collections.abc import Callable, Sequence
-from operator import itemgetter
+An event is checked (`items`, `roster`), written to the board with what the rules force, and given
+to the allocator. If the result keeps the rules (`outcome`), it is committed and published. If
+anything fails the board is rolled back, so a rejected event leaves no trace.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 from orjson import dumps
 
-from streamfair.allocators import NOBODY, Owners
-from streamfair.engine import changes, fit
-from streamfair.engine.changes import Transfer
-from streamfair.engine.deciders import Decider, Guarded, Recorded
+from streamfair.allocators import NOBODY
+from streamfair.allocators.boards import BoardAllocator, Envy
+from streamfair.allocators.registry import ALLOCATORS, Allocators
+from streamfair.board import Board, PoolRules
+from streamfair.board.rows import NO_DETAILS
+from streamfair.engine import changes, fit, footprint, items, outcome, roster
+from streamfair.engine.changes import Change, Transfer
 from streamfair.engine.encoding import to_json
-from streamfair.engine.events import Event, check_type, identifier
-from streamfair.engine.inventory import Inventory, Member
-from streamfair.engine.numbers import Scale
-from streamfair.engine.offers import Offer
-from streamfair.engine.rejections import Code, Rejected, quoted
-from streamfair.engine.roster import PROPOSERS
-from streamfair.engine.terms import WEIGHT_SCALE, Terms
+from streamfair.engine.inventory import WIDE, Inventory, Member
+from streamfair.engine.numbers import WEIGHT_SCALE, Scale
+from streamfair.engine.offers import Pricer, Worth
+from streamfair.engine.recorded import Recorded
+from streamfair.engine.rejections import Code, Rejected
+from streamfair.engine.steps import Repeat, Step
+from streamfair.engine.tabled import Tabled
+from streamfair.engine.terms import Terms
+from streamfair.engine.typed import (
+    AgentUpdate,
+    Arrival,
+    Close,
+    Improve,
+    ItemUpdate,
+    Join,
+    Leave,
+    Removal,
+    Reweigh,
+    Typed,
+)
+
+Room = Callable[["Pool | None", int], None]
+"""Asked before a pool, or None for a new one, grows by so many bytes at most. It may raise."""
 
 _PLACEMENT = (
-    b'{"v":1,"pool":%b,"seq":%d,"cause":"item","item":%b,'
+    b'{"v":1,"pool":%b,"seq":%d,"cause":"item","item":%b,%b'
     b'"changes":[{"item":%b,"from":null,"to":%b}]}'
 )
 
 
-class Pool:
-    """Every check comes before the first write, so a rejected event leaves no trace."""
+def empty_inventory(terms: Terms) -> Inventory:
+    unit_size = Scale(terms.precision).one if terms.keeps_accounts else None
+    return Inventory(Board(terms.rules or PoolRules(), unit_size), {})
 
-    def __init__(self, name: str, terms: Terms, inventory: Inventory | None = None) -> None:
+
+class Pool:
+    def __init__(
+        self,
+        name: str,
+        terms: Terms,
+        inventory: Inventory | None = None,
+        allocators: Allocators = ALLOCATORS,
+    ) -> None:
         self.name = name
         self.terms = terms
         self.scale = Scale(terms.precision)
+        self.valuation = terms.build_valuation()
         self.seq = 0
         self.moves = 0
         self.closed = False
+        self.unfair: dict[str, str] | None = None
+        """As in the latest change."""
+        self.hint: str | None = None
+        """What the sender of the latest repeat ought to know, if anything."""
+        self.revision = 0
+        """Rises whenever values, rules, weights or the numbers of items or agents change."""
         self.items_max: int | None = None
-        self.allocator = Guarded(terms)
+        self.room: Room | None = None
         self.on_transfer: Callable[[int, int, int], None] | None = None
-        """Called with item, old owner and new owner when a placed item moves or is removed."""
-        self._additive = terms.additive
+        """Called with item, giver and taker, either of which may be `NOBODY`, for each copy of an
+        earlier item that changes hands."""
+        self.allocator: BoardAllocator | None = None
+        """None until it is needed, and after anything that it cannot follow."""
+        self._allocators = allocators
         self._name_json = to_json(name)
-        founders = {agent: Member(weight) for agent, weight in terms.weights}
-        self._adopt(inventory or Inventory(founders, terms.build_valuation()))
+        self._adopt(inventory or _founded(terms))
 
     def opening(self) -> list[bytes]:
         """The change of `seq` 0."""
@@ -54,167 +95,290 @@ class Pool:
         }
         if set(weights.values()) != {WEIGHT_SCALE.one}:
             about["weights"] = {agent: WEIGHT_SCALE.text(weights[agent]) for agent in weights}
-        return self._fitting(changes.encode(self.name, 0, about, []))
+        return _fitting(changes.encode(self.name, 0, about, []))
 
-    def apply(self, event: Event, decider: Decider | None = None) -> list[bytes]:
-        """Return the records of the event's change: none for a repeat. Any type but `open`."""
-        kind = event.get("type")
-        decider = decider or self.allocator
-        if kind == "item" or kind is None:
-            return self._add(event, decider)
-        if kind == "close":
+    def apply(self, event: Typed, recorded: Recorded | None = None) -> list[bytes]:
+        """Return the records of the event's change: none for a repeat."""
+        if type(event) is Arrival:
+            return self._arrive(event, recorded)
+        if isinstance(event, Close):
             return self._close()
-        check_type(kind)
-        fit.check_living(self.terms.allocator, self.terms.traits, kind)
-        return self._remove(event, decider) if kind == "remove" else self._reseat(event, decider)
+        step = self._check(event)
+        return self._repeat(step) if isinstance(step, Repeat) else self._take(step, event, recorded)
 
-    def follow(self, event: Event, transfers: Callable[[], Sequence[Transfer]]) -> list[bytes]:
-        """Like `apply`, but as a published change decided. Raises `Mismatch` if it cannot have.
+    def follow(self, event: Typed, change: Callable[[], Change]) -> list[bytes]:
+        """Like `apply`, but as a published change decided, whether or not that kept the rules.
 
-        `transfers` is called only if the event is accepted and is not a `close`.
+        `change` is called only if the event is accepted and is not a `close`. Raises `Mismatch`.
         """
-        self.allocator.forget()
-        return self.apply(event, Recorded(transfers))
+        self.forget()
+        return self.apply(event, Recorded(self.inventory, change))
+
+    def ready(self, saved: list[Any] | None = None) -> BoardAllocator:
+        """The allocator, built now if need be, from a plug-in's `saved` state if there is one."""
+        if self.allocator is None:
+            try:
+                kind = self._allocators.load(self.terms.allocator)
+                ruled = self.terms.traits.rules
+                board = self.board
+                self.allocator = (
+                    kind(board) if ruled else Tabled(board, self.terms, kind, saved or [])
+                )
+            except Exception as error:
+                raise self._failure(error) from error
+        return self.allocator
+
+    def forget(self) -> None:
+        self.allocator = self.board.watcher = None
 
     def owners(self) -> dict[str, str]:
-        """Item to agent, in order of arrival."""
-        table = self.inventory.table
-        agents, owners = table.agents, table.owners
-        return {name: agents[owners[item]] for name, item in self.inventory.numbers.items()}
+        """Item to its first holder, in order of arrival."""
+        agents, holders = self.board.agents, self.board.holders
+        return {
+            name: agents[held[0]] or ""
+            for name, item in self.inventory.numbers.items()
+            if (held := holders[item])
+        }
 
     def owner(self, name: str) -> str | None:
-        item, table = self.inventory.numbers.get(name), self.inventory.table
-        return None if item is None else table.agents[table.owners[item]]
+        item = self.inventory.numbers.get(name)
+        holders = None if item is None else self.board.holders[item]
+        return self.board.agents[holders[0]] if holders else None
+
+    def holders(self) -> dict[str, list[str]]:
+        """Every item to all its holders, in order of arrival."""
+        agents, holders = self.board.agents, self.board.holders
+        return {
+            name: [agents[seat] or "" for seat in holders[item] or ()]
+            for name, item in self.inventory.numbers.items()
+        }
+
+    def waiting(self) -> list[str]:
+        """The items that lack a copy, in order of service."""
+        return [self.inventory.ids[item] for item in self.board.line.in_order()]
+
+    @property
+    def footprint(self) -> int:
+        return footprint.of_pool(self.inventory)
 
     def _adopt(self, inventory: Inventory) -> None:
-        self.inventory = inventory
-        agents = inventory.table.agents
-        self._agents_json = list(map(to_json, agents))
-        self._pick_values = itemgetter(*agents) if len(agents) > 1 else None
+        self.inventory, self.board = inventory, inventory.board
+        self.revision += 1
+        self._pricer = Pricer(self.terms, self.scale, inventory)
 
-    def _add(self, event: Event, decider: Decider) -> list[bytes]:
-        inventory = self.inventory
-        name = identifier(event.get("item"), "item")
-        if name in inventory.numbers or name in inventory.removed:
-            return self._repeat(name, event)
-        row, plain = self._full_row(event), 0
-        tags: tuple[str, ...] = ()
-        if row is None:
-            offer = self._offer(event)
-            row, plain, tags = offer.row(inventory.table.agents), offer.plain, offer.tags
-            if not row:
-                raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
-        fit.check_values(self.terms.allocator, self.terms.traits, row)
+    def _check(self, event: Typed) -> Step | Repeat:
+        terms, inventory = self.terms, self.inventory
+        match event:
+            case Removal():
+                return items.remove(terms, inventory, event)
+            case ItemUpdate():
+                return items.update(terms, inventory, self._pricer, event)
+            case AgentUpdate():
+                return roster.update(terms, inventory, event)
+            case Join():
+                return roster.join(terms, inventory, self._pricer, event)
+            case Leave():
+                return roster.leave(terms, inventory, event)
+            case Reweigh():
+                return roster.reweigh(terms, inventory, event)
+        fit.check_moving(terms.allocator, terms.traits, "improve")
+        return Step({"cause": "improve"}, lambda: None, format=2)
+
+    def _repeat(self, repeat: Repeat) -> list[bytes]:
+        self.hint = repeat.hint
+        return []
+
+    def _arrive(self, event: Arrival, recorded: Recorded | None) -> list[bytes]:
+        inventory, name = self.inventory, event.item
+        known = name in inventory.numbers or name in inventory.removed
+        if known and (repeat := items.repeat(self.terms, inventory, self._pricer, event)):
+            return self._repeat(repeat)
+        worth = self._pricer.worth(event)
+        if not inventory.members and not self.terms.may_be_deserted:
+            raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
         if self.items_max is not None and len(inventory.numbers) >= self.items_max:
             raise Rejected(
                 Code.LIMIT_EXCEEDED, f"the pool holds {self.items_max:,} items; raise --max-items"
             )
-        decider.ready(inventory.table)
-        item = inventory.add(name, row, plain, tags)
+        if event.rules is None and event.wanted_by is None and event.cause == "item":
+            records = self._place(event, worth, recorded)
+        else:
+            records = self._take(items.arrive(self.terms, inventory, event, worth), event, recorded)
+        if type(worth[0]) is dict and len(inventory.members) > WIDE and not inventory.inherited:
+            inventory.format = 2  # format 1 would store a value for every agent
+        return records
+
+    def _place(self, event: Arrival, worth: Worth, recorded: Recorded | None) -> list[bytes]:
+        """`_take` for the usual item, which has no rules, and as a rule simply finds a taker."""
+        inventory, board, name = self.inventory, self.board, event.item
+        row, plain, details = worth
+        if self.room:
+            self.room(self, footprint.of_item(len(event.source), len(row), 1))
+        allocator = recorded or self.allocator or self.ready()
+        inventory.numbers[name] = item = board.append(row, plain)
+        inventory.ids.append(name)
         try:
-            owners = decider.add(inventory, item, row)
-        except Exception:
-            inventory.undo_add()
-            raise
-        agent = inventory.table.owners[item] = owners[item]
-        if len(owners) == 1:  # the usual change, written without building its dictionaries
-            self.seq += 1
-            name_json, agent_json = dumps(name), self._agents_json[agent]
-            return [_PLACEMENT % (self._name_json, self.seq, name_json, name_json, agent_json)]
-        placement: Transfer = {"item": name, "from": None, "to": inventory.table.agents[agent]}
-        about = {"cause": "item", "item": name}
-        return self._publish(about, [placement], self._move(owners), decider)
+            if details is not NO_DETAILS:
+                board.set_details(item, details)
+            allocator.arrive(item, False)
+            holders = board.holders[item]
+            simple = holders and len(board.trail) == 1 and not allocator.envy
+            if not simple or (recorded and "unfair" in recorded.change):
+                self._judge(item, recorded, arrived=True)
+            else:
+                assert holders
+                if not recorded:
+                    outcome.check_taker(board, item, holders[0])
+                board.count_turn(holders[0])
+                board.commit()
+                self.seq, self.unfair = self.seq + 1, None
+                why = b'"why":%b,' % dumps(allocator.why) if board.accounts else b""
+                quoted, taker = dumps(name), dumps(board.agents[holders[0]])
+                return [_PLACEMENT % (self._name_json, self.seq, quoted, why, quoted, taker)]
+        except Exception as error:
+            raise self._rolled_back(error, name, recorded) from error
+        return self._publish({"cause": "item", "item": name}, item, allocator)
 
-    def _full_row(self, event: Event) -> list[int] | None:
-        """The row of the usual item, which has `values` for exactly the pool's agents."""
-        values = event.get("values")
-        if type(values) is not dict or len(values) != len(self._agents_json):
-            return None
-        if "value" in event or "wanted_by" in event or not (self._additive and self._pick_values):
-            return None
+    def _take(self, step: Step, event: Typed, recorded: Recorded | None) -> list[bytes]:
+        inventory, board = self.inventory, self.board
+        if step.growth and self.room:
+            self.room(self, step.growth)
+        if isinstance(event, Reweigh):
+            _fitting(changes.encode(self.name, self.seq + 1, step.about, []))
+        allocator = recorded or self.ready()
+        arriving = event.item if isinstance(event, Arrival) else None
+        if arriving:
+            inventory.numbers[arriving] = len(inventory.ids)
+            inventory.ids.append(arriving)
         try:
-            return self.scale.row(self._pick_values(values))
-        except KeyError:
-            return None
+            step.write()
+            if not arriving:
+                for item in board.before if step.item is None else [step.item]:
+                    board.file(item)
+            board.before.clear()
+            self._give_turn(allocator, event, step.item)
+            self._judge(step.item, recorded, arrived=bool(arriving))
+        except Exception as error:
+            raise self._rolled_back(error, arriving, recorded) from error
+        records = self._publish(step.about, step.item if arriving else None, allocator)
+        inventory.format = max(inventory.format, step.format)
+        step.remember()
+        tidied = not arriving and inventory.tidy()
+        if tidied:
+            self.forget()
+        if tidied or isinstance(event, Join | Leave):
+            self._adopt(inventory)
+        self.revision += isinstance(event, ItemUpdate | AgentUpdate | Reweigh)
+        return records
 
-    def _offer(self, event: Event) -> Offer:
-        offer = Offer.read(event, self.scale, self._additive)
-        self.inventory.check_named(offer.named)
-        return offer
+    def _give_turn(self, allocator: BoardAllocator, event: Typed, item: int | None) -> None:
+        if isinstance(event, Improve):
+            allocator.improve(event.moves, event.envy_only, self.seq)
+        elif isinstance(event, Arrival):
+            assert item is not None
+            allocator.arrive(item, bool(event.held_by))
+        else:
+            allocator.settle(event.cause, item)
 
-    def _repeat(self, name: str, event: Event) -> list[bytes]:
-        if not self.inventory.repeats(name, self._offer(event)):
-            raise Rejected(
-                Code.CONFLICT,
-                f"item {quoted(name)} has come before with other values; use a new id",
+    def _judge(self, item: int | None, recorded: Recorded | None, arrived: bool) -> None:
+        board = self.board
+        for touched in board.before if item is None else [item, *board.before]:
+            board.file(touched)
+        if not recorded:
+            outcome.enforce(board, served=not arrived)
+            if arrived and item is not None:
+                outcome.check_waiting(board, item)
+
+    def _rolled_back(
+        self, error: Exception, arriving: str | None, recorded: Recorded | None
+    ) -> Exception:
+        if arriving:
+            del self.inventory.numbers[self.inventory.ids.pop()]
+        self.board.rollback()
+        self.forget()
+        self._adopt(self.inventory)
+        return error if recorded else self._failure(error)
+
+    def _failure(self, error: Exception) -> Exception:
+        if isinstance(error, Rejected | MemoryError):
+            return error
+        return Rejected(Code.ALLOCATOR_FAILED, f"{self.terms.allocator} failed: {error!r}")
+
+    def _publish(
+        self, about: dict[str, Any], arrived: int | None, allocator: BoardAllocator
+    ) -> list[bytes]:
+        board, ids = self.board, self.inventory.ids
+        handovers = outcome.net(board)
+        if arrived is not None and len(handovers) > 1:
+            handovers.sort(key=lambda handover: handover[0] != arrived)
+        transfers: list[Transfer] = []
+        explained = False
+        for item, giver, taker in handovers:
+            # Only the agent that this event is about can have left its seat.
+            source = None if giver is None else board.agents[giver] or about["agent"]
+            target = None if taker is None else board.agents[taker]
+            transfers.append({"item": ids[item], "from": source, "to": target})
+            explained |= taker is not None and (giver is not None or board.accounts is not None)
+            self._count(item, giver, taker, item != arrived)
+        waiting = [ids[item] for item in board.line.newcomers()]
+        board.commit()
+        self.seq += 1
+        if explained:
+            about["why"] = allocator.why or "the item is pinned to the agent that it went to"
+        self.unfair = self._unfair(allocator)
+        if self.unfair:
+            about["unfair"] = self.unfair
+        return changes.encode(self.name, self.seq, about, transfers, waiting)
+
+    def _count(self, item: int, giver: int | None, taker: int | None, earlier: bool) -> None:
+        board = self.board
+        if giver is None:
+            assert taker is not None
+            board.count_turn(taker)
+        else:
+            self.moves += taker is not None
+            if board.accounts:
+                del board.accounts.by_seat[giver].receipts[item]
+        if earlier and self.on_transfer:
+            self.on_transfer(
+                item, NOBODY if giver is None else giver, NOBODY if taker is None else taker
             )
-        return []
 
-    def _remove(self, event: Event, decider: Decider) -> list[bytes]:
-        inventory, table = self.inventory, self.inventory.table
-        name = identifier(event.get("item"), "item")
-        if name in inventory.removed:
-            return []
-        if name not in inventory.numbers:
-            raise Rejected(Code.UNKNOWN_ITEM, f"the pool has no item {quoted(name)}")
-        item = inventory.numbers[name]
-        decider.ready(table)
-        owners = decider.remove(inventory, item)
-        removal: Transfer = {"item": name, "from": table.agents[table.owners[item]], "to": None}
-        moves = self._move({other: owners[other] for other in owners if other != item})
-        if self.on_transfer:
-            self.on_transfer(item, table.owners[item], NOBODY)
-        inventory.remove(name)
-        if inventory.mostly_gaps:
-            inventory.compact()
-        return self._publish({"cause": "remove", "item": name}, [removal], moves, decider)
-
-    def _reseat(self, event: Event, decider: Decider) -> list[bytes]:
-        proposal = PROPOSERS[event["type"]](self.inventory, event, self.scale)
-        if proposal is None:
-            return []
-        self._fitting(changes.encode(self.name, self.seq + 1, proposal.about, []))
-        table = proposal.inventory.table
-        if event["type"] == "join" and table.owners:
-            lowest = min(table.column(len(table.agents) - 1))
-            fit.check_values(self.terms.allocator, self.terms.traits, [lowest])
-        owners = decider.rebalance(proposal.inventory)
-        self._adopt(proposal.inventory)
-        return self._publish(proposal.about, [], self._move(owners, event.get("agent")), decider)
+    def _unfair(self, allocator: BoardAllocator) -> dict[str, str] | None:
+        if isinstance(allocator, Recorded):
+            return allocator.change.get("unfair")
+        envy: Envy | None = allocator.envy
+        if envy is None:
+            return None
+        agent, envied = (self.board.agents[seat] or "" for seat in envy[:2])
+        return {"agent": agent, "envies": envied, "by": self.scale.text(envy.amount)}
 
     def _close(self) -> list[bytes]:
-        self.closed = True
-        self.allocator.forget()
-        self._adopt(Inventory({}, self.inventory.table.valuation))
+        self.closed, self.unfair, self.hint = True, None, None
+        self.forget()
+        emptied = empty_inventory(self.terms)
+        emptied.format = self.inventory.format
+        self._adopt(emptied)
         self.seq += 1
         return changes.encode(self.name, self.seq, {"cause": "close"}, [])
 
-    def _move(self, owners: Owners, leaver: Any = None) -> list[Transfer]:
-        """Write the new owners into the table, and list the items that changed hands."""
-        table, ids = self.inventory.table, self.inventory.ids
-        moves: list[Transfer] = []
-        for item in sorted(owners):
-            old, new = table.owners[item], owners[item]
-            if old != new:
-                table.owners[item] = new
-                giver = str(leaver) if old == NOBODY else table.agents[old]
-                moves.append({"item": ids[item], "from": giver, "to": table.agents[new]})
-                if self.on_transfer:
-                    self.on_transfer(item, old, new)
-        return moves
 
-    def _publish(
-        self, about: dict[str, Any], own: list[Transfer], moves: list[Transfer], decider: Decider
-    ) -> list[bytes]:
-        self.seq += 1
-        self.moves += len(moves)
-        if moves:
-            about = {**about, "why": decider.why}
-        return changes.encode(self.name, self.seq, about, own + moves)
+def _founded(terms: Terms) -> Inventory:
+    inventory = empty_inventory(terms)
+    own_rules, usual, founder = dict(terms.agent_rules), terms.newcomer, Member()
+    for agent, weight in terms.weights:
+        inventory.board.seat(agent, weight, own_rules.get(agent, usual))
+        inventory.admit(agent, founder)
+    inventory.board.reindex()
+    if terms.may_be_deserted or len(terms.weights) > roster.AGENTS_MAX_IN_FORMAT_1:
+        inventory.format = 2
+    return inventory
 
-    @staticmethod
-    def _fitting(records: list[bytes]) -> list[bytes]:
-        """A change can be split only between its transfers, so the rest must fit one record."""
-        if len(records[0]) > changes.RECORD_BYTES_MAX - 20_000:
-            raise Rejected(Code.LIMIT_EXCEEDED, "the agents' ids are too long to publish together")
-        return records
+
+def _fitting(records: list[bytes]) -> list[bytes]:
+    """A change can be split only between its entries, so the rest must fit one record."""
+    if len(records[0]) > changes.RECORD_BYTES_MAX - 20_000:
+        raise Rejected(
+            Code.LIMIT_EXCEEDED, "the agents' ids are too long to publish together; name fewer"
+        )
+    return records

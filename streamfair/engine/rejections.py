@@ -1,8 +1,9 @@
 """Why an event was refused, and the record that says so."""
 
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import StrEnum, auto
+from unicodedata import normalize
 
 from streamfair.engine.encoding import to_json
 
@@ -67,3 +68,17 @@ def quoted(value: object) -> str:
     """A user's value, short enough for a reason."""
     text = repr(value) if isinstance(value, str) else str(value)
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def near_miss(name: str, known: Iterable[str]) -> str:
+    """A clause that names a known one that differs only in case, spacing or Unicode form, or ""."""
+    folded = _folded(name)
+    twin = next((other for other in known if _folded(other) == folded and other != name), None)
+    if twin is None:
+        return ""
+    alike = normalize("NFC", twin) == normalize("NFC", name)
+    return f"; did you mean {quoted(twin)}{', in another Unicode form' if alike else ''}?"
+
+
+def _folded(name: str) -> str:
+    return "".join(normalize("NFKC", name).casefold().split())

@@ -1,74 +1,143 @@
-"""`join`, `leave` and `weights`: the inventory that each would lead to, or None for a repeat."""
+"""The events that are about agents, checked against the pool."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
-from streamfair.engine.events import Event, identifier, mapping
-from streamfair.engine.inventory import Inventory, Member, fingerprint
-from streamfair.engine.numbers import Scale
+from streamfair.board import AgentRules, Board
+from streamfair.engine import fit, footprint
+from streamfair.engine.inventory import Inventory, Member, Print, fingerprint
+from streamfair.engine.items import unpinned
+from streamfair.engine.numbers import WEIGHT_SCALE, Scale
+from streamfair.engine.offers import Pricer
 from streamfair.engine.rejections import Code, Rejected, quoted
-from streamfair.engine.terms import WEIGHT_SCALE, check_agent_count, read_weight
+from streamfair.engine.steps import Repeat, Step
+from streamfair.engine.terms import Terms, check_agent_count
+from streamfair.engine.typed import AgentUpdate, Join, Leave, Reweigh
+
+AGENTS_MAX_IN_FORMAT_1 = 2000
 
 
-@dataclass(frozen=True)
-class Proposal:
-    inventory: Inventory
-    about: dict[str, object]
-    """The fields that describe the event in its change."""
-
-
-def join(now: Inventory, event: Event, scale: Scale) -> Proposal | None:
-    agent = identifier(event.get("agent"), "agent")
-    weight = WEIGHT_SCALE.one if event.get("weight") is None else read_weight(event["weight"])
-    given = mapping(event.get("values"), "values")
-    values = {name: scale.units(given[name]) for name in sorted(given)}
-    member = Member(weight, len(now.ids), fingerprint([weight], values, values.values()))
-    if agent in now.members:
-        if now.members[agent].joined_with == member.joined_with:
-            return None
+def join(terms: Terms, inventory: Inventory, pricer: Pricer, event: Join) -> Step | Repeat:
+    fit.check_living(terms.allocator, terms.traits, "join")
+    board, agent, scale = inventory.board, event.agent, Scale(terms.precision)
+    values = {name: scale.units(event.values[name]) for name in sorted(event.values)}
+    rules = replace(terms.newcomer, **event.rules or {})
+    content = [[event.weight], values, values.values()]
+    if rules != terms.newcomer and not (agent in inventory.members and inventory.ignored_rules):
+        content += [[rules.capacity, rules.paused], sorted(rules.skills)]
+    member = Member(len(inventory.ids), fingerprint(*content))
+    if agent in inventory.members:
+        if inventory.members[agent].joined_with == member.joined_with:
+            return Repeat()
         raise Rejected(
-            Code.CONFLICT, f"agent {quoted(agent)} is in the pool; it must leave to join anew"
+            Code.CONFLICT,
+            f"agent {quoted(agent)} is in the pool; 'update' it, or let it leave to join anew",
         )
-    check_agent_count(len(now.members) + 1)
-    column = list(now.plain_values())
-    for name, value in values.items():
-        if name in now.numbers:
-            column[now.numbers[name]] = value
-        elif name not in now.removed:
-            raise Rejected(Code.UNKNOWN_ITEM, f"the pool has no item {quoted(name)}")
-    about: dict[str, object] = {"cause": "join", "agent": agent}
-    if weight != WEIGHT_SCALE.one:
-        about["weight"] = WEIGHT_SCALE.text(weight)
-    return Proposal(now.with_joiner(agent, member, column), about)
+    if event.rules is not None:
+        fit.check_rules(terms.allocator, terms.traits)
+    check_agent_count(len(inventory.members) + 1)
+    numbered = {inventory.number(name): value for name, value in values.items()}
+    column = {item: value for item, value in numbered.items() if item is not None}
+    if min(column.values(), default=0) < 0:
+        pricer.check_chore()
+    about = _about("join", agent, rules)
+    if event.weight != WEIGHT_SCALE.one:
+        about["weight"] = WEIGHT_SCALE.text(event.weight)
+    if terms.traits.rules and not terms.keeps_accounts and _values_nothing(inventory, column):
+        about["why"] = (
+            f"{agent} values none of the pool's items, so it has no claim on any; give it 'values' "
+            "in its join or by an update of each item, and use 'paused' for an agent that restarts"
+        )
+    new = event.rules is not None or len(inventory.members) >= AGENTS_MAX_IN_FORMAT_1
+    return Step(
+        about,
+        lambda: board.joined(board.seat(agent, event.weight, rules), column),
+        lambda: inventory.admit(agent, member),
+        format=2 if new else 1,
+        growth=footprint.of_joiner(board, len(column)),
+    )
 
 
-def leave(now: Inventory, event: Event, scale: Scale) -> Proposal | None:
-    agent = identifier(event.get("agent"), "agent")
-    now.check_named([agent])
-    if agent not in now.members:
-        return None
-    if len(now.members) == 1 and now.numbers:
+def leave(terms: Terms, inventory: Inventory, event: Leave) -> Step | Repeat:
+    fit.check_living(terms.allocator, terms.traits, "leave")
+    board, agent = inventory.board, event.agent
+    inventory.check_named([agent])
+    if agent not in inventory.members:
+        return Repeat()
+    if len(inventory.members) == 1 and inventory.numbers and not terms.may_be_deserted:
         raise Rejected(
             Code.LAST_AGENT,
             f"{quoted(agent)} is the last agent; remove the items or close the pool instead",
         )
-    return Proposal(now.without(agent), {"cause": "leave", "agent": agent})
+    seat, lost = board.seats[agent], list(board.bundles[board.seats[agent]])
+    originals = _of_pinned(inventory, agent, lost)
+
+    def write() -> None:
+        _evict(board, agent, lost)
+        board.vacate(seat)
+
+    def remember() -> None:
+        inventory.originals |= originals
+        inventory.release(agent)
+
+    return Step({"cause": "leave", "agent": agent}, write, remember)
 
 
-def reweigh(now: Inventory, event: Event, scale: Scale) -> Proposal | None:
-    given = mapping(event.get("weights"), "weights")
-    if not given:
-        raise Rejected(Code.INVALID_EVENT, 'name the new weights, as in "weights":{"ana":2}')
-    now.check_named(given)
-    weights = {agent: read_weight(weight) for agent, weight in given.items()}
-    changed = {
-        agent: weights[agent]
-        for agent, member in now.members.items()
-        if weights.get(agent, member.weight) != member.weight
-    }
+def update(terms: Terms, inventory: Inventory, event: AgentUpdate) -> Step | Repeat:
+    fit.check_rules(terms.allocator, terms.traits, "update")
+    board, agent = inventory.board, event.agent
+    inventory.check_named([agent])
+    if agent not in inventory.members:
+        return Repeat(f"agent {quoted(agent)} has left, so there is nothing to update")
+    seat = board.seats[agent]
+    old = board.agent_rules[seat]
+    rules = replace(old, **event.rules)
+    if rules == old:
+        return Repeat()
+    held = board.bundles[seat] if old.skills - rules.skills else ()
+    lost = [item for item in held if not board.rules_of(item).needs <= rules.skills]
+    originals = _of_pinned(inventory, agent, lost)
+
+    def write() -> None:
+        _evict(board, agent, lost)
+        board.set_agent_rules(seat, rules)
+
+    about = _about("update", agent, rules)
+    return Step(about, write, lambda: inventory.originals.update(originals), format=2)
+
+
+def reweigh(terms: Terms, inventory: Inventory, event: Reweigh) -> Step | Repeat:
+    fit.check_living(terms.allocator, terms.traits, "weights")
+    board = inventory.board
+    inventory.check_named(event.weights)
+    seats = sorted(board.seats[agent] for agent in event.weights if agent in board.seats)
+    given = {seat: event.weights[board.agents[seat] or ""] for seat in seats}
+    changed = {seat: weight for seat, weight in given.items() if weight != board.stakes[seat]}
     if not changed:
-        return None
-    texts = {agent: WEIGHT_SCALE.text(weight) for agent, weight in changed.items()}
-    return Proposal(now.with_weights(changed), {"cause": "weights", "weights": texts})
+        return Repeat()
+    texts = {board.agents[seat]: WEIGHT_SCALE.text(weight) for seat, weight in changed.items()}
+    return Step({"cause": "weights", "weights": texts}, lambda: board.set_stakes(changed))
 
 
-PROPOSERS = {"join": join, "leave": leave, "weights": reweigh}
+def _about(cause: str, agent: str, rules: AgentRules) -> dict[str, object]:
+    return {"cause": cause, "agent": agent, **({"paused": True} if rules.paused else {})}
+
+
+def _values_nothing(inventory: Inventory, column: dict[int, int]) -> bool:
+    plain = inventory.board.plain
+    values = (column.get(item, plain[item]) for item in inventory.numbers.values())
+    return bool(inventory.numbers) and not any(values)
+
+
+def _of_pinned(inventory: Inventory, agent: str, items: list[int]) -> dict[str, Print]:
+    """The prints of those of these items that are about to change, because a pin lapses."""
+    rules_of, ids = inventory.board.rules_of, inventory.ids
+    pinned = (ids[item] for item in items if agent in rules_of(item).pinned_to)
+    return {name: inventory.original(name) for name in pinned}
+
+
+def _evict(board: Board, agent: str, items: list[int]) -> None:
+    seat = board.seats[agent]
+    for item in items:
+        board.take(item, seat)
+        if agent in board.rules_of(item).pinned_to:
+            board.set_item_rules(item, unpinned(board.rules_of(item), agent))

@@ -1,25 +1,27 @@
 """What an `open` event fixes for the life of a pool."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from streamfair.allocators import Traits, Valuation
 from streamfair.allocators.registry import (
     ALLOCATORS,
     DEFAULT_ALLOCATOR,
     VALUATIONS,
+    Allocators,
     NotRegistered,
 )
-from streamfair.engine import fit
-from streamfair.engine.events import Event, identifier, identifiers, mapping
-from streamfair.engine.numbers import PRECISION_MAX, Scale
-from streamfair.engine.rejections import Code, Rejected, quoted
+from streamfair.board import AgentRules, PoolRules
+from streamfair.engine import fit, rulebook
+from streamfair.engine.events import AGENTS_MAX, Event, identifier, identifiers, mapping
+from streamfair.engine.numbers import PRECISION_MAX, WEIGHT_SCALE, Scale, read_weight
+from streamfair.engine.rejections import Code, Rejected, near_miss, quoted
 
-AGENTS_MAX = 2000
+__all__ = ["AGENTS_MAX", "WEIGHT_SCALE", "Terms", "check_agent_count", "read_weight"]
+
 DEFAULT_PRECISION = 9
-WEIGHT_SCALE = Scale(9)
-"""Weights have nine decimal places, whatever the pool's precision."""
 
 
 @dataclass(frozen=True)
@@ -33,18 +35,22 @@ class Terms:
     valuation: str
     """The valuation's name and options, as canonical JSON."""
     traits: Traits = field(compare=False)
+    rules: PoolRules | None = None
+    """None for a pool that was opened without any."""
+    agent_rules: tuple[tuple[str, AgentRules], ...] = ()
+    """Of the founders whose rules are not the pool's default."""
 
     @classmethod
-    def read(cls, event: Event) -> "Terms":
+    def read(cls, event: Event, allocators: Allocators = ALLOCATORS) -> "Terms":
         """Check an `open` event, which must have been parsed exactly."""
         weights = dict.fromkeys(_agents(event), WEIGHT_SCALE.one)
         for agent, weight in mapping(event.get("weights"), "weights").items():
             if agent not in weights:
-                raise Rejected(Code.UNKNOWN_AGENT, f"{quoted(agent)} has a weight but is no agent")
+                raise _no_founder(agent, "a weight", weights)
             weights[agent] = read_weight(weight)
         allocator = identifier(_given(event, "allocator", DEFAULT_ALLOCATOR), "allocator")
         try:
-            traits = ALLOCATORS.load(allocator).traits
+            traits = allocators.load(allocator).traits
         except (NotRegistered, AttributeError) as error:
             raise Rejected(Code.UNKNOWN_ALLOCATOR, str(error)) from None
         valuation = _valuation(event)
@@ -52,7 +58,25 @@ class Terms:
             allocator, traits, len(weights), len(set(weights.values())) > 1, str(valuation["name"])
         )
         options = json.dumps(valuation, sort_keys=True, default=str)
-        return cls(tuple(weights.items()), allocator, _precision(event), options, traits)
+        terms = cls(tuple(weights.items()), allocator, _precision(event), options, traits)
+        return terms._ruled(event["rules"]) if rulebook.is_ours(event.get("rules")) else terms
+
+    def without_rules(self) -> "Terms":
+        return replace(self, rules=None, agent_rules=())
+
+    @property
+    def newcomer(self) -> AgentRules:
+        """The rules of an agent that brings none."""
+        return AgentRules(self.rules.capacity if self.rules else None)
+
+    @property
+    def keeps_accounts(self) -> bool:
+        return self.traits.guarantee == "share"
+
+    @property
+    def may_be_deserted(self) -> bool:
+        """Whether the last agent may leave its items waiting."""
+        return self.rules is not None or self.keeps_accounts
 
     @property
     def additive(self) -> bool:
@@ -67,17 +91,27 @@ class Terms:
         except Exception as error:
             raise Rejected(Code.INVALID_EVENT, f"valuation {options['name']}: {error}") from None
 
-
-def read_weight(value: object) -> int:
-    weight = WEIGHT_SCALE.units(value)
-    if weight <= 0:
-        raise Rejected(Code.INVALID_VALUE, f"a weight is 0.000000001 or more, not {quoted(value)}")
-    return weight
+    def _ruled(self, given: object) -> "Terms":
+        listed, founders = rulebook.of_pool(given), dict(self.weights)
+        by_agent = listed.pop("agents", {})
+        fit.check_pool_rules(self.allocator, self.traits, listed)
+        for agent in by_agent:
+            if agent not in founders:
+                raise _no_founder(agent, "rules", founders)
+        terms = replace(self, rules=PoolRules(**listed))
+        usual = terms.newcomer
+        own = ((name, replace(usual, **by_agent[name])) for name in founders if name in by_agent)
+        return replace(terms, agent_rules=tuple(pair for pair in own if pair[1] != usual))
 
 
 def check_agent_count(count: int) -> None:
     if count > AGENTS_MAX:
-        raise Rejected(Code.LIMIT_EXCEEDED, f"a pool has at most {AGENTS_MAX:,} agents")
+        raise Rejected(Code.LIMIT_EXCEEDED, f"a pool has at most {AGENTS_MAX:,} agents; split it")
+
+
+def _no_founder(agent: str, what: str, founders: Mapping[str, int]) -> Rejected:
+    advice = near_miss(agent, founders) or "; list it in 'agents'"
+    return Rejected(Code.UNKNOWN_AGENT, f"{quoted(agent)} has {what} but is no agent{advice}")
 
 
 def _given(event: Event, name: str, default: object) -> object:
@@ -90,7 +124,7 @@ def _agents(event: Event) -> list[str]:
         raise Rejected(Code.INVALID_EVENT, 'open needs its agents, as in "agents":["ana","bo"]')
     check_agent_count(len(agents))
     if len(set(agents)) < len(agents):
-        twice = next(agent for agent in agents if agents.count(agent) > 1)
+        twice = Counter(agents).most_common(1)[0][0]
         raise Rejected(Code.INVALID_EVENT, f"agent {quoted(twice)} is listed twice")
     return agents
 

@@ -21,7 +21,7 @@ def read(data: bytes) -> Pool:
         raise BadInput("this is not a whole file from 'snapshot export': its checksum fails")
     try:
         pool = snapshot.load(lines)
-        pool.allocator.ready(pool.inventory.table)
+        pool.ready()
     except (snapshot.UnknownFormat, Rejected) as error:
         raise BadInput(f"cannot read the snapshot: {error}") from None
     return pool

@@ -2,6 +2,7 @@
 
 A part is one line of JSON, `{"format":1,"crc32":…,"more":…}`, and then a slice of the entry. Each
 checksum continues the one before, so a part that is missing, moved or left over is caught too.
+The format is that of the entry's pool; a position or a layout has always been of format 1.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,7 +10,7 @@ from zlib import crc32
 
 import orjson
 
-from streamfair.engine.snapshot import FORMAT, UnknownFormat
+from streamfair.engine.snapshot import check_format
 
 PART_BYTES = 512 * 1024
 
@@ -36,7 +37,7 @@ def parts_by_pool(partition: int, state: State) -> dict[str, list[bytes]]:
     return {pool: [parts[at] for at in sorted(parts)] for pool, parts in numbered.items()}
 
 
-def cut(lines: Iterable[bytes], checksum: int = 0) -> tuple[list[bytes], int]:
+def cut(lines: Iterable[bytes], checksum: int = 0, version: int = 1) -> tuple[list[bytes], int]:
     """One entry's parts, and the checksum for the next entry to continue."""
     parts: list[bytes] = []
     pending = bytearray()
@@ -44,7 +45,7 @@ def cut(lines: Iterable[bytes], checksum: int = 0) -> tuple[list[bytes], int]:
     def emit(size: int, more: bool) -> None:
         nonlocal checksum
         checksum = crc32(piece := pending[:size], checksum)
-        head = orjson.dumps({"format": FORMAT, "crc32": checksum, "more": more})
+        head = orjson.dumps({"format": version, "crc32": checksum, "more": more})
         parts.append(b"".join([head, b"\n", piece]))
         del pending[:size]
 
@@ -84,6 +85,10 @@ def lines(entry: Iterable[bytes]) -> Iterator[bytes]:
         yield from whole
 
 
+def version_of(entry: list[bytes]) -> int:
+    return check_format(_head(entry[0][: entry[0].index(b"\n")], 0)["format"])
+
+
 def seal(document: object) -> bytes:
     """A small document as one checksummed value."""
     return cut([orjson.dumps(document)])[0][0]
@@ -100,6 +105,5 @@ def _head(line: bytes, number: int) -> dict[str, object]:
         version = head["format"]
     except (ValueError, TypeError, KeyError):
         raise ValueError(f"part {number} has no readable header") from None
-    if version != FORMAT:
-        raise UnknownFormat(version)
+    check_format(version)
     return head

@@ -9,9 +9,10 @@ import orjson
 
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.engine import Pool, Rejected, snapshot
-from streamfair.engine.changes import Transfer
-from streamfair.engine.deciders import Mismatch
-from streamfair.engine.events import Event, Imprecise, parse, parse_exactly
+from streamfair.engine.changes import Change, join
+from streamfair.engine.events import parse
+from streamfair.engine.reading import read
+from streamfair.engine.recorded import Mismatch
 from streamfair.errors import Damaged
 from streamfair.state import parts
 from streamfair.state.parts import State
@@ -68,45 +69,41 @@ def _recover_pool(values: list[bytes], deciding: bool) -> tuple[Pool, Stored]:
     if deciding and not pool.closed:
         ALLOCATORS.load(pool.terms.allocator)
     for entry in journal:
-        _redo(pool, stored, parts.lines(entry), rerun=deciding and not pool.terms.traits.living)
+        _redo(pool, stored, entry, rerun=deciding and not pool.terms.traits.living)
         stored.journal_bytes += sum(map(len, entry)) + PART_COST_BYTES
-    if deciding:
-        pool.allocator.ready(pool.inventory.table)
+    if deciding and not pool.closed:
+        pool.ready()
     stored.moves = pool.moves
     stored.restamp(pool)
     return pool, stored
 
 
-def _redo(pool: Pool, stored: Stored, lines: Iterator[bytes], rerun: bool) -> None:
+def _redo(pool: Pool, stored: Stored, entry: list[bytes], rerun: bool) -> None:
     """Apply one journal entry: its events, then the records that were published for them.
 
-    A living allocator is rebuilt from the owners, so its pool just follows the records, whatever
+    A living allocator is rebuilt from the holders, so its pool just follows the records, whatever
     this version would decide. Any other has a state of its own and must decide the same again.
     """
+    lines, with_rules = parts.lines(entry), parts.version_of(entry) > 1
     head = orjson.loads(next(lines))
     stored.trail.add(Mark(pool.seq + 1, head["cursor"], pool.moves))
     events = list(islice(lines, head["events"]))
     records = list(lines)
     stored.publish(records)
-    recorded = partial(_next_transfers, iter(records))
-
-    def redo(event: Event) -> None:
+    recorded = partial(_next_change, iter(records))
+    for data in events:
+        event = read(parse(data), data, with_rules)
         if not rerun:
             pool.follow(event, recorded)
-        elif _next_transfers(iter(pool.apply(event))) != recorded():
+        elif _next_change(iter(pool.apply(event)))["changes"] != recorded()["changes"]:
             raise ValueError(f"{pool.terms.allocator} now decides seq {pool.seq} differently")
 
-    for data in events:
-        try:
-            redo(parse(data))
-        except Imprecise:
-            redo(parse_exactly(data))
 
-
-def _next_transfers(records: Iterator[bytes]) -> list[Transfer]:
-    change = orjson.loads(next(records))
-    transfers: list[Transfer] = change["changes"]
-    while "more" in change:
-        change = orjson.loads(next(records))
-        transfers += change["changes"]
-    return transfers
+def _next_change(records: Iterator[bytes]) -> Change:
+    change: Change = orjson.loads(next(records))
+    if "more" not in change:
+        return change
+    pieces = [change]
+    while "more" in pieces[-1]:
+        pieces.append(orjson.loads(next(records)))
+    return join(pieces)

@@ -109,7 +109,7 @@ class Store:
             self.snapshot(pool)
         else:
             head = orjson.dumps({"cursor": cursor, "events": len(events)})
-            self._append(pool.name, stored, [head, journal])
+            self._append(pool, stored, [head, journal])
 
     def restart(self, pool: Pool, cursor: int) -> None:
         """Store a pool none of whose changes so far are in the log, such as an imported one."""
@@ -126,7 +126,7 @@ class Store:
         head = orjson.dumps(
             {"digest": stored.digest, "marks": list(map(tuple, stored.trail.marks))}
         )
-        stored.snapshot_bytes = self._append(pool.name, stored, chain([head], snapshot.dump(pool)))
+        stored.snapshot_bytes = self._append(pool, stored, chain([head], snapshot.dump(pool)))
         stored.journal_bytes, stored.journal_seconds = 0, 0.0
         self.snapshot_sizes.append(stored.snapshot_bytes)
 
@@ -150,10 +150,10 @@ class Store:
         stored.restamp(pool)
         self.position.digest ^= stored.stamp
 
-    def _append(self, name: str, stored: Stored, lines: Iterable[bytes]) -> int:
-        new, stored.checksum = parts.cut(lines, stored.checksum)
+    def _append(self, pool: Pool, stored: Stored, lines: Iterable[bytes]) -> int:
+        new, stored.checksum = parts.cut(lines, stored.checksum, pool.inventory.format)
         for number, part in enumerate(new, start=stored.parts):
-            self._writes[parts.part_key(self.partition, name, number)] = part
+            self._writes[parts.part_key(self.partition, pool.name, number)] = part
         stored.parts += len(new)
         return sum(map(len, new))
 

@@ -18,13 +18,15 @@ def summary(pool: Pool) -> dict[str, Any]:
 
 
 def allocation(pool: Pool) -> dict[str, Any]:
-    members = pool.inventory.members
+    members = pool.board.seats
     return {
         "pool": pool.name,
         "seq": pool.seq,
         "allocator": pool.terms.allocator,
         "agents": list(members),
-        "weights": {agent: WEIGHT_SCALE.text(member.weight) for agent, member in members.items()},
+        "weights": {
+            agent: WEIGHT_SCALE.text(pool.board.stakes[at]) for agent, at in members.items()
+        },
         "moves": pool.moves,
         "owners": pool.owners(),
     }

@@ -29,7 +29,7 @@ class Watched:
 
     @property
     def agents(self):
-        return self.pool.inventory.table.agents
+        return list(self.pool.board.seats)
 
     def send(self, event):
         self.pool, records = self.engine.apply(json.dumps(event).encode())

@@ -1,62 +1,129 @@
-"""`steady`: each event gets the cheapest answer in reach that leaves the pool EF1.
+"""`steady`: each event gets the cheapest answer in reach that keeps the rules and EF1.
+
+The order is: the rules, placing every copy, EF1, few moves, and last value.
 
 The `ledger` knows what every agent thinks of every bundle. With it, `placement` nearly always
-finds an agent that can simply take a new item. When it does not, or when a removal or a change of
-agents breaks EF1, `repair` tries a few trades (`search`), an exchange of bundles (`rotation`) and
-taking in bulk (`levelling`). The `fallback` always succeeds.
+finds an agent that can simply take a copy. If nobody has room, `chains` makes some. If the pool is
+then not EF1, `repair` tries a few trades (`search`), taking in bulk (`levelling`) and, in the
+pools that have one, a fresh deal (`fallback`). `improving` spends moves on value when asked to.
 
-No choice depends on the past, only on the table: a `Steady` built anew decides as this one would.
+No choice depends on anything but the board: a `Steady` built anew decides as this one would.
 """
 
-from collections.abc import Sequence
 from typing import ClassVar
 
-from streamfair.allocators.protocol import Owners, Traits
+from streamfair.allocators.protocol import Traits
+from streamfair.allocators.steady import chains, improving, repair
 from streamfair.allocators.steady.draft import Draft
-from streamfair.allocators.steady.ledger import Ledger
-from streamfair.allocators.steady.placement import least_harmful, place
-from streamfair.allocators.steady.repair import make_room, mend
-from streamfair.allocators.table import NOBODY, Table
+from streamfair.allocators.steady.ledger import Envies, Ledger
+from streamfair.allocators.steady.ledger.ledger import DENSE_AGENTS_MIN
+from streamfair.allocators.steady.placement import Placer
+from streamfair.board import Board, rows
 
 
 class Steady:
-    traits: ClassVar[Traits] = Traits(living=True)
-    why = ""
+    traits: ClassVar[Traits] = Traits(living=True, rules=True)
 
-    def __init__(self, table: Table, state: None = None) -> None:
-        self._ledger = Ledger(table)
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._ledger = Ledger(board)
+        self._envies = Envies(self._ledger)
+        self._placer = Placer(self._ledger)
+        self.why = ""
+        self.envy = self._envies.worst()
 
-    def add(self, item: int, values: Sequence[int]) -> Owners:
-        agent = place(self._ledger, item, values)
-        if agent is not None:
-            return {item: agent}
-        draft = Draft(self._ledger)
-        self.why = make_room(draft, item)
-        return draft.owners
+    def arrive(self, item: int, seeded: bool) -> None:
+        board, ledger = self._board, self._ledger
+        if len(board.agents) >= DENSE_AGENTS_MIN:
+            ledger.choose_layout()
+        if not (self.envy or board.trail or item in board.item_rules):
+            row, plain = board.rows[item], board.plain[item]
+            taker = ledger.layout.favourite(row, plain)
+            if taker in board.free and ledger.offer(item, row, plain, taker) is None:
+                if board.rules.chores:
+                    ledger.notice(item)
+                elif (risen := ledger.layout.risen) or plain:
+                    ledger.standings.notice(risen, plain)
+                return
+        draft = self._draft(0 if seeded else board.rules.moves_max, routine=True)
+        self._hand_out(draft, item, set(), arriving=True)
+        ledger.notice(item)
+        self._finish(draft)
 
-    def remove(self, item: int) -> Owners:
-        ledger = self._ledger
-        holder = ledger.table.owners[item]
-        ledger.take(item, ledger.table.row(item), holder)
-        if ledger.envied_by(holder) is None:  # everyone else can only envy less than before
-            return {}
-        draft = Draft(ledger, [holder])
-        self.why = mend(draft)
-        return draft.owners
+    def settle(self, cause: str, item: int | None) -> None:
+        board = self._board
+        draft = self._draft(board.rules.moves_max, routine=cause in ("remove", "cancel"))
+        if board.line.places:
+            if cause == "leave":
+                self._hand_on(draft)
+            self._serve(draft)
+            if cause == "leave":
+                draft.reasons.insert(0, "the items of the agent that left were handed on")
+        if cause == "update" and any(agent in before for _, agent, before in board.trail):
+            draft.otherwise = "the update took a copy from its holder"
+        self._finish(draft)
 
-    def rebalance(self) -> Owners:
-        ledger, table = self._ledger, self._ledger.table
-        draft = Draft(ledger, range(len(table.agents)))
-        orphans = [item for item, owner in enumerate(table.owners) if owner == NOBODY]
-        # The largest go first, so that the small ones can even things out.
-        for item in sorted(orphans, key=lambda item: max(table.row(item)), reverse=True):
-            if not draft.place(item):
-                draft.move(item, least_harmful(ledger, table.row(item)))
-        reasons = ["the items of the agent that left were handed on"] if orphans else []
-        if draft.worst_envy():
-            reasons.append(mend(draft))
-        self.why = ", after which ".join(reasons)
-        return draft.owners
+    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
+        draft = self._draft(moves_max, routine=False)
+        repair.mend(draft)
+        if not envy_only and improving.raise_value(draft, seq):
+            draft.reasons.append("items went to agents that value them more")
+        self._finish(draft)
 
-    def snapshot(self) -> None:
-        return None
+    def _draft(self, moves_max: int | None, routine: bool) -> Draft:
+        stuck = routine and self.envy is not None
+        return Draft(self._ledger, self._envies, self._placer, moves_max, stuck)
+
+    def _finish(self, draft: Draft) -> None:
+        repair.mend(draft)
+        # An agent that was over its capacity may have come down to it, which opens new chains.
+        while draft.moved and self._board.line.places and self._serve(draft):
+            repair.mend(draft)
+        self.why = ", after which ".join(dict.fromkeys(draft.reasons)) or draft.otherwise
+        self.envy = self._envies.worst()
+
+    def _hand_on(self, draft: Draft) -> None:
+        """With room for all, a leaver's largest items go first, and the small even things out."""
+        board = self._board
+        if all(rules.capacity is None or rules.paused for rules in board.agent_rules):
+
+            def largest(item: int) -> int:
+                named = rows.named(board.rows[item])
+                values = [value for seat, value in named if board.agents[seat]]
+                return max(map(abs, [board.plain[item], *values]))
+
+            for item in sorted(dict.fromkeys(i for i, _, _ in board.trail), key=largest)[::-1]:
+                self._hand_out(draft, item, set(), arriving=False)
+                board.file(item)
+
+    def _serve(self, draft: Draft) -> bool:
+        """Hand out all that can be of what waits, and say whether any could."""
+        board = self._board
+        start = len(board.trail)
+        while board.free:
+            mark, dead_ends = len(board.trail), set[int]()
+            for item in board.before:
+                board.file(item)
+            for item in board.waiting_for(board.seats.values()):
+                self._hand_out(draft, item, dead_ends, arriving=False)
+            if not any(agent in before for _, agent, before in board.trail[mark:]):
+                break  # without moves, no item can have changed its kind unseen
+        return len(board.trail) > start
+
+    def _hand_out(self, draft: Draft, item: int, dead_ends: set[int], arriving: bool) -> None:
+        board, placer = self._board, self._placer
+        while board.lacking(item) and board.free:
+            if placer.place_with_keen(item):
+                continue
+            if repair.spare_from_indifferent(draft, item):
+                dead_ends.clear()
+            elif placer.place_with_others(item):
+                continue
+            elif not (hosts := placer.hosts(item)):
+                if not chains.make_room(draft, item, dead_ends):
+                    return
+            elif not (
+                arriving and board.lacking(item) == 1 and repair.trade_in(draft, item, hosts)
+            ):
+                board.give(item, hosts[-1])
+                draft.arrival = arriving

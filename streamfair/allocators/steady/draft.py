@@ -1,89 +1,63 @@
-"""An answer in the making: moves that are already in the ledger and can still be taken back."""
+"""One turn in the making: moves that are already on the board and can still be taken back."""
 
 from collections.abc import Iterable
-from heapq import heappop, heappush
+from typing import NamedTuple
 
-from streamfair.allocators.protocol import Owners
-from streamfair.allocators.steady.ledger import Ledger
-from streamfair.allocators.steady.placement import place
-from streamfair.allocators.table import NOBODY
+from streamfair.allocators.steady.ledger import Envies, Ledger
+from streamfair.allocators.steady.placement import Placer
+
+
+class Move(NamedTuple):
+    item: int
+    giver: int
+    taker: int
+
+
+Trade = tuple[Move, ...]
 
 
 class Draft:
-    """`suspects` must start with every agent that may envy another beyond one item."""
+    def __init__(
+        self, ledger: Ledger, envies: Envies, placer: Placer, moves_max: int | None, stuck: bool
+    ) -> None:
+        self.board, self.ledger, self.envies, self.placer = ledger.board, ledger, envies, placer
+        self.moves_left = 2**63 if moves_max is None else moves_max
+        """For fairness. Moves that place a copy are free."""
+        self.moved = False
+        self.stuck = stuck
+        """Whether this is one more routine event in a pool that was unfair already."""
+        self.arrival = False
+        """Whether the envy to be mended comes from a new item."""
+        self.reasons: list[str] = []
+        self.otherwise = ""
+        """The reason if there is no other."""
 
-    def __init__(self, ledger: Ledger, suspects: Iterable[int] = ()) -> None:
-        self.ledger = ledger
-        self.owners: dict[int, int] = {}
-        """The items whose owner is not the one in the table."""
-        self.trail: list[tuple[int, int]] = []
-        """Each step so far: the item, and who held it before."""
-        self._suspects = set(suspects)
-        self._queue: list[tuple[float, int]] = []
-        """A heap of the envious, by what they own over their highest claim."""
-        self._queued: dict[int, float] = {}
-        """Each agent's latest entry in the heap. Any other is void."""
+    def make(self, moves: Iterable[Move]) -> int:
+        """Return the mark to `undo` them by."""
+        mark = len(self.board.trail)
+        for move in moves:
+            self.board.move(*move)
+        return mark
 
-    def holder(self, item: int) -> int:
-        return self.owners.get(item, self.ledger.table.owners[item])
+    def moves_since(self, mark: int) -> int:
+        return (len(self.board.trail) - mark) // 2
 
-    def move(self, item: int, taker: int) -> None:
-        self.trail.append((item, self.holder(item)))
-        self._transfer(item, taker)
+    def spend(self, mark: int, reason: str) -> None:
+        """Count the moves since the mark as final."""
+        if moves := self.moves_since(mark):
+            self.moves_left -= moves
+            self.moved = True
+            self.reasons.append(reason)
 
-    def move_all(self, owners: Owners) -> None:
-        for item, taker in owners.items():
-            self.move(item, taker)
+    def complaint(self) -> str:
+        """The worst envy, as a reason for moves."""
+        envy = self.envies.worst()
+        if envy is None:
+            return ""
+        envious, envied = (self.board.agents[agent] for agent in envy[:2])
+        return f"{envious} would have envied {envied} beyond one item"
 
-    def place(self, item: int) -> bool:
-        """Find an owner for an item that has none, if that can be done without new envy."""
-        agent = place(self.ledger, item, self.ledger.table.row(item))
-        if agent is not None:
-            self.trail.append((item, NOBODY))
-            self.owners[item] = agent
-        return agent is not None
-
-    def undo(self, steps_kept: int = 0) -> None:
-        while len(self.trail) > steps_kept:
-            self._transfer(*self.trail.pop())
-
-    def envious(self) -> list[int]:
-        """The agents that may envy another beyond one item; no other does."""
-        return sorted(self._suspects.union(self._queued))
-
-    def worst_envy(self) -> tuple[int, int] | None:
-        """The agent furthest from EF1 and the one it envies most, or None if the pool is EF1."""
-        for agent in self._suspects:
-            self._enqueue(agent)
-        self._suspects.clear()
-        # Whoever grows more envious becomes a suspect, so a stale entry only overstates envy.
-        while self._queue:
-            contentment, agent = heappop(self._queue)
-            if self._queued.get(agent) == contentment:
-                envied = self._enqueue(agent)
-                if envied is not None and self._queued[agent] == contentment:
-                    return agent, envied
-        return None
-
-    def _enqueue(self, agent: int) -> int | None:
-        ledger = self.ledger
-        envied = ledger.envied_by(agent)
-        if envied is None:
-            self._queued.pop(agent, None)
-        else:
-            self._queued[agent] = ledger.own[agent] / ledger.claims[envied][agent]
-            heappush(self._queue, (self._queued[agent], agent))
-        return envied
-
-    def _transfer(self, item: int, taker: int) -> None:
-        ledger, giver = self.ledger, self.holder(item)
-        values = ledger.table.row(item)
-        self.owners[item] = taker
-        if taker == ledger.table.owners[item]:
-            del self.owners[item]
-        if giver != NOBODY:
-            ledger.take(item, values, giver)
-            self._suspects.add(giver)
-        if taker != NOBODY:
-            ledger.give(item, values, taker)
-            self._suspects.update(ledger.enviers(taker))
+    def wastes(self, move: Move) -> bool:
+        """Whether it takes a good from an agent that wants it to one that does not."""
+        value = self.board.value
+        return value(move.item, move.taker) <= 0 < value(move.item, move.giver)

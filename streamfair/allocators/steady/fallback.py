@@ -1,52 +1,58 @@
 """The last resort: walk towards a fresh deal that is known to be EF1, and stop on reaching EF1.
 
-If one agent holds all that the deal gives it, and another holds nothing else than the deal gives
-it, the first cannot envy the second beyond one item. So while there is such envy, there is an item
-whose move to its dealt owner eases it. Every move brings the pool one item closer to the deal.
+Two agents that hold just what the deal gives them are EF1. So while one envies the other beyond
+one item, one of them has a move to make. Every move brings the pool one copy closer to the deal.
 """
 
-from collections.abc import Iterator
-from heapq import heapreplace
+from collections import defaultdict
 from itertools import chain
 
-from streamfair.allocators.paper.picking import pick, two_pile
-from streamfair.allocators.steady.draft import Draft
+from streamfair.allocators.steady.deals import Dealer
+from streamfair.allocators.steady.draft import Draft, Move
 from streamfair.allocators.steady.search import search
-from streamfair.allocators.table import Table
 
 
-def fall_back(draft: Draft) -> None:
-    ledger, table = draft.ledger, draft.ledger.table
-    items = sorted(chain.from_iterable(bundle.items for bundle in ledger.bundles))
-    deal = (weighted_picking if ledger.weighted else two_pile)(table, items)
-    owed: list[list[int]] = [[] for _ in table.agents]
-    surplus: list[list[int]] = [[] for _ in table.agents]
-    for item in reversed(deal):
-        if draft.holder(item) != deal[item]:
-            owed[deal[item]].append(item)
-            surplus[draft.holder(item)].append(item)
-    walked = 0
-    while envy := draft.worst_envy():
-        item = (owed[envy[0]] or surplus[envy[1]]).pop()
-        if draft.holder(item) != deal[item]:
-            draft.move(item, deal[item])
-            walked += 1
-            if walked.bit_count() == 1:  # after 1, 2, 4, 8... moves
-                search(draft)
+def fall_back(draft: Draft, dealer: Dealer) -> None:
+    board, start = draft.board, len(draft.board.trail)
+    pending = dict.fromkeys(_moves_to_deal(draft, dealer))
+    owed: defaultdict[int, list[Move]] = defaultdict(list)
+    surplus: defaultdict[int, list[Move]] = defaultdict(list)
+    for move in reversed(pending):
+        owed[move.taker].append(move)
+        surplus[move.giver].append(move)
+
+    def walk(*choices: list[Move]) -> int:
+        """Make the first of these moves that is still to be made, and return its taker."""
+        while (move := next(filter(None, choices)).pop()) not in pending:
+            pass
+        del pending[move]
+        board.move(*move)
+        return move.taker
+
+    steps = 0
+    while (envy := draft.envies.worst()) and draft.moves_since(start) < draft.moves_left:
+        envious, envied, _ = envy
+        taker = walk(owed[envious], surplus[envied], surplus[envious], owed[envied])
+        while board.room(taker) < 0:
+            taker = walk(surplus[taker])
+        steps += 1
+        if steps.bit_count() == 1:  # after 1, 2, 4, 8... steps
+            search(draft, draft.moves_left - draft.moves_since(start))
+    if draft.envies.worst() or draft.moves_since(start) > draft.moves_left:
+        board.undo(start)  # only `improve` has too few moves for the whole way
 
 
-def weighted_picking(table: Table, items: list[int]) -> dict[int, int]:
-    """Item to agent, when the agent with the fewest picks for its weight always picks next.
-
-    This is weighted EF1: Chakraborty, Igarashi, Suksompong and Zick, arXiv 1909.10502.
-    """
-    return pick(table, items, _weighted_turns(table.weights))
-
-
-def _weighted_turns(weights: list[int]) -> Iterator[int]:
-    scale = max(weights) ** 2  # fine enough that rounding never merges two ratios
-    turns = [(0, agent, 0) for agent in range(len(weights))]
-    while True:
-        _, agent, picks = turns[0]
-        yield agent
-        heapreplace(turns, ((picks + 1) * scale // weights[agent], agent, picks + 1))
+def _moves_to_deal(draft: Draft, dealer: Dealer) -> list[Move]:
+    board = draft.board
+    agents = board.active()
+    deal = dealer(board, sorted(chain.from_iterable(board.bundles[at] for at in agents)), agents)
+    dealt, moves = set(deal), []
+    givers: dict[int, list[int]] = {}
+    for item, taker in deal:
+        holders = board.holders[item] or ()
+        if taker not in holders:
+            if item not in givers:
+                leaving = (at for at in holders if (item, at) not in dealt)
+                givers[item] = sorted(at for at in leaving if board.may_move(item, at))
+            moves.append(Move(item, givers[item].pop(), taker))
+    return moves

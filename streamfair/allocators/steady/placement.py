@@ -1,71 +1,142 @@
-"""Finding an owner for an item without moving any other.
+"""Finding a taker for a copy without moving any other.
 
-An agent's score is its value for the item over its `fullness`. Serving the highest score raises
-the product of what the agents own, which keeps them both level and far from envying each other.
+An agent's score is its value for the item over its fullness. Serving the highest score raises the
+product of what the agents own, which keeps them both level and far from envying each other. For a
+chore, the highest score is the least burden on the least burdened. Ties go to the agent that has
+been given least for its weight.
 """
 
-from operator import sub, truediv
+from collections.abc import Iterator
+from heapq import heapify, heappop, heappush
+from itertools import chain, islice
 
-from streamfair.allocators.steady.bundle import Row, with_item
 from streamfair.allocators.steady.ledger import Ledger
+from streamfair.allocators.steady.ledger.sight import seen, sight
+from streamfair.board import rows
+from streamfair.board.rows import NO_DETAILS
+
+_HOSTS = 3
+_WEIGHED_MAX = 16
+"""Of the keenest, and again of the neediest, so many are weighed for the harm they would do."""
+_Load = tuple[float, float, int]
 
 
-def place(ledger: Ledger, item: int, values: Row) -> int | None:
-    """Give the item to the highest scorer that nobody would then envy beyond one item, if any."""
-    scores = [*map(truediv, values, ledger.fullness)]
-    top = max(scores)
-    if top and ledger.offer(item, values, agent := scores.index(top)):
-        return agent
-    objector = None
-    for agent in _ranked(ledger, scores)[1 if top else 0 :]:
-        # Whoever objected to one agent usually objects to the next, and that is quick to ask.
-        if objector is None or not _objects(ledger, objector, agent, values):
-            objector = _first_objector(ledger, agent, values)
-            if objector is None and ledger.offer(item, values, agent):
-                return agent
-    return None
+class Placer:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._board = ledger, ledger.board
+        self._lightest: list[_Load] = []
+        """A heap that has each free agent at its load or below, but for `ledger.lightened`."""
+        self._divisor = 0
 
+    def place_with_keen(self, item: int) -> bool:
+        """Give a copy to the best of those that want it whom nobody would envy beyond one item."""
+        return self._first_unopposed(item, self._keen(item))
 
-def keenest(ledger: Ledger, values: Row, count: int) -> list[int]:
-    """The agents with the highest scores for an item."""
-    return _ranked(ledger, list(map(truediv, values, ledger.fullness)))[:count]
+    def place_with_others(self, item: int) -> bool:
+        """The same among those to whom it is worth nothing, and then those to whom it is work."""
+        others, count = self._others(item), 8
+        while some := list(islice(others, count)):
+            if self._first_unopposed(item, some):
+                return True
+            count *= 4
+        return False
 
+    def hosts(self, item: int) -> list[int]:
+        """The best few of the able agents, and last the one that would make least envy."""
+        board, standings = self._board, self._ledger.standings
+        keen = self._keen(item)
+        others = list(islice(self._others(item), 2 * _WEIGHED_MAX))
+        neediest = sorted(keen[_WEIGHED_MAX:], key=lambda at: standings.own[at] / board.weights[at])
+        weighed = [*keen[:_WEIGHED_MAX], *neediest[:_WEIGHED_MAX], *others]
+        if not weighed:
+            return []
+        safest = min(weighed, key=lambda agent: self._harm(item, agent))
+        return [*(agent for agent in weighed[:_HOSTS] if agent != safest), safest]
 
-def least_harmful(ledger: Ledger, values: Row) -> int:
-    """The agent of whom there would be least envy beyond one item if it took this one."""
+    def wanting(self, item: int) -> list[int]:
+        """The best few that want the item, and might take it if they passed another on."""
+        board = self._board
+        ranked = self._ledger.layout.ranked(*seen(board, item))
+        near = (agent for agent in ranked if board.may_take(item, agent) and board.room(agent) >= 0)
+        return list(islice(near, _HOSTS))
 
-    def harm(agent: int) -> int:
-        _, rest = with_item(ledger.bundles[agent].appraisal, values)
-        excess = list(map(sub, ledger.claims_on(agent, rest), ledger.own))
-        excess[agent] = 0
-        return sum([amount for amount in excess if amount > 0])
+    def has_unwilling(self, item: int) -> bool:
+        """Whether an agent that gains nothing by the item is able to take it."""
+        return next(self._others(item), None) is not None
 
-    return min(range(len(values)), key=harm)
+    def _keen(self, item: int) -> list[int]:
+        board = self._board
+        free, holders = board.free, board.holders[item] or ()
+        ranked = self._ledger.layout.ranked(*seen(board, item))
+        return [agent for agent in ranked if agent in free and agent not in holders]
 
+    def _others(self, item: int) -> Iterator[int]:
+        """Of those that gain nothing, any that asked for it come first, then those with fewest."""
+        board, fullness = self._board, self._ledger.standings.fullness
+        row, rules = board.rows[item], board.rules_of(item)
+        asked = board.details.get(item, NO_DETAILS).wanted_by
+        if isinstance(row, dict) and not (board.plain[item] or asked or rules.only is not None):
+            able = [at for at, value in rows.named(row) if value < 0 and board.is_able(item, at)]
+            lightest = self._by_load()
+            indifferent = (at for at in lightest if not row.get(at) and board.is_able(item, at))
+        else:
+            able = board.able(item)
+            unmoved = [agent for agent in able if not board.value(item, agent)]
+            unmoved.sort(key=lambda at: (board.agents[at] not in asked, self._load(at)))
+            indifferent = (agent for agent in unmoved)
+        burdens = ((-board.value(item, at) / fullness[at], board.turns[at], at) for at in able)
+        burdened = sorted(burden for burden in burdens if burden[0] > 0)
+        return chain(indifferent, (agent for _, _, agent in burdened))
 
-def _ranked(ledger: Ledger, scores: list[float]) -> list[int]:
-    """The highest score first. Agents that gain nothing follow, those with fewest items first."""
-    agents = sorted(range(len(scores)), key=scores.__getitem__, reverse=True)
-    if not scores[agents[-1]]:
-        keen, bundles, weights = len(scores) - scores.count(0.0), ledger.bundles, ledger.weights
-        agents[keen:] = sorted(agents[keen:], key=lambda at: len(bundles[at].items) / weights[at])
-    return agents
+    def _first_unopposed(self, item: int, takers: list[int]) -> bool:
+        ledger = self._ledger
+        row, plain = seen(self._board, item)
+        takers.reverse()
+        while takers:
+            objector = ledger.offer(item, row, plain, takers.pop())
+            if objector is None:
+                return True
+            if ledger.is_plain_case(objector):  # it usually objects to others too
+                takers = ledger.layout.despite(objector, sight(self._board, item, objector), takers)
+        return False
 
+    def _harm(self, item: int, agent: int) -> int:
+        board, ledger = self._board, self._ledger
+        before, mark = sum(ledger.around([agent])), len(board.trail)
+        board.give(item, agent)
+        after = sum(ledger.around([agent]))
+        board.undo(mark)
+        return after - before
 
-def _first_objector(ledger: Ledger, taker: int, values: Row) -> int | None:
-    """The first agent that `_objects`, without a call for each."""
-    best, rest = ledger.bundles[taker].appraisal
-    weights, taker_weight = ledger.weights, ledger.weights[taker]
-    for agent, own in enumerate(ledger.own):
-        value, top = values[agent], best[agent]
-        beyond_one = rest[agent] + (top if value > top else value)
-        if beyond_one * weights[agent] > own * taker_weight and agent != taker:
-            return agent
-    return None
+    def _load(self, agent: int) -> _Load:
+        board = self._board
+        return len(board.bundles[agent]) / board.weights[agent], board.turns[agent], agent
 
+    def _by_load(self) -> Iterator[int]:
+        """The free agents, the lightest first. Reading a few does not take time for them all."""
+        given, count = 0, 16
+        while len(lightest := self._lightest_few(count)) > given:
+            yield from lightest[given:]
+            given, count = len(lightest), count * 8
 
-def _objects(ledger: Ledger, agent: int, taker: int, values: Row) -> bool:
-    best, rest = ledger.bundles[taker].appraisal
-    beyond_one = rest[agent] + min(best[agent], values[agent])
-    weights = ledger.weights
-    return beyond_one * weights[agent] > ledger.own[agent] * weights[taker] and agent != taker
+    def _lightest_few(self, count: int) -> list[int]:
+        board, lightened = self._board, self._ledger.lightened
+        if board.divisor != self._divisor or len(self._lightest) > 4 * len(board.agents):
+            self._lightest, self._divisor = list(map(self._load, board.free)), board.divisor
+            heapify(self._lightest)
+        else:
+            for agent in lightened:
+                heappush(self._lightest, self._load(agent))
+        lightened.clear()
+        heap, found = self._lightest, dict[int, _Load]()
+        while heap and len(found) < count:
+            load = heappop(heap)
+            agent = load[2]
+            if agent in board.free and agent not in found:
+                if load == self._load(agent):
+                    found[agent] = load
+                else:
+                    heappush(heap, self._load(agent))
+        for load in found.values():
+            heappush(heap, load)
+        return list(found)

@@ -1,122 +1,77 @@
 """Repair by a bounded search over single moves and swaps.
 
-Each step looks at the worst envy. It lists the trades that would ease it, those that do the two
-traders most good first, and makes the first that leaves the pool EF1, or else the one that leaves
-least envy. A quick search offers the newest items of each bundle and a few evenly spaced older
-ones, so its work does not grow with the pool. A thorough one scans for the older items that the
-envious agent likes best.
+Each step looks at the worst envy. Of the trades that would ease it, it makes the first that leaves
+the pool EF1, or else the one that leaves least envy.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from heapq import nlargest, nsmallest
-from itertools import chain
+from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
-from streamfair.allocators.steady.draft import Draft
-from streamfair.allocators.steady.ledger import Ledger
-from streamfair.allocators.steady.trades import Scales, Trade
+from streamfair.allocators.steady.draft import Draft, Trade
+from streamfair.allocators.steady.market import Market
 
 TRADES_MAX = 8
-_NEWEST = 32
-_OLDER = 16
-TRIED_MAX = 96
-"""Of moves, and again of swaps, in one step."""
-_GIVERS = 128
-_TAKERS = 32
-_SWAP_PARTNERS = 8
+_ENVIOUS_MAX = 128
+"""With more envious agents than this, a few trades are not worth trying."""
 
 
-def search(draft: Draft, trades_max: int = TRADES_MAX, *, quick: bool = False) -> bool:
-    """Make the pool EF1 in so many trades, or leave the draft as it was."""
-    start = len(draft.trail)
-    for _ in range(trades_max):
-        envy = draft.worst_envy()
-        if envy is None:
-            return True
-        traded = {item for item, _ in draft.trail[start:]}
-        trade = _best_trade(draft, _Market(draft.ledger, envy, traded, quick))
+def search(
+    draft: Draft,
+    moves_max: int,
+    trades_max: int = TRADES_MAX,
+    *,
+    quick: bool = False,
+    tried_max: int | None = None,
+    thrifty: bool = False,
+) -> bool:
+    """Make the pool EF1, or leave it as it was. If `thrifty`, no trade may waste a good."""
+    start = len(draft.board.trail)
+    traded: set[tuple[int, int]] = set()
+    for step in range(trades_max):
+        envy = draft.envies.worst()
+        moves_left = moves_max - draft.moves_since(start)
+        if envy is None or moves_left <= 0 or not (total := draft.envies.total(_ENVIOUS_MAX)):
+            break
+        trades = Market(draft, envy, traded, quick).trades(moves_left, tried_max)
+        if thrifty:
+            trades = (trade for trade in trades if not any(map(draft.wastes, trade)))
+        trade = _best(draft, trades, total, last=step == trades_max - 1)
         if trade is None:
             break
-        draft.move(trade.item, trade.taker)
-        if trade.in_return is not None:
-            draft.move(trade.in_return, trade.giver)
-    if draft.worst_envy() is None:
+        draft.make(trade)
+        traded.update((move.item, move.taker) for move in trade)
+    if draft.envies.worst() is None:
         return True
-    draft.undo(start)
+    draft.board.undo(start)
     return False
 
 
-def _best_trade(draft: Draft, market: "_Market") -> Trade | None:
-    scales = Scales(draft.ledger, draft.envious())
+def envy_after(draft: Draft, trade: Trade, any_at_all: bool = False) -> list[int]:
+    """The amounts of envy that would be felt by or of the traders, or just the first."""
+    ledger = draft.ledger
+    touched, mark = ledger.touched.copy(), draft.make(trade)
+    amounts: Iterator[int] = ledger.around(traders(trade))
+    after = [one for one in [next(amounts, 0)] if one] if any_at_all else list(amounts)
+    draft.board.undo(mark)
+    ledger.touched &= touched
+    return after
+
+
+def traders(trade: Trade) -> frozenset[int]:
+    return frozenset(agent for move in trade for agent in move[1:])
+
+
+def _best(draft: Draft, trades: Iterable[Trade], total: int, last: bool) -> Trade | None:
+    """The `last` trade of a search is of use only if it ends all envy."""
+    elsewhere: dict[frozenset[int], int] = {}
     weighed = []
-    for trade in chain(market.moves(), market.swaps()):
-        envy_left = scales.envy_after(trade)
+    for trade in trades:
+        if (pair := traders(trade)) not in elsewhere:
+            elsewhere[pair] = total - sum(draft.ledger.around(pair))
+        if last and elsewhere[pair]:
+            continue
+        envy_left = elsewhere[pair] + sum(envy_after(draft, trade, any_at_all=last))
         if not envy_left:
             return trade
         weighed.append((envy_left, trade))
-    return min(weighed, key=itemgetter(0))[1] if weighed else None
-
-
-class _Market:
-    """The trades that ease one agent's envy. Items already `traded` stay, so no search cycles."""
-
-    def __init__(
-        self, ledger: Ledger, envy: tuple[int, int], traded: set[int], quick: bool
-    ) -> None:
-        self._ledger, self._traded = ledger, traded
-        self._envious, self._envied = envy
-        envious = self._envious
-        self._others = [agent for agent in range(len(ledger.own)) if agent != envious]
-        self._givers = nlargest(_GIVERS, self._others, key=ledger.claims_of(envious).__getitem__)
-        liking = None if quick else ledger.table.column(envious).__getitem__
-        self._offers = {
-            holder: _shop_window(ledger.bundles[holder].items, liking)
-            for holder in [envious, *self._givers]
-        }
-
-    def moves(self) -> Iterator[Trade]:
-        """The envious agent gets an item, or the envied one hands an item to a third."""
-        ledger, envious, envied = self._ledger, self._envious, self._envied
-        value, good = ledger.table.value, ledger.good
-        thirds = (agent for agent in self._others if agent != envied)
-        takers = nsmallest(_TAKERS, thirds, key=ledger.fullness.__getitem__)
-        moves = [
-            (good(taker, value(item, taker)) + good(giver, -loss), giver, taker, item)
-            for giver in self._givers
-            for item, gain, loss in self._on_offer(giver, giver)
-            if gain
-            for taker in ([envious, *takers] if giver == envied else [envious])
-        ]
-        for _, giver, taker, item in nlargest(TRIED_MAX, moves, key=itemgetter(0)):
-            yield Trade(giver, taker, item)
-
-    def swaps(self) -> Iterator[Trade]:
-        """The envious agent gets an item for one that it likes less."""
-        envious, good = self._envious, self._ledger.good
-        swaps = []
-        for giver in self._givers[:_SWAP_PARTNERS]:
-            returns = self._on_offer(envious, giver)
-            swaps += [
-                (good(envious, gain - price) + good(giver, refund - loss), giver, item, in_return)
-                for item, gain, loss in self._on_offer(giver, giver)
-                for in_return, price, refund in returns
-                if gain > price
-            ]
-        for _, giver, item, in_return in nlargest(TRIED_MAX, swaps, key=itemgetter(0)):
-            yield Trade(giver, envious, item, in_return)
-
-    def _on_offer(self, holder: int, partner: int) -> list[tuple[int, int, int]]:
-        """The holder's items on offer, each with its value to the envious agent and the partner."""
-        value = self._ledger.table.value
-        return [
-            (item, value(item, self._envious), value(item, partner))
-            for item in self._offers[holder]
-            if item not in self._traded
-        ]
-
-
-def _shop_window(items: Sequence[int], liking: Callable[[int], int] | None) -> list[int]:
-    newest, older = list(reversed(items[-_NEWEST:])), range(len(items) - _NEWEST)
-    if liking:
-        return newest + nlargest(_OLDER, items[: len(older)], key=liking)
-    return newest + [items[at] for at in older[:: len(older) // _OLDER + 1]]
+    return min(weighed, key=itemgetter(0))[1] if weighed and not last else None

@@ -1,0 +1,160 @@
+"""The layout for many agents who value most items: two numpy matrices, by holder and viewer.
+
+It is exact only while no sum can pass 64 bits. `add` and `restate` raise `OverflowError` before
+that, having changed nothing, and the ledger goes over to the sparse layout.
+"""
+
+from array import array
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamfair.allocators.steady.ledger.sight import SMALL_BUNDLE, Shortlists, seen
+from streamfair.allocators.steady.ledger.standings import Standings
+from streamfair.board import Board, Row, rows
+
+Vector = NDArray[np.int64]
+
+_SUM_MAX = 2**62
+_DOUBT = 1e-9
+"""With weights the screens use floats, and let through whatever is this close."""
+
+
+class Dense:
+    def __init__(self, board: Board, standings: Standings) -> None:
+        self._board, self._standings = board, standings
+        self._shortlists = Shortlists(board)
+        self._best, self._rest = np.zeros((2, 0, 0), np.int64)
+        self._own = np.zeros(0, np.int64)
+        """The highest integer for an agent that is not active, which thus claims nothing."""
+        self._fullness, self._weights = np.zeros((2, 0))
+        self._largest = 0
+        self._last: tuple[Vector, Vector] = (self._own, self._own)
+        self._grow()
+        for holder, bundle in enumerate(board.bundles):
+            for item in bundle:
+                self.add(holder, *seen(board, item), guarded=False)
+        for agent in range(len(board.agents)):
+            self.mirror(agent)
+
+    @property
+    def risen(self) -> Iterable[tuple[int, int]]:
+        values, gains = self._last
+        viewers = (values > gains).nonzero()[0]
+        return zip(viewers.tolist(), values[viewers].tolist(), strict=True)
+
+    def mirror(self, agent: int) -> None:
+        """Copy an agent's standing."""
+        if agent >= len(self._own):
+            self._grow()
+        standings = self._standings
+        own = max(-_SUM_MAX, min(standings.own[agent], _SUM_MAX))
+        self._own[agent] = own if standings.active[agent] else 2**63 - 1
+        self._fullness[agent] = standings.fullness[agent]
+        self._weights[agent] = self._board.weights[agent]
+
+    def pair(self, viewer: int, holder: int) -> tuple[int, int]:
+        return self._best.item(holder, viewer), self._rest.item(holder, viewer)
+
+    def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
+        values = self._vector(row, plain)
+        lowest = int(values.min()) if self._board.rules.chores else 0
+        self._check_reach(max(int(values.max()), -lowest), holder)
+        gains = np.minimum(self._best[holder], values)
+        rest = self._rest[holder] + gains
+        if guarded:
+            own, weights = self._standings.own, self._board.weights
+            for viewer in self._above(rest, self._own, self._weights, self._weights[holder]):
+                claims_more = rest.item(viewer) * weights[viewer] > own[viewer] * weights[holder]
+                active = self._standings.active[viewer]
+                if claims_more and active and values[viewer] > 0 and viewer != holder:
+                    return int(viewer)
+        self._rest[holder], self._last = rest, (values, gains)
+        np.maximum(self._best[holder], values, out=self._best[holder])
+        if holder in self._shortlists.by_holder:
+            self._shortlists.add(holder, row, plain)
+        return None
+
+    def remove(self, holder: int, row: Row, plain: int) -> None:
+        board, shortlists = self._board, self._shortlists
+        if holder in shortlists.by_holder:
+            shortlists.remove(holder, row, plain)
+        values, best, rest = self._vector(row, plain), self._best[holder], self._rest[holder]
+        rest += best - values
+        if len(board.bundles[holder]) <= 4 * SMALL_BUNDLE:
+            best[:] = 0
+            for item in board.bundles[holder]:
+                np.maximum(best, self._vector(*seen(board, item)), out=best)
+        else:
+            for viewer in ((values == best) & (values > 0)).nonzero()[0].tolist():
+                best[viewer] = shortlists.best(holder, viewer)
+        rest -= best
+
+    def restate(self, viewer: int, views: Sequence[tuple[int, int]]) -> None:
+        board = self._board
+        largest = max((abs(board.value(item, viewer)) for item in board.items()), default=0)
+        self._check_reach(largest, max(range(len(views)), key=lambda at: len(board.bundles[at])))
+        self._shortlists.forget(viewer)
+        self._best[:, viewer], self._rest[:, viewer] = zip(*views, strict=True)
+
+    def claimants(self, holder: int) -> Iterable[int]:
+        above = self._above(self._rest[holder], self._own, self._weights, self._weights[holder])
+        return list(above.tolist())
+
+    def claimed(self, viewer: int) -> Iterable[int]:
+        own, weight = self._own[viewer], self._weights[viewer]
+        return list(self._above(self._rest[:, viewer], own, weight, self._weights).tolist())
+
+    def favourite(self, row: Row, plain: int) -> int | None:
+        scores = self._scores(row, plain)
+        top = scores.max()
+        if top <= 0:
+            return None
+        return int(min((scores == top).nonzero()[0].tolist(), key=self._board.turns.__getitem__))
+
+    def ranked(self, row: Row, plain: int) -> list[int]:
+        scores = self._scores(row, plain)
+        order = np.lexsort((np.array(self._board.turns), -scores))
+        return list(order[: np.count_nonzero(scores > 0)].tolist())
+
+    def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
+        if self._standings.weighted or value >= _SUM_MAX:
+            return takers
+        chosen = np.array(takers, np.intp)
+        rest = self._rest[chosen, viewer] + np.minimum(self._best[chosen, viewer], value)
+        return list(chosen[(rest <= self._own[viewer]) | (chosen == viewer)].tolist())
+
+    def _above(self, rest: Vector, own: Any, viewers: Any, holders: Any) -> NDArray[np.intp]:
+        """Where claims exceed what is owned, given the weights of viewers and holders."""
+        if not self._standings.weighted:
+            return (rest > own).nonzero()[0]  # type: ignore[no-any-return]
+        shares = own / viewers
+        return (rest / holders > shares - np.abs(shares) * _DOUBT).nonzero()[0]  # type: ignore[no-any-return]
+
+    def _scores(self, row: Row, plain: int) -> NDArray[np.float64]:
+        try:
+            values: NDArray[Any] = self._vector(row, plain)
+        except OverflowError:
+            values = np.array(list(map(float, rows.spread(row, plain, len(self._own)))))
+        with np.errstate(over="ignore"):
+            scores: NDArray[np.float64] = values / self._fullness
+        return scores
+
+    def _vector(self, row: Row, plain: int) -> Vector:
+        if type(row) is array and len(row) == len(self._own):
+            return np.array(row, np.int64)  # a copy, since an array that is viewed cannot grow
+        return np.array(rows.spread(row, plain, len(self._own)), np.int64)
+
+    def _check_reach(self, value: int, holder: int) -> None:
+        self._largest = max(self._largest, value)
+        if self._largest * (len(self._board.bundles[holder]) + 1) >= _SUM_MAX:
+            raise OverflowError
+
+    def _grow(self) -> None:
+        more = (0, len(self._board.agents) - len(self._own))
+        self._best, self._rest = np.pad(self._best, more), np.pad(self._rest, more)
+        self._own = np.pad(self._own, more)
+        self._fullness = np.pad(self._fullness, more, constant_values=1)
+        self._weights = np.pad(self._weights, more, constant_values=1)

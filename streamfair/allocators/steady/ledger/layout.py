@@ -1,0 +1,47 @@
+"""What the ledger asks of a layout. Rows here are as `sight.seen` gives them.
+
+A viewer's *claim* on a bundle is the rest of it, scaled by their two weights. Only a viewer whose
+claim exceeds what it owns can envy the holder beyond one item.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from streamfair.board import Row
+
+
+class Layout(Protocol):
+    @property
+    def risen(self) -> Iterable[tuple[int, int]]:
+        """Viewers, with their values, to whom the item last added is its bundle's new best."""
+
+    def pair(self, viewer: int, holder: int) -> tuple[int, int]:
+        """The viewer's value for the best good in the bundle, or 0; and for the rest."""
+
+    def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
+        """Put an item in a bundle.
+
+        If `guarded`, and another active agent that values the item would then claim more than it
+        owns, change nothing and return such an agent.
+        """
+
+    def remove(self, holder: int, row: Row, plain: int) -> None:
+        """Take out an item that the board has taken out already."""
+
+    def restate(self, viewer: int, views: Sequence[tuple[int, int]]) -> None:
+        """Set what one viewer, who may be new, thinks of each bundle."""
+
+    def claimants(self, holder: int) -> Iterable[int]:
+        """At least all the agents that envy this one beyond one item."""
+
+    def claimed(self, viewer: int) -> Iterable[int]:
+        """At least all the agents that this one envies beyond one item."""
+
+    def favourite(self, row: Row, plain: int) -> int | None:
+        """The first of `ranked`, if any."""
+
+    def ranked(self, row: Row, plain: int) -> list[int]:
+        """The agents that value an item above 0, by value over fullness, then turn, then seat."""
+
+    def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
+        """These takers, less some or all on which the viewer would claim more than it owns."""

@@ -1,0 +1,94 @@
+"""An item as agents see it in another's bundle: a good that one may not hold counts 0 to it."""
+
+import sys
+from bisect import bisect_left, insort
+from collections.abc import Sequence
+
+from streamfair.board import Board, Row, rows
+
+ANYONE = sys.maxsize
+"""Stands for every agent that no item of a bundle names."""
+SMALL_BUNDLE = 24
+"""Up to this many items, looking at all of them is cheaper than keeping a shortlist."""
+
+
+def sight(board: Board, item: int, viewer: int) -> int:
+    value = board.value(item, viewer)
+    if value <= 0 or item not in board.item_rules:
+        return value
+    if viewer == ANYONE:
+        return value if board.item_rules[item].allows(None, frozenset()) else 0
+    return value if board.may_hold(item, viewer) else 0
+
+
+def sights(board: Board, items: Sequence[int], viewer: int) -> list[int]:
+    if board.features["restricted"]:
+        return [sight(board, item, viewer) for item in items]
+    value = board.value
+    return [value(item, viewer) for item in items]
+
+
+def seen(board: Board, item: int) -> tuple[Row, int]:
+    """Everyone's `sight` of the item, as a row and a plain value."""
+    row, plain = board.rows[item], board.plain[item]
+    rules = board.item_rules.get(item)
+    if rules is None or not rules.restricted:
+        return row, plain
+    if rules.only is None and not rules.needs:
+        suspects = [board.seats[name] for name in rules.barred if name in board.seats]
+    elif plain <= 0:
+        suspects = [seat for seat, _ in rows.named(row)]
+    else:
+        assert isinstance(row, dict)
+        names = board.seats if rules.only is None else rules.only & board.seats.keys()
+        seats = {*row, *map(board.seats.__getitem__, names)}
+        return {seat: value for seat in seats if (value := sight(board, item, seat))}, 0
+    hidden = [at for at in suspects if board.value(item, at) > 0 and not board.may_hold(item, at)]
+    if hidden:
+        row = row.copy() if isinstance(row, dict) else row[:]
+        for seat in hidden:
+            row[seat] = 0
+    return row, plain
+
+
+class Shortlists:
+    """When a viewer's best item leaves a bundle, the next best comes from here.
+
+    A shortlist has a viewer's highest values in a bundle. It is made on first need from an eighth
+    of the bundle, so the scan that makes it is paid for by the many removals that use it up.
+    """
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self.by_holder: dict[int, dict[int, list[int]]] = {}
+
+    def best(self, holder: int, viewer: int) -> int:
+        """The viewer's value for the best good in the bundle, or 0."""
+        highest = self.by_holder.get(holder, {}).get(viewer)
+        if highest is None:
+            highest = sights(self._board, self._board.bundles[holder], viewer)
+            if len(highest) <= SMALL_BUNDLE:
+                return max([0, *highest])
+            highest = sorted(highest)[-(len(highest) // 8) :]
+            self.by_holder.setdefault(holder, {})[viewer] = highest
+        return max(0, highest[-1])
+
+    def add(self, holder: int, row: Row, plain: int) -> None:
+        longest = max(len(self._board.bundles[holder]) // 4, 2)
+        for viewer, highest in self.by_holder[holder].items():
+            if (value := rows.value_in(row, plain, viewer)) >= highest[0]:
+                insort(highest, value)
+                if len(highest) > longest:
+                    del highest[: len(highest) // 2]
+
+    def remove(self, holder: int, row: Row, plain: int) -> None:
+        lists = self.by_holder[holder]
+        for viewer, highest in list(lists.items()):
+            if (value := rows.value_in(row, plain, viewer)) >= highest[0]:
+                del highest[bisect_left(highest, value)]
+                if not highest:
+                    del lists[viewer]
+
+    def forget(self, viewer: int) -> None:
+        for lists in self.by_holder.values():
+            lists.pop(viewer, None)

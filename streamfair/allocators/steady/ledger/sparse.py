@@ -1,0 +1,229 @@
+"""The layout that takes any pool. Its time and memory follow the values that items name.
+
+Each bundle has the view of `ANYONE`, and entries only for the viewers who see it otherwise.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from operator import truediv
+
+from streamfair.allocators.steady.ledger.sight import ANYONE, Shortlists, seen
+from streamfair.allocators.steady.ledger.standings import Standings
+from streamfair.board import Board, Row, rows
+
+_NOTHING = (0, 0)
+_ROWS_AT_ONCE = 4096
+
+
+class Sparse:
+    def __init__(self, board: Board, standings: Standings) -> None:
+        self._board, self._standings = board, standings
+        self._own, self._weights = standings.own, board.weights
+        self._usual: list[tuple[int, int]] = []
+        self._best: list[dict[int, int]] = []
+        self._rest: list[dict[int, int]] = []
+        self._rested: defaultdict[int, set[int]] = defaultdict(set)
+        """By viewer, the holders whose `_rest` has an entry for it."""
+        self._usual_rests = 0
+        """How many bundles have a rest above 0 to `ANYONE`."""
+        self._shortlists = Shortlists(board)
+        self._risen: dict[int, int] = {}
+        self._grow()
+        for holder, bundle in enumerate(board.bundles):
+            for start in range(0, len(bundle), _ROWS_AT_ONCE):
+                self._add_all(holder, bundle[start : start + _ROWS_AT_ONCE])
+
+    @property
+    def risen(self) -> Iterable[tuple[int, int]]:
+        return self._risen.items()
+
+    def pair(self, viewer: int, holder: int) -> tuple[int, int]:
+        best, rest = self._usual[holder]
+        return self._best[holder].get(viewer, best), self._rest[holder].get(viewer, rest)
+
+    def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
+        if plain:
+            return self._add_plain(holder, row, plain, guarded)
+        bests, rests, own = self._best[holder], self._rest[holder], self._own
+        usual_best, usual_rest = self._usual[holder]
+        weighted = self._standings.weighted
+        risen, grown = {}, {}
+        for viewer, value in row.items() if isinstance(row, dict) else enumerate(row):
+            gain = bests.get(viewer, usual_best)
+            if value > gain:
+                risen[viewer] = value
+            else:
+                gain = value
+            rest = rests.get(viewer, usual_rest) + gain
+            if gain:
+                grown[viewer] = rest
+            if (rest > own[viewer] or (weighted and rest)) and guarded:  # noqa: SIM102
+                if value > 0 and self._objects(viewer, holder, rest):
+                    return viewer
+        self._risen, entries = risen, len(rests)
+        bests |= risen
+        rests |= grown
+        if len(rests) > entries:
+            for viewer in grown:
+                self._rested[viewer].add(holder)
+        if holder in self._shortlists.by_holder:
+            self._shortlists.add(holder, row, plain)
+        return None
+
+    def remove(self, holder: int, row: Row, plain: int) -> None:
+        shortlists, emptied = self._shortlists, not self._board.bundles[holder]
+        if holder in shortlists.by_holder:
+            shortlists.remove(holder, row, plain)
+        goods_only = not self._board.rules.chores
+        views = {}
+        for viewer, value, best, rest in self._views(holder, row, plain):
+            if value < best or value <= 0:
+                views[viewer] = best, rest - value
+            elif emptied or (goods_only and not rest):
+                views[viewer] = _NOTHING
+            else:
+                best = shortlists.best(holder, viewer)
+                views[viewer] = best, rest - best
+        self._store(holder, views)
+
+    def restate(self, viewer: int, views: Sequence[tuple[int, int]]) -> None:
+        self._grow()
+        self._shortlists.forget(viewer)
+        for holder, view in enumerate(views):
+            if view != self.pair(viewer, holder):
+                self._store(holder, {viewer: view})
+
+    def claimants(self, holder: int) -> Iterable[int]:
+        own, weights, rests = self._own, self._weights, self._rest[holder]
+        weight, (_, usual_rest) = weights[holder], self._usual[holder]
+        viewers: Iterable[int] = rests
+        if not self._standings.nobody_envies(holder, *self._usual[holder]):
+            viewers = range(len(own))
+        elif self._standings.chores:  # a better best can make envy too
+            viewers = rests.keys() | self._best[holder].keys()
+        return [
+            one for one in viewers if rests.get(one, usual_rest) * weights[one] > own[one] * weight
+        ]
+
+    def claimed(self, viewer: int) -> Iterable[int]:
+        own, weights, rests, usual = self._own[viewer], self._weights, self._rest, self._usual
+        weight = weights[viewer]
+        holders = range(len(usual)) if own < 0 or self._usual_rests else self._rested[viewer]
+        return [
+            holder
+            for holder in holders
+            if rests[holder].get(viewer, usual[holder][1]) * weight > own * weights[holder]
+        ]
+
+    def favourite(self, row: Row, plain: int) -> int | None:
+        seats, scores = self._scores(row, plain)
+        top = max(scores) if scores else 0
+        if top <= 0:
+            return None
+        if scores.count(top) == 1:
+            return seats[scores.index(top)]
+        turns = self._board.turns
+        tied = zip(seats, scores, strict=False)
+        return min([(turns[seat], seat) for seat, score in tied if score == top])[1]
+
+    def ranked(self, row: Row, plain: int) -> list[int]:
+        turns, scored = self._board.turns, zip(*self._scores(row, plain), strict=False)
+        keen = sorted([(-score, turns[seat], seat) for seat, score in scored if score > 0])
+        return [seat for _, _, seat in keen]
+
+    def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
+        own, weights, bests, rests = self._own[viewer], self._weights, self._best, self._rest
+        kept = []
+        for taker in takers:
+            best, rest = self._usual[taker]
+            best = bests[taker].get(viewer, best)
+            rest = rests[taker].get(viewer, rest) + (best if best < value else value)
+            if rest * weights[viewer] <= own * weights[taker] or taker == viewer:
+                kept.append(taker)
+        return kept
+
+    def _scores(self, row: Row, plain: int) -> tuple[Sequence[int], list[float]]:
+        fullness = self._standings.fullness
+        if not isinstance(row, dict):
+            return range(len(row)), [*map(truediv, row, fullness)]
+        if plain <= 0:
+            return list(row), [*map(truediv, row.values(), map(fullness.__getitem__, row))]
+        values = rows.spread(row, plain, len(fullness))
+        return range(len(fullness)), [*map(truediv, values, fullness)]
+
+    def _objects(self, viewer: int, holder: int, rest: int) -> bool:
+        claims_more = rest * self._weights[viewer] > self._own[viewer] * self._weights[holder]
+        return claims_more and viewer != holder and self._standings.active[viewer]
+
+    def _add_plain(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
+        views = {}
+        for viewer, value, best, rest in self._views(holder, row, plain):
+            views[viewer] = best, rest = max(best, value), rest + min(best, value)
+            if guarded and value > 0 and viewer != ANYONE and self._objects(viewer, holder, rest):
+                return viewer
+        best, rest = views[ANYONE]
+        if guarded and plain > 0 and not self._standings.nobody_envies(holder, best, rest):
+            for viewer in range(len(self._own)):
+                if viewer not in views and self._objects(viewer, holder, rest):
+                    return viewer
+        self._store(holder, views)
+        self._risen = dict(rows.named(row))
+        if holder in self._shortlists.by_holder:
+            self._shortlists.add(holder, row, plain)
+        return None
+
+    def _views(self, holder: int, row: Row, plain: int) -> list[tuple[int, int, int, int]]:
+        """Each viewer that the item concerns, its value, and its view. `ANYONE` comes first."""
+        bests, rests, (best, rest) = self._best[holder], self._rest[holder], self._usual[holder]
+        if not plain:
+            named = rows.named(row)
+            return [(at, one, bests.get(at, best), rests.get(at, rest)) for at, one in named if one]
+        assert isinstance(row, dict)
+        return [
+            (viewer, row.get(viewer, plain), bests.get(viewer, best), rests.get(viewer, rest))
+            for viewer in (ANYONE, *{*row, *bests, *rests})
+        ]
+
+    def _store(self, holder: int, views: dict[int, tuple[int, int]]) -> None:
+        if usual := views.pop(ANYONE, None):
+            self._usual_rests += (usual[1] > 0) - (self._usual[holder][1] > 0)
+            self._usual[holder] = usual
+        bests, rests = self._best[holder], self._rest[holder]
+        usual_best, usual_rest = self._usual[holder]
+        for viewer, (best, rest) in views.items():
+            if best != usual_best:
+                bests[viewer] = best
+            elif viewer in bests:
+                del bests[viewer]
+            if rest != usual_rest:
+                if viewer not in rests:
+                    self._rested[viewer].add(holder)
+                rests[viewer] = rest
+            elif viewer in rests:
+                del rests[viewer]
+                self._rested[viewer].remove(holder)
+
+    def _add_all(self, holder: int, items: Sequence[int]) -> None:
+        """Dense rows go in together: their best values as one item, and the rest to the rest."""
+        packed = []
+        for item in items:
+            row, plain = seen(self._board, item)
+            if isinstance(row, dict) or len(items) < 4:
+                self.add(holder, row, plain, guarded=False)
+            else:
+                packed.append(row)
+        columns, others = rows.columns(packed, len(self._own))
+        for row in others:
+            self.add(holder, row, 0, guarded=False)
+        views = {}
+        for viewer, column in enumerate(columns):
+            best, rest = self.pair(viewer, holder)
+            top = max(best, max(column))
+            views[viewer] = top, best + rest + sum(column) - top
+        self._store(holder, views)
+
+    def _grow(self) -> None:
+        for _ in range(len(self._usual), len(self._board.agents)):
+            self._usual.append(_NOTHING)
+            self._best.append({})
+            self._rest.append({})

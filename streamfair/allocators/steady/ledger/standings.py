@@ -1,0 +1,163 @@
+"""How each agent stands by its own values: what it owns, and how full that makes it.
+
+An agent's *fullness* is what it owns for its weight, plus a cushion. The cushion credits it with
+one large item, or an empty bundle would win whatever comes.
+"""
+
+import sys
+from bisect import bisect_left, insort
+from collections.abc import Callable, Iterable
+from itertools import compress
+from operator import floordiv
+
+from streamfair.board import Board, rows
+
+_SCALES_APART = 8
+"""An agent whose largest value is this many times below the pool's has a scale of its own."""
+_ROWS_AT_ONCE = 4096
+
+
+class Standings:
+    """The largest values are those of all rows on the board, so a gap counts until it is closed.
+
+    That spares a removal from searching for the next largest.
+    """
+
+    def __init__(self, board: Board) -> None:
+        self._board, self._weights = board, board.weights
+        self.on_change: Callable[[int], None] | None = None
+        self.own: list[int] = []
+        self.chores: dict[int, list[int]] = {}
+        """Each agent's own negative values, the worst first."""
+        self.active: list[bool] = []
+        self.fullness: list[float] = []
+        """Always above 0."""
+        self.weighted = False
+        self._cushions: list[float] = []
+        self._largest: list[int] = []
+        self._largest_plain = max(map(abs, board.plain), default=0)
+        self._top = self._heaviest = self._divisor = 0
+        self._lowest: tuple[int, int] | None = None
+        self._grow()
+        for agent, bundle in enumerate(board.bundles):
+            values = [board.value(item, agent) for item in bundle]
+            self.own[agent] = sum(values)
+            if board.rules.chores:
+                self.chores[agent] = sorted(value for value in values if value < 0)
+        self._find_largest()
+        self.reseated(range(len(board.agents)), sight=False)
+
+    def add(self, agent: int, value: int) -> None:
+        self.own[agent] = own = self.own[agent] + value
+        if value < 0:
+            insort(self.chores.setdefault(agent, []), value)
+        if own < 0 or self.on_change:
+            self._restate(agent)
+        else:  # the same, without the calls
+            self.fullness[agent] = own / self._weights[agent] + self._cushions[agent]
+        self._lowest = None
+
+    def remove(self, agent: int, value: int) -> None:
+        self.own[agent] -= value
+        if value < 0:
+            del self.chores[agent][bisect_left(self.chores[agent], value)]
+        self._restate(agent)
+        self._lowest = None
+
+    def eased(self, agent: int) -> int:
+        """What the agent owns without its worst chore."""
+        chores = self.chores.get(agent)
+        return self.own[agent] - chores[0] if chores else self.own[agent]
+
+    def good(self, agent: int, change: int) -> float:
+        """What a change in the value of its bundle means to an agent: more, the less it has."""
+        return change / self._level(agent, self.own[agent] + change // 2)
+
+    def nobody_envies(self, holder: int, best: int, rest: int) -> bool:
+        """True only if nobody who saw the holder's bundle like this could envy it."""
+        if rest <= 0 and not self.chores:
+            return True
+        if self._lowest is None:
+            own = self._least(self.own)
+            eased = self._least(map(self.eased, range(len(self.own)))) if self.chores else own
+            self._lowest = own, eased
+        weight = self._weights[holder]
+        return rest <= self._lowest[0] * weight or rest + best <= self._lowest[1] * weight
+
+    def notice(self, values: Iterable[tuple[int, int]], plain: int = 0) -> None:
+        """Take in a new row, or those of its values that might be an agent's largest."""
+        largest, agents = self._largest, self._board.agents
+        risen = [(at, abs(one)) for at, one in values if abs(one) > largest[at] and agents[at]]
+        top = self._top
+        for agent, value in risen:
+            largest[agent] = value
+            top = max(top, value)
+        if top > self._top or abs(plain) > self._largest_plain:
+            self._largest_plain = max(self._largest_plain, abs(plain))
+            self._top = max(top, self._largest_plain)
+            self._cushion(range(len(agents)))
+        elif risen:
+            self._cushion(agent for agent, _ in risen)
+
+    def reseated(self, agents: Iterable[int], sight: bool) -> None:
+        board, agents = self._board, list(agents)
+        self._grow()
+        for agent in agents:
+            self.active[agent] = not board.agent_rules[agent].paused
+            if board.agents[agent] is None:
+                self._largest[agent] = 0
+            elif sight:
+                values = (rows.value_in(row, 0, agent) for row in board.rows)
+                self._largest[agent] = max(map(abs, values), default=0)
+        before = self._top, self._heaviest, self._divisor
+        self._top = max([self._largest_plain, *self._largest])
+        self._heaviest = max(self._weights, default=1)
+        self._divisor = board.divisor
+        self.weighted, self._lowest = self._heaviest > 1, None
+        same = before == (self._top, self._heaviest, self._divisor)
+        self._cushion(agents if same else range(len(self.own)))
+
+    def _grow(self) -> None:
+        for _ in range(len(self.own), len(self._board.agents)):
+            self.own.append(0)
+            self.active.append(False)
+            self.fullness.append(1.0)
+            self._cushions.append(1.0)
+            self._largest.append(0)
+
+    def _find_largest(self) -> None:
+        board, largest = self._board, self._largest
+        for start in range(0, len(board.rows), _ROWS_AT_ONCE):
+            columns, others = rows.columns(board.rows[start : start + _ROWS_AT_ONCE], len(largest))
+            for agent, column in enumerate(columns):
+                lowest = min(column) if board.rules.chores else 0
+                largest[agent] = max(largest[agent], max(column), -lowest)
+            for row in others:
+                for agent, value in rows.named(row):
+                    if abs(value) > largest[agent]:
+                        largest[agent] = abs(value)
+
+    def _cushion(self, agents: Iterable[int]) -> None:
+        top = self._top or 1
+        for agent in agents:
+            own_scale = max(self._largest[agent], self._largest_plain) * _SCALES_APART
+            self._cushions[agent] = (own_scale if 0 < own_scale < top else top) / self._heaviest
+            self._restate(agent)
+
+    def _restate(self, agent: int) -> None:
+        self.fullness[agent] = self._level(agent, self.own[agent])
+        if self.on_change:
+            self.on_change(agent)
+
+    def _level(self, agent: int, own: int) -> float:
+        """Below 0 it goes on falling, but never to 0, so one score serves goods and chores."""
+        share, cushion = own / self._weights[agent], self._cushions[agent]
+        if own >= 0:
+            return share + cushion
+        return cushion * (cushion / (cushion - share)) or sys.float_info.min
+
+    def _least(self, amounts: Iterable[int]) -> int:
+        """The least for its weight among the active agents, rounded down."""
+        if self.weighted:
+            amounts = map(floordiv, amounts, self._weights)
+        return min(compress(amounts, self.active), default=0)

@@ -1,0 +1,435 @@
+"""Who holds what, and who may.
+
+Agents have *seats*, numbered in order of joining, and items are numbered in order of arrival. A
+leaver's seat stays vacant and a removed item leaves a gap, so neither event touches the rest;
+`compaction` closes both later.
+
+Every write is provisional until `commit`, and `rollback` takes back all since the last one. The
+board does not police `give` and `take`: an allocator may pass through any state while it
+searches, and the engine judges where it ends up.
+"""
+
+from array import array
+from bisect import bisect_left, insort
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from math import gcd
+from typing import Protocol, TypeVar
+
+from streamfair.board import rows
+from streamfair.board.accounts import Accounts
+from streamfair.board.line import Line, Skills
+from streamfair.board.rows import NO_DETAILS, Details, Row
+from streamfair.board.rules import NO_RULES, AgentRules, ItemRules, PoolRules
+
+Holders = tuple[int, ...]
+Entry = TypeVar("Entry")
+
+_VACANT = AgentRules(capacity=0, paused=True)
+
+
+class Watcher(Protocol):
+    """Keeps books of its own, and is told after each write."""
+
+    def gave(self, item: int, agent: int) -> None: ...
+
+    def took(self, item: int, agent: int) -> None: ...
+
+    def revalued(self, item: int) -> None:
+        """An item that nobody holds at the moment has new values."""
+
+    def reseated(self, agents: Iterable[int], *, sight: bool) -> None:
+        """These have joined, left, or new rules or weights; with `sight`, new values or skills."""
+
+
+class Board:
+    def __init__(self, rules: PoolRules, unit_size: int | None = None) -> None:
+        """With `unit_size`, the size of an item that has none, it keeps accounts."""
+        self.rules = rules
+        self.watcher: Watcher | None = None
+
+        self.agents: list[str | None] = []
+        """By seat. A vacant one has None, and counts as paused."""
+        self.seats: dict[str, int] = {}
+        self.stakes: list[int] = []
+        """The weights as they were given, in billionths."""
+        self.weights: list[int] = []
+        """The same in lowest terms, so all are 1 in an unweighted pool."""
+        self.divisor = 0
+        """What that took."""
+        self.agent_rules: list[AgentRules] = []
+        self.bundles: list[array[int]] = []
+        """Each agent's items, in order of arrival."""
+        self.free: set[int] = set()
+        """The agents that have room and are not paused."""
+        self.turns: list[float] = []
+        """How many new copies each has been given for its weight, which breaks ties."""
+        self.present_turn = 0.0
+        """Where the latest taker stood. A joiner starts there, so it has nothing to catch up."""
+
+        self.rows: list[Row] = []
+        self.plain: list[int] = []
+        self.holders: list[Holders | None] = []
+        """None marks a gap, which keeps its row."""
+        self.item_rules: dict[int, ItemRules] = {}
+        self.details: dict[int, Details] = {}
+        self.line = Line()
+        self.features: Counter[str] = Counter()
+        """How many items are `restricted`, are `pinned`, and have `copies`."""
+        self.cells = self.entries = 0
+        """How many values the dense rows hold, and the sparse ones."""
+
+        self.trail: list[tuple[int, int, Holders]] = []
+        """Each `give` and `take` since the last commit: item, agent, and the holders before it."""
+        self.before: dict[int, Holders] = {}
+        """The holders that each item on the trail had when the allocator's turn began."""
+        self._undoing: list[Callable[[], object]] = []
+        self._committed = 0
+        self.alone: list[Holders] = []
+        """For each seat, one shared tuple of it alone, which most items have as their holders."""
+        self.accounts = None if unit_size is None else Accounts(unit_size, self._undoing)
+
+    # Reading
+
+    def items(self) -> Iterator[int]:
+        return (item for item, holders in enumerate(self.holders) if holders is not None)
+
+    def active(self) -> list[int]:
+        return [agent for agent, rules in enumerate(self.agent_rules) if not rules.paused]
+
+    def value(self, item: int, agent: int) -> int:
+        row = self.rows[item]
+        if isinstance(row, dict):
+            return row.get(agent, self.plain[item])
+        return row[agent] if agent < len(row) else 0
+
+    def row(self, item: int) -> Sequence[int]:
+        """A value for every seat. It must not be changed."""
+        return rows.spread(self.rows[item], self.plain[item], len(self.agents))
+
+    def size(self, item: int) -> int:
+        assert self.accounts is not None
+        size = self.details.get(item, NO_DETAILS).size
+        return self.accounts.one if size is None else size
+
+    def rules_of(self, item: int) -> ItemRules:
+        return self.item_rules.get(item, NO_RULES)
+
+    def lacking(self, item: int) -> int:
+        """How many copies have no holder."""
+        holders = self.holders[item]
+        return 0 if holders is None else self.item_rules.get(item, NO_RULES).copies - len(holders)
+
+    def room(self, agent: int) -> float:
+        """Infinite without a capacity, and negative for an agent that is over it."""
+        capacity = self.agent_rules[agent].capacity
+        return float("inf") if capacity is None else capacity - len(self.bundles[agent])
+
+    def may_hold(self, item: int, agent: int) -> bool:
+        rules = self.item_rules.get(item)
+        return rules is None or rules.allows(self.agents[agent], self.agent_rules[agent].skills)
+
+    def may_take(self, item: int, agent: int) -> bool:
+        """Whether it would be able, had it room."""
+        return (
+            not self.agent_rules[agent].paused
+            and agent not in (self.holders[item] or ())
+            and self.may_hold(item, agent)
+        )
+
+    def is_able(self, item: int, agent: int) -> bool:
+        return agent in self.free and self.may_take(item, agent)
+
+    def able(self, item: int) -> list[int]:
+        """The agents that are able to take a copy, by seat."""
+        rules, free = self.item_rules.get(item), self.free
+        if rules is None and not self.holders[item]:
+            return sorted(free)
+        if rules and rules.only is not None and len(rules.only) < len(free):
+            free = free.intersection(map(self.seats.get, rules.only))
+        return [agent for agent in sorted(free) if self.may_take(item, agent)]
+
+    def may_move(self, item: int, holder: int) -> bool:
+        """Whether an allocator may take this copy. `pinned: true` binds once its turn is over."""
+        if self.agent_rules[holder].paused:
+            return False
+        pinned = self.item_rules.get(item, NO_RULES).pinned
+        if pinned is True:
+            return holder not in self.before.get(item, (holder,))
+        return not pinned or self.agents[holder] not in pinned
+
+    def waiting_for(self, agents: Iterable[int]) -> Iterator[int]:
+        """The line in turn, less what these agents lack the skills for, while anyone has room."""
+        rules = self.agent_rules
+
+        def skilled(needs: Skills) -> bool:
+            return any(needs <= rules[agent].skills for agent in agents)
+
+        for item in self.line.in_turn(skilled):
+            if not self.free:
+                return
+            mark = len(self.trail)
+            yield item
+            for touched, _, _ in self.trail[mark:]:
+                self.file(touched)
+
+    # Holding
+
+    def hold(self, item: int, agent: int) -> None:
+        """`give` without telling the watcher, for the watcher's own use."""
+        holders = self.holders[item]
+        assert holders is not None
+        self.trail.append((item, agent, holders))
+        self.before.setdefault(item, holders)
+        self.holders[item] = (*holders, agent) if holders else self.alone[agent]
+        self._bundle(item, agent)
+
+    def give(self, item: int, agent: int) -> None:
+        self.hold(item, agent)
+        if self.watcher:
+            self.watcher.gave(item, agent)
+
+    def take(self, item: int, agent: int) -> None:
+        holders = self.holders[item] or ()
+        at = holders.index(agent)
+        self.trail.append((item, agent, holders))
+        self.before.setdefault(item, holders)
+        self.holders[item] = holders[:at] + holders[at + 1 :]
+        self._unbundle(item, agent)
+        if self.watcher:
+            self.watcher.took(item, agent)
+
+    def move(self, item: int, giver: int, taker: int) -> None:
+        self.take(item, giver)
+        self.give(item, taker)
+
+    def hand_out(self, item: int, agent: int) -> None:
+        """`give` a copy whose taker is settled, and book it if the pool keeps accounts."""
+        if self.accounts:
+            size = self.size(item)
+            group = self.accounts.share(size, self.able(item) or [agent], self.stakes)
+            self.accounts.credit(item, size, group, agent)
+        self.give(item, agent)
+
+    def undo(self, mark: int) -> None:
+        """Take back the trail until it is so long."""
+        while len(self.trail) > mark:
+            item, agent, self.holders[item] = self.trail.pop()
+            if agent in (self.holders[item] or ()):
+                self._bundle(item, agent)
+                if self.watcher:
+                    self.watcher.gave(item, agent)
+            else:
+                self._unbundle(item, agent)
+                if self.watcher:
+                    self.watcher.took(item, agent)
+
+    def file(self, item: int) -> None:
+        """Put an item in the line, or take it out, as its holders and rules now call for."""
+        if self.lacking(item) <= 0:
+            self.line.leave(item)
+            return
+        rules, holders = self.rules_of(item), self.holders[item]
+        shut_out: frozenset[str | None] = rules.barred
+        if holders:
+            shut_out = shut_out.union(map(self.agents.__getitem__, holders))
+        self.line.enter(item, rules.priority, rules.needs, (rules.only, shut_out))
+
+    # Only the engine calls the rest.
+
+    def append(self, row: Row, plain: int = 0) -> int:
+        if isinstance(row, dict):
+            self.entries += len(row)
+        else:
+            self.cells += len(row)
+        self.rows.append(row)
+        self.plain.append(plain)
+        self.holders.append(())
+        return len(self.holders) - 1
+
+    def discard(self, item: int) -> None:
+        """Remove an item that nobody holds."""
+        self.set_item_rules(item, NO_RULES)
+        self._set(self.holders, item, None, old=self.before.get(item, ()))
+        self.line.leave(item)
+
+    def revalue(self, item: int, row: Row, plain: int) -> None:
+        """Give new values to an item that nobody holds. The old ones stay behind as a gap."""
+        gap = self.append(row, plain)
+        self.rows[gap], self.plain[gap], self.holders[gap] = self.rows[item], self.plain[item], None
+        self._set(self.rows, item, row, old=self.rows[item])
+        self._set(self.plain, item, plain, old=self.plain[item])
+        if self.watcher:
+            self.watcher.revalued(item)
+
+    def set_details(self, item: int, details: Details) -> None:
+        self._undoing.append(partial(_keep, self.details, item, self.details.get(item)))
+        _keep(self.details, item, None if details is NO_DETAILS else details)
+
+    def set_item_rules(self, item: int, rules: ItemRules) -> None:
+        """If who may hold it changes, nobody must hold the item meanwhile."""
+        old = self.item_rules.get(item)
+        if old or rules is not NO_RULES:
+            self._undoing.append(partial(_keep, self.item_rules, item, old))
+            _keep(self.item_rules, item, None if rules == NO_RULES else rules)
+            self._count_features(old or NO_RULES, -1)
+            self._count_features(rules, 1)
+
+    def seat(self, name: str, stake: int, rules: AgentRules) -> int:
+        """Add an agent. `joined` must follow, once for any number of them."""
+        self.seats[name] = agent = len(self.agents)
+        self.agents.append(name)
+        self.stakes.append(stake)
+        self.weights.append(1)
+        self.agent_rules.append(rules)
+        self.bundles.append(array("q"))
+        self.turns.append(self.present_turn)
+        self.alone.append((agent,))
+        if self.accounts:
+            self.accounts.open()
+        self._undoing.append(self._unseat)
+        return agent
+
+    def joined(self, agent: int, values: Mapping[int, int]) -> None:
+        """Complete a `seat` with the agent's own values, by item."""
+        for item, value in values.items():
+            if value != self.plain[item]:
+                self._undoing.append(partial(self._unvalue, item, agent, self.rows[item]))
+                self.rows[item] = row = rows.with_value(self.rows[item], agent, value)
+                self.entries += isinstance(row, dict)
+                self.cells += not isinstance(row, dict)
+        self._reseated([agent], sight=True)
+
+    def vacate(self, agent: int) -> None:
+        """The agent, which holds nothing, leaves."""
+        del self.seats[self.agents[agent] or ""]
+        self._set(self.agents, agent, None, old=self.agents[agent])
+        self._set(self.stakes, agent, 0, old=self.stakes[agent])
+        self._set(self.agent_rules, agent, _VACANT, old=self.agent_rules[agent])
+        self._reseated([agent], sight=self.features["restricted"] > 0)
+
+    def set_agent_rules(self, agent: int, rules: AgentRules) -> None:
+        old = self.agent_rules[agent]
+        self._set(self.agent_rules, agent, rules, old=old)
+        if old.paused and not rules.paused:
+            turn = self.turns[agent]
+            self._set(self.turns, agent, max(turn, self.present_turn), old=turn)
+        self._check_room(agent)
+        if self.watcher:
+            self.watcher.reseated([agent], sight=rules.skills != old.skills)
+
+    def set_stakes(self, stakes: Mapping[int, int]) -> None:
+        for agent, stake in stakes.items():
+            self._set(self.stakes, agent, stake, old=self.stakes[agent])
+        self._reseated(list(stakes), sight=False)
+
+    def count_turn(self, agent: int) -> None:
+        self.present_turn = turn = self.turns[agent]
+        self.turns[agent] = turn + 10**9 / self.stakes[agent]
+
+    def commit(self) -> None:
+        self.trail.clear()
+        self.before.clear()
+        self._undoing.clear()
+        self._committed = len(self.holders)
+
+    def rollback(self) -> None:
+        """The watcher is not told, but dropped."""
+        self.watcher = None
+        self.undo(0)
+        while self._undoing:
+            self._undoing.pop()()
+        for by_item in (self.rows, self.plain, self.holders):
+            del by_item[self._committed :]
+        self.reindex()
+
+    def reindex(self) -> None:
+        """Work out all that follows from the agents, the items and their holders, and commit."""
+        self.seats = {name: agent for agent, name in enumerate(self.agents) if name is not None}
+        self.alone = [(agent,) for agent in range(len(self.agents))]
+        self.bundles = bundles = [array("q") for _ in self.agents]
+        self.line, self.features, self.free = Line(), Counter(), set()
+        for item, holders in enumerate(self.holders):
+            if holders:
+                for agent in holders:
+                    bundles[agent].append(item)
+                if len(holders) == 1:
+                    self.holders[item] = self.alone[agent]
+            elif holders is not None:
+                self.file(item)
+        for item, rules in self.item_rules.items():
+            self._count_features(rules, 1)
+            self.file(item)
+        self.line.newcomers()
+        self.entries = sum(len(row) for row in self.rows if isinstance(row, dict))
+        self.cells = sum(map(len, self.rows)) - self.entries
+        self.weights = [1] * len(self.agents)
+        self._reseated(range(len(self.agents)), sight=True)
+        self.commit()
+
+    def _bundle(self, item: int, agent: int) -> None:
+        bundle = self.bundles[agent]
+        if bundle and item < bundle[-1]:
+            insort(bundle, item)
+        else:
+            bundle.append(item)
+        if self.agent_rules[agent].capacity is not None:
+            self._check_room(agent)
+
+    def _unbundle(self, item: int, agent: int) -> None:
+        bundle = self.bundles[agent]
+        del bundle[bisect_left(bundle, item)]
+        if self.agent_rules[agent].capacity is not None:
+            self._check_room(agent)
+
+    def _check_room(self, agent: int) -> None:
+        if self.room(agent) > 0 and not self.agent_rules[agent].paused:
+            self.free.add(agent)
+        else:
+            self.free.discard(agent)
+
+    def _reseated(self, agents: Sequence[int], sight: bool) -> None:
+        divisor = gcd(*self.stakes) or 1
+        for agent in agents if divisor == self.divisor else range(len(self.agents)):
+            self.weights[agent] = self.stakes[agent] // divisor or 1
+        self.divisor = divisor
+        for agent in agents:
+            self._check_room(agent)
+        if self.accounts:
+            self.accounts.forget_groups()
+        if self.watcher:
+            self.watcher.reseated(agents, sight=sight)
+
+    def _count_features(self, rules: ItemRules, sign: int) -> None:
+        if rules.restricted:
+            self.features["restricted"] += sign
+        if rules.pinned:
+            self.features["pinned"] += sign
+        if rules.copies > 1:
+            self.features["copies"] += sign
+
+    def _set(self, entries: list[Entry], at: int, new: Entry, old: Entry) -> None:
+        self._undoing.append(partial(entries.__setitem__, at, old))
+        entries[at] = new
+
+    def _unseat(self) -> None:
+        for by_seat in (self.agents, self.stakes, self.agent_rules, self.turns):
+            by_seat.pop()
+        if self.accounts:
+            self.accounts.by_seat.pop()
+            self.accounts.moment -= 1
+
+    def _unvalue(self, item: int, agent: int, row: Row) -> None:
+        if isinstance(row, dict):
+            row.pop(agent, None)
+        else:
+            del row[agent:]
+        self.rows[item] = row
+
+
+def _keep(entries: dict[int, Entry], item: int, entry: Entry | None) -> None:
+    if entry is None:
+        entries.pop(item, None)
+    else:
+        entries[item] = entry

@@ -1,0 +1,41 @@
+"""Closing a board's gaps and vacant seats. The order of items and of agents stays as it is.
+
+The two are apart because `steady` can tell when the gaps were closed, so that moment must follow
+from what a snapshot holds. Nothing can tell a vacant seat from none, and snapshots have none.
+"""
+
+from streamfair.board import rows
+from streamfair.board.board import Board
+
+
+def close_gaps(board: Board) -> None:
+    numbers = {old: new for new, old in enumerate(board.items())}
+    board.rows = [board.rows[item] for item in numbers]
+    board.plain = [board.plain[item] for item in numbers]
+    board.holders = [board.holders[item] for item in numbers]
+    board.item_rules = {numbers[item]: rules for item, rules in board.item_rules.items()}
+    board.details = {numbers[item]: details for item, details in board.details.items()}
+    for account in board.accounts.by_seat if board.accounts else ():
+        account.receipts = {numbers[item]: one for item, one in account.receipts.items()}
+    board.watcher = None
+    board.reindex()
+
+
+def seats_without_vacancies(board: Board) -> dict[int, int]:
+    """Old seat to new."""
+    return {old: new for new, old in enumerate(board.seats.values())}
+
+
+def close_vacancies(board: Board) -> None:
+    seats = seats_without_vacancies(board)
+    for item, holders in enumerate(board.holders):
+        board.rows[item] = rows.reseated(board.rows[item], seats)
+        board.holders[item] = holders and tuple(map(seats.__getitem__, holders))
+    board.agents = [board.agents[agent] for agent in seats]
+    board.stakes = [board.stakes[agent] for agent in seats]
+    board.agent_rules = [board.agent_rules[agent] for agent in seats]
+    board.turns = [board.turns[agent] for agent in seats]
+    if board.accounts:
+        board.accounts.by_seat = [board.accounts.by_seat[agent] for agent in seats]
+    board.watcher = None
+    board.reindex()
