@@ -3,27 +3,29 @@
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
+from importlib import import_module
 from typing import Any
 
 import typer
 
-from streamfair.cli import (
-    compare,
-    demo,
-    explain,
-    generate,
-    replay,
-    send,
-    serve,
-    show,
-    snapshot,
-    tail,
-    verify,
-)
 from streamfair.cli.terminal import tell
 from streamfair.errors import BadInput, StreamfairError
+
+_COMMANDS = (
+    "demo",
+    "serve",
+    "send",
+    "tail",
+    "show",
+    "explain",
+    "replay",
+    "verify",
+    "compare",
+    "generate",
+    "snapshot",
+)
 
 
 def _quiet_on_broken_pipe(command: Callable[..., None]) -> Callable[..., None]:
@@ -54,29 +56,32 @@ def _group(description: str, example: str, *commands: Callable[..., None]) -> ty
     return group
 
 
-app = _group(
-    "Keep a stream of items fairly shared among agents, moving as few as possible.",
-    "streamfair demo",
-    demo.demo,
-    serve.serve,
-    send.send,
-    tail.tail,
-    show.show,
-    explain.explain,
-    replay.replay,
-    verify.verify,
-    compare.compare,
-    generate.generate,
-)
-app.add_typer(
-    _group(
-        "Back a pool up, or move it to another log.",
-        "streamfair snapshot export leads > leads.snapshot",
-        snapshot.export,
-        snapshot.import_,
-    ),
-    name="snapshot",
-)
+def _application(names: Sequence[str]) -> typer.Typer:
+    """The program with these commands. Importing and declaring each one takes time."""
+    modules = {name: import_module(f"{__name__}.{name}") for name in names}
+    snapshot = modules.pop("snapshot", None)
+    app = _group(
+        "Keep a stream of items fairly shared among agents, moving as few as possible.",
+        "streamfair demo",
+        *(getattr(module, name) for name, module in modules.items()),
+    )
+    app.callback()(_root)
+    if snapshot:
+        group = _group(
+            "Back a pool up, or move it to another log.",
+            "streamfair snapshot export leads > leads.snapshot",
+            snapshot.export,
+            snapshot.import_,
+        )
+        app.add_typer(group, name="snapshot")
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` is the whole program."""
+    if name != "app":
+        raise AttributeError(name)
+    return _application(_COMMANDS)
 
 
 def _version(wanted: bool) -> None:
@@ -87,7 +92,6 @@ def _version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: bool = typer.Option(False, "--version", help="Print it.", callback=_version),
 ) -> None:
@@ -96,8 +100,9 @@ def _root(
 
 
 def main() -> None:
+    asked = [name for name in sys.argv[1:2] if name in _COMMANDS]
     try:
-        app(prog_name="streamfair")
+        _application(asked or _COMMANDS)(prog_name="streamfair")
     except StreamfairError as error:
         tell(str(error))
         sys.exit(2 if isinstance(error, BadInput) else 1)

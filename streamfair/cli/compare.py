@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
-from streamfair.cli.inputs import DecimalMark, Encoding, events_of, progress_bar
-from streamfair.cli.options import Agents, PoolName, option
+from streamfair.cli.inputs import events_of, progress_bar, takes_reading
+from streamfair.cli.options import option
 from streamfair.cli.terminal import shown, write_lines
 from streamfair.errors import BadInput, StreamfairError
-from streamfair.files import source
+from streamfair.files import ReadOptions, source
 
 if TYPE_CHECKING:
     from streamfair.analysis.compare import Comparison
 
 
+@takes_reading
 def compare(
+    reading: ReadOptions,
     file: Annotated[str, typer.Argument(help="Events or a table; - reads a pipe.")],
     allocators: Annotated[
         str | None, option("allocators", "Only these, as in steady,layers (default: all).")
@@ -28,10 +30,6 @@ def compare(
     ] = None,
     as_json: Annotated[bool, option("json", "Print JSON instead of a table.")] = False,
     plot: Annotated[Path | None, option("plot", "Draw cumulative moves: .png, .svg, .pdf.")] = None,
-    agents: Agents = None,
-    pool: PoolName = None,
-    encoding: Encoding = None,
-    decimal: DecimalMark = None,
 ) -> None:
     """Run every allocator that fits a stream, and set the results side by side.
 
@@ -45,7 +43,7 @@ def compare(
 
     names = _chosen(allocators)
     draw = _drawing(plot, f"Moves on {shown(Path(source.name_of(file)).name)}") if plot else None
-    events = events_of(file, pool, agents, None, encoding, decimal, progress=False)
+    events = events_of(file, reading, progress=False)
     with progress_bar() as bar:
         task = bar.add_task("reading", total=None)
         comparison = trials.compare(

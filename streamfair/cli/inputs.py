@@ -1,56 +1,123 @@
 """A command's input file: the options that say how to read it, and progress while it is read."""
 
+import csv
 import re
 import sys
 import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
-from streamfair.cli.options import agent_names, option
+from streamfair.cli.groups import option_group
+from streamfair.cli.options import Agents, PoolName, agent_names, option
 from streamfair.cli.terminal import shown, tell
 from streamfair.errors import BadInput
 from streamfair.files import ReadOptions, read_events, source
-from streamfair.files.options import Mark, Numbered
+from streamfair.files.options import Mark, Negative, Numbered
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-Encoding = Annotated[
-    str | None,
-    option("encoding", "The file's code page, such as cp1252, if it is not Unicode."),
-]
-DecimalMark = Annotated[
-    str | None,
-    option("decimal", "A table's decimal mark, where 1.234 leaves doubt.", metavar="point|comma"),
-]
+Text = str | None
+Count = int | None
 
-_MARKS: dict[str | None, Mark | None] = {None: None, ".": ".", "point": ".", ",": ",", "comma": ","}
+_MARKS: dict[Text, Mark | None] = {None: None, ".": ".", "point": ".", ",": ",", "comma": ","}
+_NEGATIVES: dict[Text, Negative | None] = {
+    None: None,
+    "zero": "zero",
+    "0": "zero",
+    "except": "except",
+    "chore": "chore",
+}
 _NOTES_MAX = 20
 _QUIET_SECONDS = 0.5
 
 
-def events_of(
-    path: str,
-    pool: str | None = None,
-    agents: str | None = None,
-    allocator: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    *,
-    opened_elsewhere: bool = False,
-    progress: bool = True,
-) -> Iterator[Numbered]:
-    """`read_events` from the options as typed. Notes and progress go to standard error."""
+def _reading(
+    pool: PoolName = None,
+    agents: Agents = None,
+    agents_file: Annotated[
+        Text, option("agents-file", "A table of agent,weight,capacity,skills.", metavar="FILE")
+    ] = None,
+    copies: Annotated[Count, option("copies", "How many agents hold each item.", min=1)] = None,
+    capacity: Annotated[Count, option("capacity", "The most items an agent holds.", min=0)] = None,
+    except_file: Annotated[
+        Text, option("except", "Conflicts: rows of item,agent that must not meet.", metavar="FILE")
+    ] = None,
+    from_file: Annotated[
+        Text, option("from", "Start from this assignment: rows of item,agent.", metavar="FILE")
+    ] = None,
+    columns: Annotated[
+        Text, option("columns", "Which column is what, as in item=paper,agent=email,value=bid.")
+    ] = None,
+    words: Annotated[
+        Text, option("words", "What cells mean, as in yes=3,maybe=2,blank=1,conflict=except.")
+    ] = None,
+    negative: Annotated[
+        Text, option("negative", "What a negative value means.", metavar="zero|except|chore")
+    ] = None,
+    chores: Annotated[bool, option("chores", "A table's values are burdens, not goods.")] = False,
+    encoding: Annotated[
+        Text, option("encoding", "The file's code page, such as cp1252, if it is not Unicode.")
+    ] = None,
+    decimal: Annotated[
+        Text,
+        option(
+            "decimal", "A table's decimal mark, where 1.234 leaves doubt.", metavar="point|comma"
+        ),
+    ] = None,
+) -> ReadOptions:
     if decimal not in _MARKS:
         raise BadInput("--decimal takes point or comma")
+    if negative not in _NEGATIVES:
+        raise BadInput("--negative takes zero, except or chore")
+    if negative and chores:
+        raise BadInput("with --chores every value is a burden; drop --negative")
     if re.search("[\ud800-\udfff]", f"{pool}{agents}"):
         raise BadInput("--pool and --agents take UTF-8; check the terminal's locale")
-    options = ReadOptions(
-        pool, agent_names(agents), allocator, encoding, _MARKS[decimal], opened_elsewhere
+    return ReadOptions(
+        pool=pool,
+        agents=agent_names(agents),
+        encoding=encoding,
+        decimal=_MARKS[decimal],
+        columns=_settings("--columns", columns),
+        words=_settings("--words", words),
+        negative=_NEGATIVES[negative],
+        chores=chores,
+        copies=copies,
+        capacity=capacity,
+        agents_file=agents_file,
+        except_file=except_file,
+        from_file=from_file,
     )
+
+
+takes_reading = option_group("reading", _reading)
+"""The command declares `reading: ReadOptions`, and adds its own `--allocator` if it has one."""
+
+
+def _settings(flag: str, text: Text) -> dict[str, str]:
+    """`a=1,b=2`, with double quotes round an entry that holds a comma. `a` alone is `a=a`."""
+    settings: dict[str, str] = {}
+    for entry in next(csv.reader([" ".join((text or "").split())], skipinitialspace=True)):
+        name, equals, value = (part.strip() for part in entry.partition("="))
+        if not name or (equals and not value) or name in settings:
+            raise BadInput(f"{flag} takes NAME=VALUE between commas, each name once; not {entry!r}")
+        settings[name] = value or name
+    return settings
+
+
+def check_no_file_options(reading: ReadOptions) -> None:
+    if reading.adds_rules or reading.columns or reading.words or reading.negative:
+        raise BadInput(
+            "--kafka takes the events as they are; drop the options for tables and rules"
+        )
+
+
+def events_of(path: str, reading: ReadOptions, *, progress: bool = True) -> Iterator[Numbered]:
+    """`read_events`, with its notes and progress on standard error."""
     if progress and sys.stderr.isatty() and (size := source.size_of(path)):
-        return _with_progress(path, options, size)
-    return read_events(path, options, on_note=_Notes())
+        return _with_progress(path, reading, size)
+    return read_events(path, reading, on_note=Notes(), on_summary=tell)
 
 
 def progress_bar() -> "Progress":
@@ -69,7 +136,7 @@ def progress_bar() -> "Progress":
     )
 
 
-def _with_progress(path: str, options: ReadOptions, size: int) -> Iterator[Numbered]:
+def _with_progress(path: str, reading: ReadOptions, size: int) -> Iterator[Numbered]:
     """The bar appears once reading has taken a while, and leaves no trace."""
     bar, started = progress_bar(), time.monotonic()
     task = bar.add_task(shown(path), total=size)
@@ -80,13 +147,15 @@ def _with_progress(path: str, options: ReadOptions, size: int) -> Iterator[Numbe
             bar.start()
 
     try:
-        yield from read_events(path, options, on_note=_Notes(), on_progress=advance)
+        yield from read_events(path, reading, on_note=Notes(), on_progress=advance, on_summary=tell)
     finally:
         if bar.live.is_started:
             bar.stop()
 
 
-class _Notes:
+class Notes:
+    """Tells the first few."""
+
     def __init__(self) -> None:
         self._count = 0
 

@@ -2,17 +2,19 @@
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import repeat
 from typing import Annotated, TypeVar
 
 import typer
 
-from streamfair.cli.inputs import DecimalMark, Encoding, events_of
+from streamfair.cli.inputs import check_no_file_options, events_of, takes_reading
 from streamfair.cli.kafka import takes_cluster
-from streamfair.cli.options import Agents, AllocatorName, MaxItems, MaxPools, PoolName, agent_names
+from streamfair.cli.options import AllocatorName, MaxItems, MaxPools
 from streamfair.cli.terminal import shown, tell, write_lines
 from streamfair.engine import Engine, Rejected, Settings
 from streamfair.errors import BadInput
+from streamfair.files import ReadOptions
 from streamfair.logs.kafka.cluster import Cluster
 
 _LINES_PER_WRITE = 512
@@ -20,14 +22,12 @@ Place = TypeVar("Place")
 
 
 @takes_cluster
+@takes_reading
 def replay(
     cluster: Cluster | None,
+    reading: ReadOptions,
     file: Annotated[str | None, typer.Argument(help="Events or a table; - reads a pipe.")] = None,
-    agents: Agents = None,
     allocator: AllocatorName = None,
-    pool: PoolName = None,
-    encoding: Encoding = None,
-    decimal: DecimalMark = None,
     max_items: MaxItems = Settings.items_max,
     max_pools: MaxPools = Settings.pools_max,
 ) -> None:
@@ -42,11 +42,12 @@ def replay(
         run = _Run(Settings(max_items, max_pools), 1 if file == "-" else _LINES_PER_WRITE)
         name = shown(file)
         lines = events_of(
-            file, pool, agents, allocator, encoding, decimal, progress=not sys.stdout.isatty()
+            file, replace(reading, allocator=allocator), progress=not sys.stdout.isatty()
         )
         run.play(zip(lines, repeat(None)), lambda line: {"file": name, "line": line})
     elif cluster is not None:
-        run = _Run(Settings(max_items, max_pools, agent_names(agents), allocator), _LINES_PER_WRITE)
+        check_no_file_options(reading)
+        run = _Run(Settings(max_items, max_pools, reading.agents, allocator), _LINES_PER_WRITE)
         run.play(_topic(cluster), lambda place: {"topic": cluster.topics.events, **place})
     else:
         raise BadInput("name a file to replay, or - for standard input, or pass --kafka")

@@ -6,31 +6,31 @@ import threading
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from streamfair.cli.connection import takes_client
-from streamfair.cli.inputs import DecimalMark, Encoding, events_of
-from streamfair.cli.options import Agents, AllocatorName, PoolName, option
+from streamfair.cli.inputs import events_of, takes_reading
+from streamfair.cli.options import AllocatorName, option
 from streamfair.cli.terminal import tell
 from streamfair.client.remote import Client
 from streamfair.engine import Rejected
 from streamfair.engine.events import parse
+from streamfair.files import ReadOptions
 
 BATCH_MAX = 2000
 Line = tuple[int, bytes]
 
 
 @takes_client
+@takes_reading
 def send(
     client: Client,
+    reading: ReadOptions,
     file: Annotated[str, typer.Argument(help="Events or a table; - reads a pipe.")],
-    agents: Agents = None,
     allocator: AllocatorName = None,
-    pool: PoolName = None,
-    encoding: Encoding = None,
-    decimal: DecimalMark = None,
     no_wait: Annotated[bool, option("no-wait", "Only store them; learn no outcomes.")] = False,
 ) -> None:
     """Send events or a table to the service, and report any rejections.
@@ -39,7 +39,7 @@ def send(
 
     Example: streamfair send leads.csv --pool leads
     """
-    lines = events_of(file, pool, agents, allocator, encoding, decimal, opened_elsewhere=True)
+    lines = events_of(file, replace(reading, allocator=allocator, opened_elsewhere=True))
     counts: Counter[str] = Counter()
     try:
         asyncio.run(_send(client, lines, not no_wait, counts))

@@ -1,16 +1,17 @@
 """`streamfair verify`"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamfair.cli.inputs import DecimalMark, Encoding, events_of
+from streamfair.cli.inputs import check_no_file_options, events_of, takes_reading
 from streamfair.cli.kafka import takes_cluster
-from streamfair.cli.options import Agents, AllocatorName, PoolName, option
+from streamfair.cli.options import AllocatorName, option
 from streamfair.cli.terminal import counted, shown, write_lines
 from streamfair.errors import BadInput, StreamfairError
-from streamfair.files import source
+from streamfair.files import ReadOptions, source
 from streamfair.logs.kafka.cluster import Cluster
 
 if TYPE_CHECKING:
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 
 
 @takes_cluster
+@takes_reading
 def verify(
+    reading: ReadOptions,
     events: Annotated[
         str | None, typer.Argument(metavar="EVENTS", help="The events, or a table.")
     ] = None,
@@ -29,11 +32,7 @@ def verify(
     allow_missing: Annotated[
         bool, option("allow-missing", "Accept that valid events were refused, as at a limit.")
     ] = False,
-    pool: PoolName = None,
-    agents: Agents = None,
     allocator: AllocatorName = None,
-    encoding: Encoding = None,
-    decimal: DecimalMark = None,
     cluster: Cluster | None = None,
 ) -> None:
     """Audit a log of changes against its events, without running any allocator.
@@ -47,7 +46,8 @@ def verify(
     from streamfair.analysis import verify as audit
 
     if events is None and cluster is not None:
-        if pool or agents or allocator:
+        check_no_file_options(reading)
+        if reading.pool or reading.agents or allocator:
             raise BadInput("--kafka audits every pool as it is; drop --pool, --agents, --allocator")
         report = _of_cluster(cluster, allow_missing)
     elif events is None or changes is None:
@@ -55,8 +55,8 @@ def verify(
     elif events == changes == "-":
         raise BadInput("only one of EVENTS and CHANGES can be standard input")
     else:
-        asked = events_of(events, pool, agents, allocator, encoding, decimal, opened_elsewhere=True)
-        recorded = events_of(changes, opened_elsewhere=True, progress=False)
+        asked = events_of(events, replace(reading, allocator=allocator, opened_elsewhere=True))
+        recorded = events_of(changes, ReadOptions(opened_elsewhere=True), progress=False)
         events_name, changes_name = source.name_of(events), source.name_of(changes)
         report = audit.verify(
             (audit.Entry(f"{events_name}, line {line}", data) for line, data in asked),

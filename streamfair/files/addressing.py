@@ -10,7 +10,7 @@ from streamfair.files.options import Numbered, ReadOptions, Remarks
 
 
 def addressed(
-    events: Iterator[Numbered], options: ReadOptions, remarks: Remarks
+    events: Iterator[Numbered], options: ReadOptions, remarks: Remarks, asker: str
 ) -> Iterator[Numbered]:
     """As in the service, it is an item that opens a pool which is not open."""
     opened: set[str | None] = {None}  # an event with a bad pool name opens nothing
@@ -28,7 +28,7 @@ def addressed(
         kind = event.get("type")
         if kind == "open":
             opened.add(pool)
-            _note_overruled(line, event, options, remarks)
+            _note_overruled(line, event, options, remarks, asker)
             if event.get("allocator") is None:
                 data = with_field(data, "allocator", options.allocator)
         elif kind == "close" and pool is not None:
@@ -48,9 +48,11 @@ def with_field(data: bytes, field: str, value: str | None) -> bytes:
     return body + comma + orjson.dumps({field: value})[1:]
 
 
-def _note_overruled(line: int, event: Event, options: ReadOptions, remarks: Remarks) -> None:
+def _note_overruled(
+    line: int, event: Event, options: ReadOptions, remarks: Remarks, asker: str
+) -> None:
     own = event.get("allocator")
     if options.allocator and own not in (None, options.allocator):
         remarks.note(line, f"this 'open' names {quoted(own)}, so --allocator does not apply to it")
-    if options.agents and event.get("agents") != list(options.agents):
+    if asker == "--agents" and options.agents and event.get("agents") != list(options.agents):
         remarks.note(line, "this 'open' names its agents, so --agents does not apply to it")

@@ -1,12 +1,14 @@
 """Which columns of a wide table are agents, and which agents `--agents` picks."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 
 from streamfair.engine.rejections import quoted
-from streamfair.files.numbers import readings
-from streamfair.files.sheet import TOTAL, Row, Sheet, folded, listed
+from streamfair.files.grid import Row
+from streamfair.files.headings import TOTAL
+from streamfair.files.names import Names, folded, listed
+from streamfair.files.sheet import Sheet
 
 _LOOK_AHEAD_ROWS_MAX = 1000
 _ANNOTATION = re.compile(r"(note|comment|remark|description|title|name|label)s?")
@@ -15,18 +17,18 @@ _SPOILT_NUMBER = re.compile(r"n/?a|nan|null|none|#.*|\W*|\W*\d[\d.,\s]*\W*", re.
 
 
 def number_columns(
-    sheet: Sheet, columns: Sequence[int], live: bool
-) -> tuple[list[int], Iterator[Row]]:
-    """Leave out row numbers, totals and text. Also give back the rows, some of which were read.
+    sheet: Sheet, key: int, columns: Sequence[int], is_value: Callable[[str], bool], live: bool
+) -> list[int]:
+    """Leave out row numbers, totals and text. `key` is the column that names the rows.
 
     A `live` source is kept waiting only by a column that has shown text, not by blank cells.
     """
-    index = [at for at in columns if not sheet.header[at] and at < sheet.item]
+    index = [at for at in columns if not sheet.header[at] and at < key]
     sheet.leave_out(index, "as row numbers")
     totals = [at for at in columns if TOTAL.fullmatch(sheet.header[at])]
     sheet.leave_out(totals, "as totals")
     columns = [at for at in columns if at not in index + totals]
-    seen, texts = _sample(sheet, columns, live)
+    texts = _sample(sheet, columns, is_value, live)
     wordy = [
         at
         for at, count in texts.items()
@@ -34,9 +36,17 @@ def number_columns(
     ]
     kept = [at for at in columns if at not in wordy]
     if not kept:
-        raise sheet.remarks.error(sheet.line, "no column besides 'item' holds numbers")
+        raise sheet.error(
+            f"no column besides {sheet.names([key])[0]} holds numbers. Give words their values, "
+            "as in --words yes=2,no=0; or pass --columns value=none if all items count alike"
+        )
     sheet.leave_out(wordy, "for holding no numbers")
-    return kept, chain(seen, sheet.rows)
+    return kept
+
+
+def is_text(cell: str) -> bool:
+    """Of a cell that is no number: whether it was never meant as one."""
+    return not _SPOILT_NUMBER.fullmatch(cell)
 
 
 def is_count(asked: Sequence[str], present: Sequence[str]) -> bool:
@@ -55,9 +65,8 @@ def first(count: int, present: Sequence[str], sheet: Sheet) -> Sequence[str]:
 
 def spelt_as(asked: Sequence[str], present: Sequence[str]) -> dict[str, str]:
     """The file's names that were asked for, each with the spelling in which it was."""
-    exact, loose = set(asked), {folded(name): name for name in asked}
-    found = {name: name if name in exact else loose.get(folded(name)) for name in present}
-    return {name: spelling for name, spelling in found.items() if spelling}
+    names = Names(asked)
+    return {name: meant[-1] for name in present if (meant := names.meant(name))}
 
 
 def missing(asked: Sequence[str], found: dict[str, str]) -> str:
@@ -65,19 +74,27 @@ def missing(asked: Sequence[str], found: dict[str, str]) -> str:
     return listed([quoted(name) for name in asked if name not in spellings])
 
 
-def _sample(sheet: Sheet, columns: Sequence[int], live: bool) -> tuple[list[Row], dict[int, int]]:
-    """The rows read, and for each column that has no number in them, its cells of text."""
+def note_unlisted(sheet: Sheet, present: Sequence[str], found: dict[str, str], asker: str) -> None:
+    """Whoever types `--agents` means to pick. A file of agents may just have missed someone."""
+    unlisted = [quoted(name) for name in present if name and name not in found]
+    if unlisted and asker != "--agents":
+        sheet.remarks.note(sheet.line, f"left out, as not in {asker}: {listed(unlisted)}")
+
+
+def _sample(
+    sheet: Sheet, columns: Sequence[int], is_value: Callable[[str], bool], live: bool
+) -> dict[int, int]:
+    """For each column that has no number in the first rows, its cells of text."""
     seen: list[Row] = []
     texts = dict.fromkeys(columns, 0)
     for row in sheet.rows:
         seen.append(row)
         cells = row[1]
         texts = {
-            at: count + (not _SPOILT_NUMBER.fullmatch(cells[at]))
-            for at, count in texts.items()
-            if not readings(cells[at])
+            at: count + is_text(cells[at]) for at, count in texts.items() if not is_value(cells[at])
         }
         waiting = 1 in texts.values() if live else bool(texts)
         if not waiting or len(seen) == _LOOK_AHEAD_ROWS_MAX:
             break
-    return seen, texts
+    sheet.rows = chain(seen, sheet.rows)
+    return texts

@@ -5,32 +5,41 @@ end. The rows wait in a temporary database, which spills to disk and deletes its
 """
 
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import Any, Self
+
+import orjson
 
 from streamfair.engine.rejections import quoted
 from streamfair.errors import StreamfairError
 from streamfair.files import agents
-from streamfair.files.sheet import Sheet, folded, listed
+from streamfair.files.names import folded, listed
+from streamfair.files.scores import BARRED
+from streamfair.files.sheet import Sheet
 
+_BATCH_ROWS = 200_000
 _BY_ITEM = """
-    SELECT min(line) OVER (PARTITION BY pool, item) AS first, pool, item, line, agent, value
-    FROM bids ORDER BY first, line
+    SELECT min(rowid) OVER (PARTITION BY pool, item) AS first, pool, item, bids
+    FROM runs ORDER BY first, rowid
 """
 
+Bid = tuple[int, str | None, str, str, str]
+"""A line, and its pool, item, agent and value."""
 Gathered = tuple[int, str | None, tuple[str, ...], str, dict[str, str]]
-"""An item's first line, its pool, that pool's agents, its id, and its values."""
+"""An item's first line, its pool, that pool's agents, its id, and its values that are not blank."""
 
 
 class Bids:
-    def __init__(self, sheet: Sheet, asked: Sequence[str]) -> None:
-        self._sheet, self._asked = sheet, asked
-        self._agents: dict[str | None, dict[str, int]] = {}
+    def __init__(self, sheet: Sheet, asked: Sequence[str], asker: str) -> None:
+        """`asker` is the option that has asked for these agents."""
+        self._sheet, self._asked, self._asker = sheet, asked, asker
+        self._agents: dict[str | None, dict[str, int]] = defaultdict(dict)
         """Each pool's agents as the file spells them, with the line of each one's first row."""
         self._database = sqlite3.connect("", check_same_thread=False)
-        self._database.execute("CREATE TABLE bids (line, pool, item, agent, value)")
+        self._database.execute("CREATE TABLE runs (pool, item, bids)")
 
     def __enter__(self) -> Self:
         return self
@@ -40,33 +49,49 @@ class Bids:
         if isinstance(error, sqlite3.OperationalError):
             raise StreamfairError(f"cannot sort the table in the temporary folder: {error}")
 
-    def add(self, line: int, pool: str | None, item: str, agent: str, value: str) -> None:
-        if not item or not agent:
-            blank = "agent" if item else "item"
-            raise self._sheet.remarks.error(line, f"the {blank} is blank; fill it in on every row")
-        self._agents.setdefault(pool, {}).setdefault(agent, line)
-        row = (line, pool, item, agent, value)
-        self._database.execute("INSERT INTO bids VALUES (?, ?, ?, ?, ?)", row)
+    def add(self, bids: Iterator[Bid]) -> None:
+        self._database.executemany("INSERT INTO runs VALUES (?, ?, ?)", self._runs(bids))
 
     def by_item(self) -> Iterator[Gathered]:
         """Items, like agents, come in the order of their first rows."""
         chosen = {pool: self._choose(present) for pool, present in self._agents.items()}
-        for (line, pool, item), rows in groupby(
-            self._database.execute(_BY_ITEM), itemgetter(0, 1, 2)
-        ):
+        for (_, pool, item), runs in groupby(self._database.execute(_BY_ITEM), itemgetter(0, 1, 2)):
             names, spelling = chosen[pool]
-            yield line, pool, names, item, self._values(rows, spelling)
+            flat = [field for run in runs for field in orjson.loads(run[3])]
+            bids = zip(flat[::3], flat[1::3], flat[2::3], strict=True)
+            yield flat[0], pool, names, item, self._values(item, bids, spelling)
 
-    def _values(self, rows: Iterable[Any], spelling: dict[str, str]) -> dict[str, str]:
+    def _runs(self, bids: Iterator[Bid]) -> Iterator[tuple[str | None, str, bytes]]:
+        """Rows are gathered a batch at a time in memory, which leaves the database far fewer."""
+        while True:
+            runs: defaultdict[tuple[str | None, str], list[object]] = defaultdict(list)
+            for line, pool, item, agent, value in islice(bids, _BATCH_ROWS):
+                if not item or not agent:
+                    blank = "agent" if item else "item"
+                    raise self._sheet.remarks.error(
+                        line, f"the {blank} is blank; fill it in on every row"
+                    )
+                self._agents[pool].setdefault(agent, line)
+                runs[pool, item] += line, agent, value
+            if not runs:
+                return
+            yield from ((pool, item, orjson.dumps(run)) for (pool, item), run in runs.items())
+
+    def _values(self, item: str, bids: Iterable[Any], spelling: dict[str, str]) -> dict[str, str]:
         values: dict[str, str] = {}
-        for _, _, item, line, agent, value in rows:
-            if agent in spelling and values.setdefault(spelling[agent], value) != value:
+        for line, agent, value in bids:
+            name = spelling.get(agent)
+            if name is None or (earlier := values.setdefault(name, value)) == value:
+                continue
+            if BARRED in (value, earlier):
+                values[name] = BARRED
+            else:
                 raise self._sheet.remarks.error(
                     line,
                     f"{quoted(agent)} values {quoted(item)} at {quoted(value)} here, and at "
-                    f"{quoted(values[spelling[agent]])} on an earlier line; keep one",
+                    f"{quoted(earlier)} on an earlier line; keep one",
                 )
-        return values
+        return {agent: value for agent, value in values.items() if value}
 
     def _choose(self, present: dict[str, int]) -> tuple[tuple[str, ...], dict[str, str]]:
         """The pool's agents, and which of them each of the file's names is."""
@@ -76,9 +101,10 @@ class Bids:
             asked = agents.first(len(asked), names, sheet) if asked else names
         found = agents.spelt_as(asked, names)
         if not found:
-            raise sheet.remarks.error(sheet.line, f"--agents names none of {listed(names)}")
+            raise sheet.error(f"{self._asker} names none of {listed(names)}")
         if lacking := agents.missing(asked, found):
             sheet.remarks.note(sheet.line, f"no row names {lacking}, so all is worth 0 to them")
+        agents.note_unlisted(sheet, names, found, self._asker)
         return tuple(asked), found
 
     def _check_spelling(self, present: dict[str, int]) -> None:

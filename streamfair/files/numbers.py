@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from streamfair.errors import BadInput
+from streamfair.files.grid import Row
 from streamfair.files.options import Mark, Remarks
-from streamfair.files.sheet import Row
 
 _LOOK_AHEAD_ROWS_MAX = 10_000
 _SPACES = " '\u2019\u00a0\u202f\u2009"
@@ -25,6 +25,10 @@ _PATTERNS = {
 }
 _COMMON = re.compile(r"\d+\.(?:\d{1,2}|\d{4,})|0\.\d+", re.ASCII)
 """Can only have a decimal point."""
+
+
+class Stored(str):
+    """A number that a workbook stores as one, so that its point is a decimal point."""
 
 
 def readings(cell: str) -> dict[Mark, str]:
@@ -46,7 +50,7 @@ def readings(cell: str) -> dict[Mark, str]:
 class Numbers:
     """Rewrites the number cells of one table. A cell that is no number stays as it is."""
 
-    def __init__(self, given: Mark | None, separator: str, remarks: Remarks) -> None:
+    def __init__(self, given: Mark | None, separator: str | None, remarks: Remarks) -> None:
         self._given = given
         self._commas_separate = separator == ","
         self._remarks = remarks
@@ -59,12 +63,15 @@ class Numbers:
         """A row with a doubtful cell is held back, with those after it, until a mark is shown."""
         held: list[tuple[Row, list[int]]] = []
         for row in rows:
-            held.append((row, self._rewrite(row, columns)))
-            mark = self._mark()
-            if mark or not self._doubtful:
+            doubtful = self._rewrite(row, columns)
+            if not self._doubtful:
+                yield row
+                continue
+            held.append((row, doubtful))
+            if mark := self._mark():
                 for (line, cells), doubtful in held:
                     for at in doubtful:
-                        cells[at] = readings(cells[at])[mark or "."]
+                        cells[at] = readings(cells[at])[mark]
                     yield line, cells
                 held.clear()
             elif len(held) > _LOOK_AHEAD_ROWS_MAX:
@@ -80,7 +87,7 @@ class Numbers:
             cell = cells[at]
             if cell.isdigit() or not cell or ("." in self._shown and _COMMON.fullmatch(cell)):
                 continue
-            found = readings(cell)
+            found = {} if type(cell) is Stored else readings(cell)
             if len(set(found.values())) > 1:
                 doubtful.append(at)
                 self._doubtful = self._doubtful or (line, cell)
@@ -93,7 +100,7 @@ class Numbers:
         return doubtful
 
     def _mark(self) -> Mark | None:
-        if self._given or not self._doubtful:
+        if self._given:
             return self._given
         if len(self._shown) > 1:
             line, cell = [*self._shown.values()][-1]

@@ -1,7 +1,7 @@
 """What a reader is told that the file does not say, and how it speaks of the file."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import orjson
@@ -11,6 +11,7 @@ from streamfair.errors import BadInput
 Numbered = tuple[int, bytes]
 """The line on which an event starts, and the event as one line of UTF-8 JSON."""
 Mark = Literal[".", ","]
+Negative = Literal["zero", "except", "chore", "stop"]
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,39 @@ class ReadOptions:
     """Settles whether 1.234 and 1,234 in a table are near one or above a thousand."""
     opened_elsewhere: bool = False
     """Whether an `item,value` table may come without agents, and so without an `open`."""
+    columns: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """What a table's columns are, by heading or by number from 1: `{"item": "paper"}`."""
+    words: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """What a table's cells mean: a number, or `except`. The word `blank` stands for no answer."""
+    negative: Negative | None = None
+    """What a negative value in a table means. With none, the engine judges it."""
+    chores: bool = False
+    """Whether a table's values are burdens, and so to be negated."""
+    copies: int | None = None
+    """Of each item that does not say."""
+    capacity: int | None = None
+    """Of each agent that does not say."""
+    agents_file: str | None = None
+    """The path of a table of the agents, with their weights, capacities and skills."""
+    except_file: str | None = None
+    """The path of a table of items, each with an agent that may not hold it."""
+    from_file: str | None = None
+    """The path of a table of items, each with an agent that holds it already."""
+    mend: bool = True
+    """Whether the events of `from_file` end with an `improve` that mends envy."""
+
+    @property
+    def has_chores(self) -> bool:
+        return self.chores or self.negative == "chore"
+
+    @property
+    def adds_rules(self) -> bool:
+        files = self.agents_file, self.except_file, self.from_file
+        return self.has_chores or any(x is not None for x in (self.copies, self.capacity, *files))
 
     def opening(self, pool: str | None, agents: tuple[str, ...]) -> bytes:
         event = {"type": "open", "pool": pool, "agents": agents, "allocator": self.allocator}
-        return orjson.dumps({field: value for field, value in event.items() if value is not None})
+        return orjson.dumps({name: value for name, value in event.items() if value is not None})
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The bytes of a file or of standard input, unzipped, as soon as they are there."""
 
 import gzip
+import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -12,15 +13,22 @@ from typing import cast
 from streamfair.errors import BadInput
 
 _CHUNK_BYTES = 1 << 18
+ZIP_START = b"PK\x03\x04"
+_SHEET = re.compile(r"(.+?\.xls[xm])#(.+)", re.IGNORECASE)
 _GZIP_START = b"\x1f"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as plain .xlsx or as CSV",
     b"PAR1\x15": "a Parquet file; export it as CSV or JSON Lines",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
 }
+
+
+def with_sheet(path: str) -> tuple[str, str | None]:
+    """The file and the sheet of `book.xlsx#Bids`."""
+    match = _SHEET.fullmatch(path)
+    return (match[1], match[2]) if match and size_of(path) is None else (path, None)
 
 
 def name_of(path: str) -> str:

@@ -15,7 +15,11 @@ def write_csv(rows: Iterable[Iterable[object]], out: TextIO) -> None:
     """Text that would start a formula gets an apostrophe before it. Numbers stay as they are."""
     writer = csv.writer(_Lines(out))
     for row in rows:
-        writer.writerow(_BEFORE_FORMULA.sub("'", c) if isinstance(c, str) else c for c in row)
+        writer.writerow(as_text(c) if isinstance(c, str) else c for c in row)
+
+
+def as_text(cell: str) -> str:
+    return _BEFORE_FORMULA.sub("'", cell)
 
 
 class _Lines:

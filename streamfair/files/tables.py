@@ -1,122 +1,193 @@
-"""Events from the three shapes of table: wide, `item,value`, and long (`item,agent,value`)."""
+"""Events from each form of table."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import orjson
-
 from streamfair.engine.encoding import to_json
 from streamfair.engine.rejections import quoted
-from streamfair.files import agents
-from streamfair.files.long_form import Bids
+from streamfair.files import agents, headings, layout, rule_columns
+from streamfair.files.grid import Grid, Row
+from streamfair.files.layout import Form
+from streamfair.files.long_form import Bid, Bids
+from streamfair.files.names import Names, listed, split
 from streamfair.files.numbers import Numbers
 from streamfair.files.options import Numbered, ReadOptions
-from streamfair.files.sheet import Row, Sheet, listed
+from streamfair.files.scores import BARRED, Scores
 
-_BARE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:\.\d{1,100})?", re.ASCII)
-_LIST_SEPARATOR = re.compile(r"[,;|\n]")
-
-
-def events(sheet: Sheet, options: ReadOptions, live: bool) -> Iterator[Numbered]:
-    table = _Table(sheet, options)
-    agent, value = sheet.column("agent"), sheet.column("value")
-    if agent is not None and value is not None:
-        return table.long(agent, value)
-    if agent is not None:
-        raise sheet.remarks.error(sheet.line, "a table with an 'agent' column needs a 'value' one")
-    if value is not None and not agents.spelt_as(options.agents, sheet.header):
-        return table.shared(value)
-    return table.wide(live)
+_SAMPLE_ROWS = 1000
 
 
-class _Table:
-    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
-        self._sheet, self._options = sheet, options
-        self._pool = sheet.column("pool")
-        self._numbers = Numbers(options.decimal, sheet.separator, sheet.remarks)
-        self._opened: set[str | None] = set()
+class Table:
+    """`asker` is the option that gave `options.agents`. A `live` source is not read ahead."""
 
-    def wide(self, live: bool) -> Iterator[Numbered]:
-        columns, rows = self._agent_columns(live)
+    def __init__(self, grid: Grid, options: ReadOptions, asker: str, live: bool) -> None:
+        self._options, self._asker, self._live = options, asker, live
+        self._scores = Scores(options, grid.remarks)
+        self._sheet, found = layout.read(grid, options, self._scores, live)
+        self._form, self._columns, self._others = found.form, found.columns, found.others
+        self._key = self._columns["agent" if self._form is Form.TURNED else "item"]
+        self._pool = self._columns.get("pool")
+        self._rule_columns = {r: self._columns[r] for r in headings.RULES if r in self._columns}
+        self._numbers = Numbers(options.decimal, grid.separator, grid.remarks)
+        self._opened: dict[str | None, tuple[str, ...]] = {}
+        self._pool_names = Names()
+        self._long_rules: dict[tuple[str | None, str], dict[str, Any]] = {}
+        self._items = 0
+
+    def events(self) -> Iterator[Numbered]:
+        sheet = self._sheet
+        sheet.drop_totals(self._key)
+        if self._form is Form.WIDE:
+            yield from self._wide()
+        elif self._form in (Form.SHARED, Form.LIST):
+            yield from self._shared()
+        else:
+            yield from self._gathered(self._long() if self._form is Form.LONG else self._turned())
+        if not self._items:
+            sheet.remarks.note(sheet.line, "the table has a header and no rows")
+
+    def summary(self) -> str:
+        """What was read, so that a wrong reading is seen at once."""
+        names = list(dict.fromkeys(name for names in self._opened.values() for name in names))
+        parts = [f"{self._items:,} item{'s' * (self._items != 1)}"]
+        if names:
+            parts.append(f"{len(names):,} agent{'s' * (len(names) != 1)} ({listed(names)})")
+        if len(self._opened) > 1:
+            parts.append(f"{len(self._opened):,} pools")
+        sheet = self._sheet
+        guessed = [
+            f"{role} from {quoted(sheet.header[at]) if sheet.header[at] else f'column {at + 1}'}"
+            for role, at in sorted(self._columns.items(), key=lambda column: column[1])
+            if not headings.plain(sheet.header[at]).endswith(headings.plain(role))
+        ]
+        text = f"read {sheet.remarks.file} as {self._form}: {', '.join(parts)}"
+        return f"{text}; {', '.join(guessed)}" if guessed else text
+
+    def _wide(self) -> Iterator[Numbered]:
+        columns = self._agent_columns()
         names = tuple(columns)
         yield from self._opening_at_header(names)
-        for line, cells in self._numbers.plain(rows, list(columns.values())):
-            values = {name: _number(cells[at]) for name, at in columns.items() if cells[at]}
-            pool, item = self._pool_of(cells), cells[self._sheet.item]
-            if item and not values:
+        for line, cells in self._numbers.plain(self._sheet.rows, list(columns.values())):
+            given, item = {n: cells[at] for n, at in columns.items() if cells[at]}, cells[self._key]
+            values, rules = self._scores.of_agents(line, given, names)
+            if item and not values and not rules:
                 self._sheet.remarks.note(
                     line, f"{quoted(item)} has no values: it is worth 0 to all"
                 )
-            yield from self._item(line, pool, names, {"item": item, "values": values})
+            if self._rule_columns:
+                rules = rule_columns.joined(self._rules_of(cells), rules)
+            fields = {"item": item, "values": values}
+            yield from self._item(line, self._pool_of(cells), names, fields, rules)
 
-    def shared(self, value: int) -> Iterator[Numbered]:
+    def _shared(self) -> Iterator[Numbered]:
         sheet, names = self._sheet, self._options.agents
         if not names and not self._options.opened_elsewhere:
-            raise sheet.remarks.error(
-                sheet.line, "an item,value table names no agents; pass --agents ana,bo or a count"
+            pairs = ". If a column names them, pass --columns agent=HEADING" if self._others else ""
+            raise sheet.error(
+                "an item,value table names no agents; "
+                f"pass --agents ana,bo or a count, or --agents-file{pairs}"
             )
-        wanted_by = sheet.column("wanted_by")
-        if wanted_by is None:
-            wanted_by = sheet.column("wanted by")
-        sheet.leave_out(self._columns_besides(value, wanted_by), "as not part of item,value")
+        value, wanted_by = self._columns.get("value"), self._columns.get("wanted_by")
+        self._leave_out_others("item,value")
         yield from self._opening_at_header(names)
-        for line, cells in self._numbers.plain(sheet.rows, [value]):
-            fields = {"item": cells[sheet.item], "value": _number(cells[value])}
+        for line, cells in self._numbers.plain(sheet.rows, [] if value is None else [value]):
+            size = self._scores.shared(line, "1" if value is None else cells[value])
+            fields = {"item": cells[self._key], "value": size}
             if wanted_by is not None and cells[wanted_by]:
-                wanting = map(str.strip, _LIST_SEPARATOR.split(cells[wanted_by]))
-                fields["wanted_by"] = list(filter(None, wanting))
-            yield from self._item(line, self._pool_of(cells), names, fields)
+                fields["wanted_by"] = split(cells[wanted_by])
+            yield from self._item(line, self._pool_of(cells), names, fields, self._rules_of(cells))
 
-    def long(self, agent: int, value: int) -> Iterator[Numbered]:
-        sheet = self._sheet
-        sheet.leave_out(self._columns_besides(agent, value), "as not part of item,agent,value")
-        with Bids(sheet, self._options.agents) as bids:
-            for line, cells in self._numbers.plain(sheet.rows, [value]):
-                bids.add(line, self._pool_of(cells), cells[sheet.item], cells[agent], cells[value])
+    def _long(self) -> Iterator[Bid]:
+        sheet, item = self._sheet, self._key
+        agent, value = self._columns["agent"], self._columns["value"]
+        conflict = self._columns.get("conflict")
+        self._scores.check_some_are_values(sheet.line, (c[value] for c in sheet.peek(_SAMPLE_ROWS)))
+        self._leave_out_others("item,agent,value")
+        for row in self._numbers.plain(sheet.rows, [value]):
+            line, cells = row
+            if conflict is not None and headings.is_ticked(cells[conflict]):
+                cells[value] = BARRED
+            if self._rule_columns:
+                self._gather_rules(row)
+            yield line, self._pool_of(cells), cells[item], cells[agent], cells[value]
+
+    def _turned(self) -> Iterator[Bid]:
+        columns = self._number_columns()
+        items = [self._sheet.header[at] for at in columns]
+        self._check_distinct(items, columns, "item")
+        for line, cells in self._numbers.plain(self._sheet.rows, columns):
+            pool, agent = self._pool_of(cells), cells[self._key]
+            for item, at in zip(items, columns, strict=True):
+                yield line, pool, item, agent, cells[at]
+
+    def _gathered(self, rows: Iterator[Bid]) -> Iterator[Numbered]:
+        with Bids(self._sheet, self._options.agents, self._asker) as bids:
+            bids.add(rows)
             for line, pool, names, item, given in bids.by_item():
-                values = {name: _number(text) for name, text in given.items() if text}
-                yield from self._item(line, pool, names, {"item": item, "values": values})
+                values, rules = self._scores.of_agents(line, given, names)
+                rules = rule_columns.joined(self._long_rules.pop((pool, item), {}), rules)
+                yield from self._item(line, pool, names, {"item": item, "values": values}, rules)
 
-    def _agent_columns(self, live: bool) -> tuple[dict[str, int], Iterator[Row]]:
+    def _gather_rules(self, row: Row) -> None:
+        """Any of an item's rows may give its rules."""
+        line, cells = row
+        item = cells[self._key]
+        known = self._long_rules.setdefault((self._pool_of(cells), item), {})
+        for rule, given in self._rules_of(cells).items():
+            if known.setdefault(rule, given) != given:
+                raise self._sheet.remarks.error(
+                    line, f"an earlier line gives {quoted(item)} another {rule!r}; keep one"
+                )
+
+    def _rules_of(self, cells: list[str]) -> dict[str, Any]:
+        return rule_columns.rules_of(cells, self._rule_columns, self._scores)
+
+    def _leave_out_others(self, shape: str) -> None:
+        self._sheet.leave_out(self._others, f"as not part of {shape}")
+        rule_columns.note_unread(self._sheet, self._others)
+
+    def _number_columns(self) -> list[int]:
+        is_value = self._scores.is_value
+        return agents.number_columns(self._sheet, self._key, self._others, is_value, self._live)
+
+    def _agent_columns(self) -> dict[str, int]:
         """Each agent's column, in the agents' order."""
         sheet, asked = self._sheet, self._options.agents
-        columns, rows = self._columns_besides(), sheet.rows
+        rule_columns.note_unread(sheet, self._others)
         if asked and not agents.is_count(asked, sheet.header):
-            return self._named_columns(columns), rows
-        columns, rows = agents.number_columns(sheet, columns, live)
+            return self._named_columns()
+        columns = self._number_columns()
         names = [sheet.header[at] for at in columns]
         if asked:
             names, columns = list(agents.first(len(asked), names, sheet)), columns[: len(asked)]
-        self._check_distinct(names, columns)
-        return dict(zip(names, columns, strict=True)), rows
+        self._check_distinct(names, columns, "agent")
+        return dict(zip(names, columns, strict=True))
 
-    def _named_columns(self, columns: Sequence[int]) -> dict[str, int]:
+    def _named_columns(self) -> dict[str, int]:
         sheet, asked = self._sheet, self._options.agents
-        present = [sheet.header[at] for at in columns]
+        present = [sheet.header[at] for at in self._others]
         found = agents.spelt_as(asked, present)
         if lacking := agents.missing(asked, found):
-            raise sheet.remarks.error(
-                sheet.line, f"--agents names {lacking}, but the columns are {listed(present)}"
+            advice = (
+                "" if found else ". For one value for all, pass --columns value=HEADING or none"
             )
-        columns = [at for at in columns if sheet.header[at] in found]
+            raise sheet.error(
+                f"{self._asker} names {lacking}, but the columns are {listed(present)}{advice}"
+            )
+        agents.note_unlisted(sheet, present, found, self._asker)
+        columns = [at for at in self._others if sheet.header[at] in found]
         names = [found[sheet.header[at]] for at in columns]
-        self._check_distinct(names, columns)
-        return {name: columns[names.index(name)] for name in asked}
+        self._check_distinct(names, columns, "agent")
+        places = dict(zip(names, columns, strict=True))
+        return {name: places[name] for name in asked}
 
-    def _check_distinct(self, names: Sequence[str], columns: Sequence[int]) -> None:
+    def _check_distinct(self, names: Sequence[str], columns: Sequence[int], what: str) -> None:
         counts = Counter(names)
         for name, at in zip(names, columns, strict=True):
             if not name or counts[name] > 1:
                 cause = f"shares its name, {quoted(name)}," if name else "has numbers but no name,"
-                raise self._sheet.remarks.error(
-                    self._sheet.line, f"column {at + 1} {cause} so its agent is not known"
-                )
-
-    def _columns_besides(self, *used: int | None) -> list[int]:
-        known = (self._sheet.item, self._pool, *used)
-        return [at for at in range(len(self._sheet.header)) if at not in known]
+                raise self._sheet.error(f"column {at + 1} {cause} so its {what} is not known")
 
     def _pool_of(self, cells: list[str]) -> str | None:
         return (self._pool is not None and cells[self._pool]) or self._options.pool
@@ -128,16 +199,24 @@ class _Table:
     def _opening(self, line: int, pool: str | None, names: tuple[str, ...]) -> Iterable[Numbered]:
         if pool in self._opened or not names:
             return ()
-        self._opened.add(pool)
+        self._opened[pool] = names
+        if pool:
+            for other in self._pool_names.meant(pool):
+                text = f"{quoted(pool)} is a pool of its own; did you mean {quoted(other)}?"
+                self._sheet.remarks.note(line, text)
+            self._pool_names.add(pool)
         return [(line, self._options.opening(pool, names))]
 
     def _item(
-        self, line: int, pool: str | None, names: tuple[str, ...], fields: dict[str, Any]
+        self,
+        line: int,
+        pool: str | None,
+        names: tuple[str, ...],
+        fields: dict[str, Any],
+        rules: dict[str, Any],
     ) -> Iterator[Numbered]:
         yield from self._opening(line, pool, names)
+        self._items += 1
+        if rules:
+            fields["rules"] = rules
         yield line, to_json({"pool": pool, **fields} if pool else fields)
-
-
-def _number(cell: str) -> Any:
-    """A JSON number with the cell's own digits. Anything else is text for the engine to judge."""
-    return orjson.Fragment(cell) if _BARE.fullmatch(cell) else cell or None

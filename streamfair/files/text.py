@@ -23,23 +23,23 @@ _AGREED = b"[%b]{1,2}" % "ÁÂÄÇÉËÍÎÓÔÖÚÜßáâäçéëíîóôöúü
 _AGREED_IN_WORD = re.compile(b"(?<=[A-Za-z])%b|%b(?=[A-Za-z]{2})" % (_AGREED, _AGREED))
 
 
-def take(chunks: Iterator[bytes], enough: Callable[[bytes], bool]) -> bytes:
-    """Take chunks off the front until there is enough to judge by, or no more."""
+def peek(chunks: Iterator[bytes], enough: Callable[[bytes], bool]) -> tuple[bytes, Iterator[bytes]]:
+    """Enough of the start to judge by, or all that there is; and the chunks, with that start."""
     start = b""
     while not enough(start) and (chunk := next(chunks, None)) is not None:
         start += chunk
-    return start
+    return start, chain([start], chunks)
 
 
 def as_utf8(chunks: Iterator[bytes], encoding: str | None, remarks: Remarks) -> Iterator[bytes]:
     """A byte-order mark outranks `encoding`. What claims to be UTF-8 is passed on unchecked."""
-    start = take(chunks, lambda start: len(start) >= 4)
+    start, chunks = peek(chunks, lambda start: len(start) >= 4)
     mark = next((mark for mark in _MARKS if start.startswith(mark)), b"")
     given = _codec(encoding) if encoding else None
     if given in (None, "utf-16"):
         given = _unmarked_utf16(start) or given
     found = _MARKS.get(mark) or given or "utf-8"
-    whole = chain([start.removeprefix(mark)], chunks)
+    whole = chain([next(chunks).removeprefix(mark)], chunks)
     return whole if found in ("utf-8", "utf-8-sig") else _recoded(whole, found, remarks)
 
 
@@ -75,7 +75,11 @@ def decoded(lines: Iterator[bytes], first: int, remarks: Remarks) -> Iterator[st
             if not noted:
                 remarks.note(number, f"not UTF-8, so read as Windows text: {sample!r}")
             noted = True
-        yield unicodedata.normalize("NFC", _DEBRIS.sub("", text)) + "\n"
+        yield (text if text.isascii() and text.isprintable() else cleaned(text)) + "\n"
+
+
+def cleaned(text: str) -> str:
+    return unicodedata.normalize("NFC", _DEBRIS.sub("", text))
 
 
 def _lines_by_chunk(chunks: Iterator[bytes]) -> Iterator[list[bytes]]:

@@ -1,4 +1,4 @@
-"""Four samples, each saved in the ways that people, Windows and spreadsheets save files."""
+"""Samples, each saved in the ways that people, Windows and spreadsheets save files."""
 
 import csv
 import gzip
@@ -11,7 +11,7 @@ from decimal import Decimal
 import pytest
 
 from streamfair.files import source
-from tests.support.files import read
+from tests.support.files import read, workbook
 
 WIDE = "item,ana,bo,Zoë\ncafé,3,5.5,1200\nL2,0,1.25,7\nL3,4,2,1234.5\nL4,10,0.125,6\n"
 SHARED = "item,value\ncafé,3\nL2,5.5\nL3,1200\nL4,1234.5\n"
@@ -135,8 +135,12 @@ TABLES_ONLY = {
     ),
     "item last": lambda text: rewritten(text, lambda rows: [[*row[1:], row[0]] for row in rows]),
     "totals row": lambda text: rewritten(text, with_totals),
-    "two files joined": lambda text: text.replace("L2", f"\ufeff{text.split()[0]}\nL2", 1),
+    "two files joined": lambda text: text.replace("L2", f"\ufeff{text.splitlines()[0]}\nL2", 1),
     "padding and end mark": lambda text: text.replace("L2", "L2\0") + "\x1a",
+    "workbook": workbook,
+    "workbook with a title and a margin": lambda text: workbook(
+        ",March\n\n" + rewritten(text, lambda rows: [["", *row] for row in rows])
+    ),
     "code fence": lambda text: f"```csv\n{text}```\n",
 }
 
@@ -153,21 +157,71 @@ def indented(line):
     return line.replace("{", "{\n  ").replace(',"', ',\n  "').replace("}", "\n}")
 
 
-@pytest.fixture(params=[1 << 18, 1], ids=["whole", "bytewise"], autouse=True)
+@pytest.fixture(params=[1 << 18, 1], ids=["whole", "bytewise"])
 def chunk_size(request, monkeypatch):
     monkeypatch.setattr(source, "_CHUNK_BYTES", request.param)
 
 
 @pytest.mark.parametrize("sample", [WIDE, SHARED, LONG], ids=["wide", "shared", "long"])
 @pytest.mark.parametrize("form", ANY_TEXT | TABLES_ONLY)
-def test_a_table_reads_as_the_clean_one(tmp_path, sample, form):
+def test_a_table_reads_as_the_clean_one(tmp_path, chunk_size, sample, form):
     agents = AGENTS[sample] if sample is SHARED else ()
     found = read(tmp_path, (ANY_TEXT | TABLES_ONLY)[form](sample), agents=agents)
     assert found.events == [{"type": "open", "agents": list(AGENTS[sample])}, *EXPECTED[sample]]
 
 
+OTHERS = {
+    "other headings": LONG.replace("item,agent,value", "Paper ID,Reviewer,Score"),
+    "no header": LONG.removeprefix("item,agent,value\n"),
+    "agents as rows": "reviewer,café,L2\nana,3,1200\nZoë,5.5,1234.5\n",
+}
+NEED_A_HEADER = {
+    *("padded header", "header case", "two files joined", "row numbers", "item last"),
+    *("column of notes", "column of text", "column of totals"),
+}
+
+
+def forms_of(samples, without_header):
+    return [
+        pytest.param(sample, save, id=f"{name}, {form}")
+        for name, sample in samples.items()
+        for form, save in (ANY_TEXT | TABLES_ONLY).items()
+        if (name != without_header or form not in NEED_A_HEADER)
+        and (name, form) != ("agents as rows", "two files joined")  # it would cut the header
+    ]
+
+
+@pytest.mark.parametrize(("sample", "save"), forms_of(OTHERS, "no header"))
+def test_other_tools_tables_read_as_the_long_one(tmp_path, sample, save):
+    opening, *items = read(tmp_path, save(sample)).events
+    assert (opening["agents"], items) == (["ana", "Zoë"], EXPECTED[LONG])
+
+
+PAIRS = {"header": "item,agent\ncafé,Zoë\nL2,ana\n", "no header": "café,Zoë,-1\nL2,ana,-1\n"}
+
+
+@pytest.mark.parametrize(("sample", "save"), forms_of(PAIRS, "no header"))
+@pytest.mark.parametrize(("option", "rule"), [("except_file", "except"), ("from_file", "held_by")])
+def test_pairs_read_as_the_clean_ones(tmp_path, sample, save, option, rule):
+    items = read(tmp_path, LONG, **{option: save(sample)}).events[1:3]
+    assert [item["rules"][rule] for item in items] == [["Zoë"], ["ana"]]
+
+
+ROSTER = {"roster": "agent,weight,capacity,skills\nana,1234.5,3,café\nZoë,0.5,,\n"}
+
+
+@pytest.mark.parametrize(("sample", "save"), forms_of(ROSTER, None))
+def test_a_file_of_agents_reads_as_the_clean_one(tmp_path, sample, save):
+    assert read(tmp_path, LONG, agents_file=save(sample)).events[0] == {
+        "type": "open",
+        "agents": ["ana", "Zoë"],
+        "weights": {"ana": "1234.5", "Zoë": "0.5"},
+        "rules": {"agents": {"ana": {"capacity": 3, "skills": ["café"]}}},
+    }
+
+
 @pytest.mark.parametrize("form", ANY_TEXT | JSON_ONLY)
-def test_json_reads_as_the_clean_file(tmp_path, form):
+def test_json_reads_as_the_clean_file(tmp_path, chunk_size, form):
     found = read(tmp_path, (ANY_TEXT | JSON_ONLY)[form](JSON_LINES))
     assert found.events == [json.loads(one, parse_float=Decimal) for one in JSON_LINES.splitlines()]
     assert not any(b"\n" in data or b"\r" in data for data in found.data)

@@ -69,7 +69,7 @@ def test_values_keep_their_digits_and_follow_the_files_decimal_mark(
         ("item,day,town\nx,Mon,Ely\ny,Tue,Rye\n", "line 1: no column besides 'item' holds numbers"),
         ("\nana,bo\n1,2\n", "line 2: 'ana,bo' is neither a JSON event nor a header"),
         ("item,value\nx,1\n", "line 1: .* pass --agents"),
-        ("item,agent,score\nx,a,1\n", "line 1: .* needs a 'value'"),
+        ("item,agent\nx,a\n", "line 1: .* needs a 'value'"),
         ("item,agent,value\nx,a,1\ny,a,1\nx,a,2\n", "line 4: 'a' values 'x' at '2' here"),
         ("item,agent,value\nx,a,1\n,b,1\n", "line 3: the item is blank"),
         ("item,agent,value\nx,Ana,1\ny,ana.,1\n", "line 3: is 'ana.' the agent 'Ana' of line 2"),

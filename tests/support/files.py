@@ -1,10 +1,15 @@
 """Saving a file and reading its events back."""
 
+import csv
+import io
 import json
 from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 
 from streamfair.files import ReadOptions, read_events
+
+CASES = Path(__file__).parents[1] / "cases"
 
 
 @dataclass
@@ -12,6 +17,7 @@ class Found:
     lines: list
     data: list
     notes: list
+    summaries: list
 
     @property
     def events(self):
@@ -25,7 +31,36 @@ def saved(folder, content, name="input"):
 
 
 def read(folder, content, name="input", **options):
-    notes = []
+    """A side file is given by its content too."""
+    notes, summaries = [], []
+    for side in options.keys() & {"agents_file", "except_file", "from_file"}:
+        options[side] = saved(folder, options[side], side)
     path = saved(folder, content, name)
-    numbered = list(read_events(path, ReadOptions(**options), on_note=notes.append))
-    return Found([line for line, _ in numbered], [data for _, data in numbered], notes)
+    numbered = list(
+        read_events(path, ReadOptions(**options), on_note=notes.append, on_summary=summaries.append)
+    )
+    return Found([line for line, _ in numbered], [data for _, data in numbered], notes, summaries)
+
+
+def case(name):
+    return (CASES / name).read_text()
+
+
+def workbook(text=None, **sheets):
+    """CSV as an .xlsx file, with numbers stored as numbers."""
+    import openpyxl
+
+    book, out = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for title, rows in (sheets or {"Sheet": text}).items():
+        sheet = book.create_sheet(title)
+        for row in csv.reader(rows.splitlines()) if isinstance(rows, str) else rows:
+            sheet.append(list(map(_stored, row)) if isinstance(rows, str) else row)
+    book.save(out)
+    return out.getvalue()
+
+
+def _stored(cell):
+    try:
+        return float(cell)
+    except ValueError:
+        return cell or None

@@ -1,0 +1,69 @@
+"""Rows of trimmed cells, before anything is known of what they mean."""
+
+import csv
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+from streamfair.files.options import Remarks
+from streamfair.files.text import decoded
+
+Row = tuple[int, list[str]]
+"""The line on which a row starts, and its cells."""
+
+OPENING_ROWS_MAX = 100
+SEPARATORS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Grid:
+    opening: list[list[str]]
+    """The first rows, among which the table starts. They are read leniently, as titles must be."""
+    rows_from: Callable[[int], Iterator[Row]]
+    """All rows, from this one of `opening` on. To be called once."""
+    separator: str | None
+    """None in a workbook."""
+    remarks: Remarks
+
+
+def of_text(opening: list[bytes], rest: Iterator[bytes], separator: str, remarks: Remarks) -> Grid:
+    def rows_from(start: int) -> Iterator[Row]:
+        return _rows(chain(opening[start:], rest), start + 1, separator, remarks)
+
+    return Grid([cells_of(line, separator) for line in opening], rows_from, separator, remarks)
+
+
+def cells_of(line: bytes, separator: str) -> list[str]:
+    text = line.decode(errors="replace").strip("\0\x1a\ufeff")
+    try:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [] if text.startswith(("sep=", "```")) else list(map(str.strip, cells))
+
+
+def likeliest_separator(lines: Sequence[bytes]) -> str:
+    """The one that cuts the most lines into the same number of cells.
+
+    The comma loses a tie, because names and numbers hold commas too.
+    """
+
+    def regularity(separator: str) -> tuple[int, bool]:
+        widths = Counter(len(cells_of(line, separator)) for line in lines if line.strip())
+        alike = max((count for width, count in widths.items() if width > 1), default=0)
+        return alike, (separator != ",") == bool(alike)
+
+    return max(SEPARATORS, key=regularity)
+
+
+def _rows(lines: Iterator[bytes], first: int, separator: str, remarks: Remarks) -> Iterator[Row]:
+    texts = decoded(lines, first, remarks)
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
+    line = first
+    try:
+        for cells in reader:
+            yield line, list(map(str.strip, cells))
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise remarks.error(line, f"a quote is misplaced or never closed ({error})") from None

@@ -1,0 +1,52 @@
+"""The headings that tools and people give their columns."""
+
+import re
+
+from streamfair.files.names import folded
+
+RULES = ("copies", "priority", "needs", "only", "except", "pinned")
+ROLES = ("item", "agent", "value", "conflict", "pool", "wanted_by", *RULES)
+"""What `--columns` can say of a column."""
+
+OUR_ITEM = ("item", "item id", "item_id")
+TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|gesamt|итого|合計|合计):?", re.I)
+
+_ITEMS = "item|paper|submission|manuscript|proposal|ticket|lead|case|task|job|shard|partition"
+_BIDDERS = "agent|reviewer|bidder|referee"
+_PEOPLE = "e ?mail|user|member|pc member|person|student|worker"
+_HOLDERS = "owner|holder|assignee|assigned to|node|host|server"
+_SCORES = "value|score|bid|preference|pref|affinity|similarity|rating|points|utility"
+_SIZES = "size|amount|cost|price|load|effort|duration|hours|minutes|bytes"
+_WHICH = "( ?(id|number|no|key|name|e ?mail|address))?"
+
+ITEM = re.compile(rf"({_ITEMS}){_WHICH}|p?id")
+BIDDER = re.compile(rf"({_BIDDERS}){_WHICH}")
+"""Can hardly be anything but the agent."""
+PERSON = re.compile(rf"({_PEOPLE}){_WHICH}")
+"""The agent, or as likely someone else, such as the customer."""
+HOLDER = re.compile(rf"({_HOLDERS}){_WHICH}")
+SCORE = re.compile(rf"(.* )?({_SCORES})( .*)?")
+SIZE = re.compile(rf"(.* )?({_SCORES}|{_SIZES})( .*)?")
+CONFLICT = re.compile(r"(is |has )?conflict(s|ed| ?type| of interest)?|coi")
+
+_PUNCTUATION = re.compile(r"[\W_]+")
+_NO = ("", "no", "n", "false", "0", "0.0", "none", "-", "n/a", "no conflict")
+
+
+def plain(heading: str) -> str:
+    """`Paper_ID`, `paper-id` and `Paper ID:` are one heading."""
+    return _PUNCTUATION.sub(" ", folded(heading)).strip()
+
+
+def is_a(kind: re.Pattern[str], heading: str) -> bool:
+    return bool(kind.fullmatch(plain(heading)))
+
+
+def is_known(heading: str) -> bool:
+    """Whether a row with this cell may be a header."""
+    return any(is_a(kind, heading) for kind in (ITEM, BIDDER, PERSON, HOLDER))
+
+
+def is_ticked(cell: str) -> bool:
+    """Tools mark a conflict with anything from `x` to its reason, so all but a plain no counts."""
+    return bool(cell) and folded(cell) not in _NO

@@ -1,0 +1,242 @@
+"""Which form a table has, and which of its columns is what.
+
+`--columns` has the first word, then our own headings, then those of other tools, then the rows.
+Where that leaves two readings, the error gives the `--columns` that picks one.
+"""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from streamfair.engine.rejections import quoted
+from streamfair.errors import BadInput
+from streamfair.files import agents, headings
+from streamfair.files import sheet as sheets
+from streamfair.files.grid import Grid
+from streamfair.files.names import folded, listed
+from streamfair.files.options import ReadOptions
+from streamfair.files.scores import Scores
+from streamfair.files.sheet import Sheet
+
+_SAMPLE_ROWS = 1000
+
+
+class Form(StrEnum):
+    WIDE = "a wide table, with a column for each agent"
+    TURNED = "a table turned round, with a row for each agent"
+    LONG = "a long table, with a row for each item and agent"
+    SHARED = "a shared table, with one value for all agents"
+    LIST = "a list of items, each of size 1"
+
+
+@dataclass(frozen=True)
+class Layout:
+    form: Form
+    columns: dict[str, int]
+    """By role, as in `headings.ROLES`."""
+    others: list[int]
+
+
+def read(grid: Grid, options: ReadOptions, scores: Scores, live: bool) -> tuple[Sheet, Layout]:
+    start = sheets.start_of(grid.opening, options.columns.get("item"))
+    if start is None:
+        raise grid.remarks.error(1, "there is no table here")
+    sheet = sheets.read(grid, start, lambda cells: _is_header(cells, options, scores))
+    finder = _Finder(sheet, options, scores, 1 if live else _SAMPLE_ROWS)
+    form = finder.by_header() if any(sheet.header) else finder.by_position()
+    return sheet, finder.layout(form)
+
+
+def _is_header(cells: list[str], options: ReadOptions, scores: Scores) -> bool:
+    """A header has no value where the rows have theirs."""
+    if not all(map(str.isdecimal, options.columns.values())) or sheets.is_our_header(cells):
+        return True
+    if value := options.columns.get("value"):
+        return not any(map(scores.is_value, cells[int(value) - 1 : int(value)]))
+    if options.columns or any(map(headings.is_known, cells)):
+        return True
+    return not scores.is_value(next(filter(None, reversed(cells)), ""))
+
+
+class _Finder:
+    def __init__(self, sheet: Sheet, options: ReadOptions, scores: Scores, sample: int) -> None:
+        self._sheet, self._options, self._scores = sheet, options, scores
+        self._sample = sample
+        self._no_value = folded(options.columns.get("value", "")) == "none"
+        self._found = {
+            role: self._named(role, heading)
+            for role, heading in options.columns.items()
+            if not (role == "value" and self._no_value)
+        }
+        if len(set(self._found.values())) < len(self._found):
+            raise sheet.error("--columns names one column twice")
+
+    def layout(self, form: Form) -> Layout:
+        if form is Form.LONG:
+            self._choose("conflict", self._sheet.headed(headings.CONFLICT, self._others())[:1])
+        elif "conflict" in self._found:
+            raise self._sheet.error("a conflict column needs a row for each item and agent")
+        if form in (Form.SHARED, Form.LIST):
+            self._take("wanted_by", "wanted_by", "wanted by")
+        return Layout(form, self._found, self._others())
+
+    def by_position(self) -> Form:
+        """With no header, the columns are item, agent and value, or item and value."""
+        if "item" not in self._found:
+            rows = self._sheet.peek(self._sample)
+            used = [at for at in self._others() if any(cells[at] for cells in rows)]
+            if self._found or len(used) not in (2, 3):
+                raise self._unknown()
+            self._found = {"item": used[0], "value": used[-1]}
+            if len(used) == 3:
+                if not (self._holds_text(used[1]) or self._pairs_items_with(used[1])):
+                    raise self._unknown()
+                self._found["agent"] = used[1]
+        return Form.LONG if "agent" in self._found else Form.SHARED
+
+    def by_header(self) -> Form:
+        sheet, found, named = self._sheet, self._found, self._options.columns
+        if "item" not in found:
+            ours = [at for at in self._others() if folded(sheet.header[at]) in headings.OUR_ITEM]
+            if len(ours) > 1:
+                raise sheet.error("the header must have exactly one column called 'item'")
+            self._choose("item", ours)
+        for role in ("pool", "agent") if self._no_value else ("pool", "agent", "value"):
+            self._take(role, role)
+        for rule in headings.RULES:
+            self._take(rule, f"rules.{rule}")
+        scored = "value" in found or sheet.headed(headings.SCORE, self._others())
+        if scored or "agent" not in named:
+            self._choose("item", sheet.headed(headings.ITEM, self._others()))
+        if "item" not in found:
+            return self._turned(bool(scored))
+        if self._no_value:
+            return Form.LIST
+        if "agent" not in found:
+            if "value" not in named and agents.spelt_as(self._options.agents, sheet.header):
+                found.pop("value", None)
+                return Form.WIDE
+            self._choose("agent", self._agent_columns())
+        return self._long() if "agent" in found else self._without_agents()
+
+    def _turned(self, scored: bool) -> Form:
+        for kind in (headings.BIDDER, headings.PERSON, headings.HOLDER):
+            self._choose("agent", self._sheet.headed(kind, self._others()))
+        if self._found.keys() - {"pool"} != {"agent"} or not self._others():
+            raise self._unknown()
+        if scored and "agent" not in self._options.columns:
+            raise self._unknown()
+        return Form.TURNED
+
+    def _long(self) -> Form:
+        rest = self._without_conflicts(self._others())
+        self._choose("value", self._sheet.headed(headings.SCORE, rest) or rest)
+        if "value" not in self._found:
+            raise self._sheet.error(
+                "a table with an 'agent' column needs a 'value' one. "
+                "For an existing assignment use --from, and for conflicts --except"
+            )
+        return Form.LONG
+
+    def _without_agents(self) -> Form:
+        if "value" in self._found:
+            return Form.SHARED
+        sheet, options, others = self._sheet, self._options, self._others()
+        by_name = bool(options.agents) and not agents.is_count(options.agents, sheet.header)
+        sizes = sheet.headed(headings.SIZE, others)
+        if len(sizes) == 1 and (
+            by_name or all(self._holds_text(at) for at in others if at not in sizes)
+        ):
+            self._choose("value", sizes)
+            return Form.SHARED
+        if by_name:
+            return Form.WIDE if any(map(self._holds_values, others)) else Form.LIST
+        only_items = not others or any(rule in self._found for rule in headings.RULES)
+        return Form.LIST if only_items and all(map(self._holds_text, others)) else Form.WIDE
+
+    def _agent_columns(self) -> list[int]:
+        """The columns that may be the agent's, if this is a long table under other headings."""
+        sheet, others = self._sheet, self._without_conflicts(self._others())
+        bidders = sheet.headed(headings.BIDDER, others)
+        likely = bidders or sheet.headed(headings.PERSON, others)
+        value, scores = self._found.get("value"), sheet.headed(headings.SCORE, others)
+        if (value is not None or scores) and sheet.headed(headings.CONFLICT, self._others()):
+            return likely
+        if value is not None:  # a shared table, unless something shows that it is not
+            by_heading = bool(bidders) and bidders[0] < value and not self._options.agents
+            return likely if by_heading or (likely and self._pairs_items_with(likely[0])) else []
+        if likely and scores:
+            numbers = sum(self._holds_values(at) for at in others if at not in likely + scores)
+            by_heading = numbers < 2 and (bool(bidders) or self._comes_again(likely[0]))
+        elif len(others) == 2 and len(likely := list(filter(self._holds_text, others))) == 1:
+            by_heading = likely == bidders
+        else:
+            return []
+        names = [cells[likely[0]] for cells in sheet.peek(self._sample)]
+        by_rows = self._pairs_items_with(likely[0]) or agents.spelt_as(self._options.agents, names)
+        return likely if by_heading or by_rows else []
+
+    def _comes_again(self, at: int) -> bool:
+        """Whether this column's cells recur as an agent's name does, and a customer's does not."""
+        names = [cells[at] for cells in self._sheet.peek(self._sample)]
+        return not self._options.agents and 0 < len(set(names)) <= len(names) / 2
+
+    def _pairs_items_with(self, at: int) -> bool:
+        """Whether an item comes again with something else in this column."""
+        rows, item = self._sheet.peek(self._sample), self._found["item"]
+        return len({(cells[item], cells[at]) for cells in rows}) > len({c[item] for c in rows})
+
+    def _holds_values(self, at: int) -> bool:
+        return any(self._scores.is_value(cells[at]) for cells in self._sheet.peek(self._sample))
+
+    def _holds_text(self, at: int) -> bool:
+        rows = self._sheet.peek(self._sample)
+        return not self._holds_values(at) and any(agents.is_text(cells[at]) for cells in rows)
+
+    def _others(self) -> list[int]:
+        taken = set(self._found.values())
+        return [at for at in range(len(self._sheet.header)) if at not in taken]
+
+    def _without_conflicts(self, columns: Sequence[int]) -> list[int]:
+        conflicts = self._sheet.headed(headings.CONFLICT, columns)
+        return [at for at in columns if at not in conflicts and self._sheet.header[at]]
+
+    def _take(self, role: str, *spellings: str) -> None:
+        for heading in spellings:
+            at = self._sheet.column(heading)
+            if at is not None and at not in self._found.values():
+                self._found.setdefault(role, at)
+
+    def _choose(self, role: str, columns: Sequence[int]) -> None:
+        if role in self._found or not columns:
+            return
+        if len(columns) > 1:
+            sheet, found = self._sheet, {**self._found, role: columns[0]}
+            example = ",".join(f"{role}={sheet.header[at] or at + 1}" for role, at in found.items())
+            raise sheet.error(
+                f"which column is the {role}: {listed(sheet.names(columns))}? "
+                f"Name it, as in --columns {shlex.quote(example)}"
+            )
+        self._found[role] = columns[0]
+
+    def _named(self, role: str, heading: str) -> int:
+        sheet = self._sheet
+        if role not in headings.ROLES:
+            raise BadInput(f"--columns takes {', '.join(headings.ROLES)}; not {quoted(role)}")
+        if (at := sheet.column(folded(heading))) is not None:
+            return at
+        if heading.isdecimal() and 1 <= int(heading) <= len(sheet.header):
+            return int(heading) - 1
+        columns = listed(sheet.names(range(len(sheet.header))))
+        raise sheet.error(f"--columns names {quoted(heading)}, but the columns are {columns}")
+
+    def _unknown(self) -> BadInput:
+        sheet = self._sheet
+        first = sheet.header if any(sheet.header) else sheet.peek(1)[0]
+        return sheet.error(
+            f"{quoted((sheet.separator or ',').join(first))} is neither a JSON event nor a header "
+            "that says which column is the item. Start with item,ana,bo or item,value or "
+            "item,agent,value. Or pass --columns, by heading or number: item=1 if each row is an "
+            "item, agent=1 if each is an agent, item=1,agent=2,value=3 if each is a pair"
+        )

@@ -1,0 +1,133 @@
+"""What a value cell means: a number, a word that stands for one, or that one may not hold."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import orjson
+
+from streamfair.allocators.registry import ALLOCATORS, NotRegistered
+from streamfair.engine.rejections import quoted
+from streamfair.errors import BadInput
+from streamfair.files.names import folded, listed
+from streamfair.files.numbers import readings
+from streamfair.files.options import ReadOptions, Remarks
+
+BARRED = "\0"
+"""In place of a value: the agent may not hold the item. No cell can hold this character."""
+
+_BARE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:\.\d{1,100})?", re.ASCII)
+_PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
+_NEGATIVE = re.compile(r"-[0.]*[1-9]")
+_CHOICES = (
+    "Say what that means with --negative: zero (it is worth 0), except (the agent may not hold "
+    "the item) or chore (a burden, which ranks below 0)"
+)
+
+
+class Scores:
+    """Takes cells as `Numbers` leaves them. What it cannot read goes on for the engine to judge."""
+
+    def __init__(self, options: ReadOptions, remarks: Remarks) -> None:
+        self._options, self._remarks = options, remarks
+        self._words = {_key(word): _meaning(word, to) for word, to in options.words.items()}
+        self._blank = self._words.get("blank")
+        self._as_written = not (self._words or options.chores)
+        self._told: set[str] = set()
+
+    def is_value(self, cell: str) -> bool:
+        return bool(cell) and (bool(readings(cell)) or folded(cell) in self._words)
+
+    def translated(self, cell: str) -> str:
+        return self._words.get(_key(cell), cell) if self._words else cell
+
+    def shared(self, line: int, cell: str) -> Any:
+        """The value for all agents. It cannot bar them all."""
+        value = self._read(line, cell) if cell else self._blank or ""
+        return _number(cell if value == BARRED else value)
+
+    def of_agents(
+        self, line: int, cells: Mapping[str, str], agents: Sequence[str]
+    ) -> tuple[dict[str, Any], dict[str, list[str]]]:
+        """An item's `values` and rules, from its cells that are not blank."""
+        values, barred, as_written = {}, [], self._as_written
+        for agent, cell in cells.items():
+            if as_written and cell[0] != "-" and _BARE.fullmatch(cell):
+                values[agent] = orjson.Fragment(str(cell))
+            elif (value := self._read(line, cell)) == BARRED:
+                barred.append(agent)
+            else:
+                values[agent] = _number(value)
+        if self._blank == BARRED:
+            return values, {"only": list(values)}
+        if self._blank:
+            blank = _number(self._read(line, "blank"))
+            values.update((agent, blank) for agent in agents if agent not in cells)
+        return values, {"except": barred} if barred else {}
+
+    def check_some_are_values(self, line: int, cells: Iterable[str]) -> None:
+        words = list(dict.fromkeys(filter(None, cells)))
+        if len(words) > 1 and not any(map(self.is_value, words)):
+            raise self._remarks.error(
+                line,
+                f"the values are words: {listed(list(map(quoted, words)))}. Say what each means, "
+                "as in --words yes=3,maybe=2,no=0,conflict=except",
+            )
+
+    def _read(self, line: int, cell: str) -> str:
+        value = self.translated(cell)
+        if value == BARRED:
+            return value
+        if not _PLAIN.fullmatch(value):
+            if value.isalpha():
+                advice = f"give it one with --words, as in {cell}=1 or {cell}=except"
+                self._tell(line, folded(cell), f"{quoted(cell)} has no value; {advice}")
+            return value
+        if self._options.chores:
+            return value[1:] if value[0] == "-" else f"-{value}"
+        return self._negative(line, value) if _NEGATIVE.match(value) else value
+
+    def _negative(self, line: int, value: str) -> str:
+        choice = self._options.negative
+        if choice in ("zero", "except"):
+            return "0" if choice == "zero" else BARRED
+        if choice != "chore" and "-" not in self._told and not self._takes_chores():
+            if choice == "stop":
+                raise self._remarks.error(line, f"a value is {value}. {_CHOICES}")
+            self._tell(line, "-", f"a value is {value}. {_CHOICES}")
+        return value
+
+    def _takes_chores(self) -> bool:
+        """Whether the allocator does so without being told."""
+        name = self._options.allocator
+        try:
+            return name not in (None, "steady") and ALLOCATORS.load(name).traits.values == "mixed"
+        except NotRegistered:
+            return False
+
+    def _tell(self, line: int, about: str, text: str) -> None:
+        if about not in self._told:
+            self._told.add(about)
+            self._remarks.note(line, text)
+
+
+def _key(word: str) -> str | Decimal:
+    """Numbers can be words too, and then 0 is 0.0."""
+    try:
+        return Decimal(word) if _PLAIN.fullmatch(word) else folded(word)
+    except InvalidOperation:
+        return word
+
+
+def _meaning(word: str, meaning: str) -> str:
+    if folded(meaning) == "except":
+        return BARRED
+    if (number := readings(meaning).get(".")) is None:
+        raise BadInput(f"--words takes a number or except for {quoted(word)}, not {meaning!r}")
+    return number
+
+
+def _number(cell: str) -> Any:
+    """A JSON number with the cell's own digits. Anything else is text for the engine to judge."""
+    return orjson.Fragment(str(cell)) if _BARE.fullmatch(cell) else cell or None

@@ -1,0 +1,44 @@
+"""The small tables that options name, read whole, in any form that the main file may have."""
+
+from collections.abc import Callable
+from itertools import islice
+
+from streamfair.errors import BadInput
+from streamfair.files import grid, sheet, source, text
+from streamfair.files.options import Remarks
+from streamfair.files.sheet import Sheet
+
+
+def read(
+    path: str,
+    encoding: str | None,
+    is_header: Callable[[list[str]], bool],
+    on_note: Callable[[str], None],
+) -> Sheet | None:
+    """None if the file is empty. In a workbook, the sheet is the one with such a header."""
+    remarks = Remarks(source.name_of(path), on_note)
+    file, title = source.with_sheet(path)
+    start, chunks = text.peek(source.chunks(file, None), lambda start: len(start) >= 4)
+    if start.startswith(source.ZIP_START):
+        from streamfair.files import workbook
+
+        cells = workbook.read(chunks, title, lambda rows: any(map(is_header, rows)), remarks)
+    else:
+        content = b"".join(chunks)
+        if content.lstrip().startswith((b'{"', b"[{")):
+            raise BadInput(f"{remarks.file} is JSON; give a table, as CSV or .xlsx")
+        utf8 = text.as_utf8(iter([content]), None if _is_utf8(content) else encoding, remarks)
+        lines = text.lines(text.with_newlines(utf8))
+        opening = list(islice(lines, grid.OPENING_ROWS_MAX))
+        cells = grid.of_text(opening, lines, grid.likeliest_separator(opening), remarks)
+    headers = (at for at, row in enumerate(cells.opening) if is_header(row))
+    first = next(headers, sheet.start_of(cells.opening))
+    return None if first is None else sheet.read(cells, first, is_header)
+
+
+def _is_utf8(content: bytes) -> bool:
+    """`--encoding` is for the main file, and streamfair's own output is UTF-8 whatever that is."""
+    try:
+        return "\0" not in content.decode()
+    except UnicodeDecodeError:
+        return False
