@@ -86,11 +86,14 @@ def envy_with_rules(
     may_hold: Callable[[Item, int], bool],
     agent: int,
     other: int,
+    *,
+    dropping: bool = True,
 ) -> Fraction:
     """What `agent` lacks of `other`'s bundle after the better drop. EF1 needs it to be 0 or less.
 
     Only what the two could trade places with counts: no good that `agent` may not hold or has no
-    room for, and no chore of its own that `other` may not hold or has no room for.
+    room for, and no chore of its own that `other` may not hold or has no room for. Without
+    `dropping` it is the whole envy.
     """
     mine, theirs = shares[agent], shares[other]
     if mine.paused or theirs.paused:
@@ -107,6 +110,8 @@ def envy_with_rules(
         held = own_goods + sum(chores[: theirs.reach(mine)])
         return Fraction(envied * mine.weight, theirs.weight) - held
 
+    if not dropping:
+        return lack(goods, chores)
     return min(lack(goods[1:], chores), lack(goods, chores[1:]))
 
 

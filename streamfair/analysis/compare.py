@@ -5,17 +5,23 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
-from streamfair.allocators import Table
+import orjson
+
+from streamfair.analysis.baselines import BASELINES, CONTENDERS
+from streamfair.analysis.endings import value_and_envy
+from streamfair.analysis.shares import Shares
 from streamfair.engine import Code, Engine, Pool, Rejected
-from streamfair.engine.events import parse, pool_of
+from streamfair.engine.events import parse, parse_exactly, pool_of
 from streamfair.files.addressing import with_field
 from streamfair.files.options import Numbered
 
 _CURVE_POINTS_MAX = 1000
 _PROGRESS_SECONDS = 0.1
+_REJECTIONS_KEPT_MAX = 1000
 _MISFITS = frozenset([Code.UNSUPPORTED, Code.UNKNOWN_ALLOCATOR, Code.ALLOCATOR_FAILED])
+_FOR_DESKS = frozenset(["rota", *BASELINES])
 
 OnProgress = Callable[[str, int, int], None]
 """Is told the allocator, the events it has taken, and the events there are."""
@@ -34,12 +40,20 @@ class Outcome:
     largest_burst: int = 0
     total_value: Fraction | None = None
     worst_envy: Fraction | None = None
+    furthest_from_due: Fraction | None = None
+    """In largest sizes. This and `longest_run` are measured for a desk only."""
+    longest_run: int | None = None
     seconds: float = 0.0
     rejected: int = 0
     """Events that are at fault themselves, whatever the allocator."""
-    first_rejection: str | None = None
+    rejections: dict[int, str] = field(default_factory=dict)
+    """The first of them, by line."""
     curve: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0)])
     """Some points of events against the moves until then."""
+
+    @property
+    def first_rejection(self) -> str | None:
+        return next(iter(self.rejections.values()), None)
 
 
 @dataclass(frozen=True)
@@ -47,26 +61,49 @@ class Comparison:
     events: int
     budget_seconds: float
     outcomes: list[Outcome]
+    desk: bool
+    """Whether items pass through, so that what each agent is given over time matters."""
+    held: bool
+    """Whether what the agents hold in the end matters: not if the stream is for `rota`."""
 
 
 def compare(
     events: Iterable[Numbered],
-    allocators: Sequence[str],
+    allocators: Sequence[str] | None = None,
     budget_seconds: float | None = None,
     on_progress: OnProgress = lambda allocator, done, total: None,
 ) -> Comparison:
-    """Each allocator takes the place of the one in every `open`, and has the same time budget."""
+    """Each allocator takes the place of the one in every `open`, and has the same time budget.
+
+    By default all are tried, and for a desk the baselines too.
+    """
     with tempfile.TemporaryFile() as file:
         stream = _Stream(events, file)
         budget = 10 + stream.length // 20_000 if budget_seconds is None else budget_seconds
 
+        desk = stream.for_rota or stream.removes or not _FOR_DESKS.isdisjoint(allocators or ())
+        names = allocators or [*CONTENDERS.names(), *(BASELINES if desk else ())]
+
         def trials(misfits: frozenset[Code]) -> list[Outcome]:
-            return [_Trial(name, misfits).run(stream, budget, on_progress) for name in allocators]
+            return [_Trial(name, misfits, desk).run(stream, budget, on_progress) for name in names]
 
         outcomes = trials(_MISFITS | {Code.NEGATIVE_VALUE})
         if all(outcome.status == "unfit" for outcome in outcomes):
             outcomes = trials(_MISFITS)  # no allocator takes its chores, so they are bad events
-    return Comparison(stream.length, budget, outcomes)
+    return Comparison(stream.length, budget, _on_equal_terms(outcomes), desk, not stream.for_rota)
+
+
+def _on_equal_terms(outcomes: list[Outcome]) -> list[Outcome]:
+    """An allocator does not fit if it rejects an event that the most willing one takes."""
+    finished = [outcome for outcome in outcomes if outcome.status == "finished"]
+    willing = min(finished, key=lambda outcome: outcome.rejected, default=None)
+
+    def judged(outcome: Outcome) -> Outcome:
+        if willing and (lines := outcome.rejections.keys() - willing.rejections.keys()):
+            return Outcome(outcome.allocator, "unfit", outcome.rejections[min(lines)])
+        return outcome
+
+    return list(map(judged, outcomes))
 
 
 class _Stream:
@@ -75,8 +112,9 @@ class _Stream:
     def __init__(self, events: Iterable[Numbered], file: IO[bytes]) -> None:
         self._file = file
         self.length = 0
+        self.for_rota = self.removes = False
         for line, data in events:
-            file.write(b"%d %b %b\n" % (line, _turning_point(data), data))
+            file.write(b"%d %b %b\n" % (line, self._turning_point(data), data))
             self.length += 1
 
     def __iter__(self) -> Iterator[tuple[int, bytes, bytes]]:
@@ -85,23 +123,37 @@ class _Stream:
             line, turning_point, data = record[:-1].split(b" ", 2)
             yield int(line), turning_point, data
 
+    def _turning_point(self, data: bytes) -> bytes:
+        try:
+            event = parse(data)
+        except Rejected:
+            return b"-"
+        kind = event.get("type")
+        self.for_rota |= kind == "open" and event.get("allocator") == "rota"
+        self.removes |= kind in ("remove", "cancel")
+        return kind.encode() if kind in ("open", "close") else b"-"
 
-def _turning_point(data: bytes) -> bytes:
-    try:
-        kind = parse(data).get("type")
-    except Rejected:
-        return b"-"
-    return kind.encode() if kind in ("open", "close") else b"-"
+
+def _opened_with(data: bytes, allocator: str) -> bytes:
+    """`slack` and `moves_max` tune one allocator each, and must not shut out the others."""
+    data, rules = with_field(data, "allocator", allocator), parse(data).get("rules")
+    foreign = {"moves_max"} if allocator in _FOR_DESKS else {"slack"}
+    if isinstance(rules, dict) and rules.keys() & foreign:
+        kept: Any = {key: rules[key] for key in rules if key not in foreign}
+        return with_field(data, "rules", kept)
+    return data
 
 
 class _Trial:
-    def __init__(self, allocator: str, misfits: frozenset[Code]) -> None:
+    def __init__(self, allocator: str, misfits: frozenset[Code], desk: bool) -> None:
         self._outcome = Outcome(allocator)
-        self._misfits = misfits
-        self._engine = Engine()
+        self._misfits, self._desk = misfits, desk
+        self._engine = Engine(allocators=CONTENDERS)
+        self._shares: dict[str, Shares] = {}
         self._moves: dict[str, int] = {}
         """Of each open pool, up to its latest event."""
-        self._total_value = self._worst_envy = Fraction()
+        self._total_value = self._worst_envy = self._furthest = Fraction()
+        self._longest_run = 0
 
     def run(self, stream: _Stream, budget_seconds: float, on_progress: OnProgress) -> Outcome:
         outcome, reported = self._outcome, -_PROGRESS_SECONDS
@@ -114,7 +166,7 @@ class _Trial:
                 reported = outcome.seconds
                 on_progress(outcome.allocator, outcome.events, stream.length)
             if turning_point == b"open":
-                data = with_field(data, "allocator", outcome.allocator)
+                data = _opened_with(data, outcome.allocator)
             elif turning_point == b"close" and (
                 pool := self._engine.pools.get(pool_of(data) or "")
             ):
@@ -129,20 +181,25 @@ class _Trial:
             for pool in self._engine.pools.values():
                 self._measure(pool)
             outcome.total_value, outcome.worst_envy = self._total_value, self._worst_envy
+            if self._desk:
+                outcome.furthest_from_due, outcome.longest_run = self._furthest, self._longest_run
         return outcome
 
     def _apply(self, line: int, data: bytes) -> str | None:
         """Return why the allocator does not fit, if this event shows that."""
         outcome, start = self._outcome, time.perf_counter()
         try:
-            pool, _ = self._engine.apply(data)
+            pool, records = self._engine.apply(data)
         except Rejected as rejected:
             reason = f"line {line}: {rejected.reason}"
             outcome.rejected += 1
-            outcome.first_rejection = outcome.first_rejection or reason
+            if len(outcome.rejections) < _REJECTIONS_KEPT_MAX:
+                outcome.rejections[line] = reason
             return reason if rejected.code in self._misfits else None
         finally:
             outcome.seconds += time.perf_counter() - start
+        if self._desk and records:
+            self._follow(pool, data, records)
         if pool.closed:
             self._moves.pop(pool.name, None)
         elif burst := pool.moves - self._moves.get(pool.name, 0):
@@ -151,22 +208,19 @@ class _Trial:
             outcome.largest_burst = max(outcome.largest_burst, burst)
         return None
 
+    def _follow(self, pool: Pool, data: bytes, records: list[bytes]) -> None:
+        if pool.closed:
+            del self._shares[pool.name]
+        elif pool.seq == 0:
+            self._shares[pool.name] = Shares(parse_exactly(data), pool.terms.keeps_accounts)
+        else:
+            entries = [entry for record in records for entry in orjson.loads(record)["changes"]]
+            self._shares[pool.name].follow(parse_exactly(data), entries)
+
     def _measure(self, pool: Pool) -> None:
-        table = pool.inventory.table
-        for agent, weight in enumerate(table.weights):
-            worths = _worths(table, agent)
-            envied = max(
-                w * weight // other for w, other in zip(worths, table.weights, strict=True)
-            )
-            self._total_value += Fraction(worths[agent], pool.scale.one)
-            envy = Fraction(envied - worths[agent], pool.scale.one)
-            self._worst_envy = max(self._worst_envy, envy)
-
-
-def _worths(table: Table, agent: int) -> list[int]:
-    """What one agent thinks of each bundle."""
-    column, owners = table.column(agent), table.owners
-    tallies = [table.valuation.tally() for _ in table.agents]
-    for item in table.items():
-        tallies[owners[item]].add(column[item], table.tags.get(item, ()))
-    return [tally.worth for tally in tallies]
+        value, envy = value_and_envy(pool)
+        self._total_value += value
+        self._worst_envy = max(self._worst_envy, envy)
+        if shares := self._shares.get(pool.name):
+            self._furthest = max(self._furthest, shares.furthest_from_due)
+            self._longest_run = max(self._longest_run, shares.longest_run)

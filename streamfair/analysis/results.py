@@ -7,11 +7,11 @@ from textwrap import wrap
 
 import orjson
 
-from streamfair.allocators.registry import ALLOCATORS
+from streamfair.allocators import Traits
+from streamfair.analysis.baselines import BASELINES, CONTENDERS
 from streamfair.analysis.compare import Comparison, Outcome
 from streamfair.engine.numbers import PRECISION_MAX, Scale
 
-_HEADINGS = ("allocator", "keeps", "moves", "largest burst", "total value", "worst envy", "seconds")
 _TEXT_COLUMNS = 2
 _EXACT = Scale(PRECISION_MAX)
 
@@ -23,7 +23,8 @@ def ranked(comparison: Comparison) -> list[Outcome]:
 
 
 def as_table(comparison: Comparison) -> list[str]:
-    rows = [_HEADINGS, *map(_cells, ranked(comparison))]
+    cells = [_cells(outcome, comparison) for outcome in ranked(comparison)]
+    rows = [list(headings) for headings in cells[:1]] + [list(row.values()) for row in cells]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [
         "  ".join(
@@ -32,7 +33,7 @@ def as_table(comparison: Comparison) -> list[str]:
         )
         for row in rows
     ]
-    return [*(table if len(rows) > 1 else []), *_stopped(comparison), *_unfit(comparison)]
+    return [*table, *_stopped(comparison), *_unfit(comparison)]
 
 
 def as_json(comparison: Comparison) -> bytes:
@@ -47,6 +48,8 @@ def as_json(comparison: Comparison) -> bytes:
             "largest_burst": outcome.largest_burst,
             "total_value": _exact(outcome.total_value),
             "worst_envy": _exact(outcome.worst_envy),
+            "furthest_from_due": _in_sizes(outcome.furthest_from_due),
+            "longest_run": outcome.longest_run,
             "seconds": round(outcome.seconds, 4),
         }
         for outcome in ranked(comparison)
@@ -56,22 +59,34 @@ def as_json(comparison: Comparison) -> bytes:
     return orjson.dumps({**head, "allocators": entries, "unfit": unfit}, option=orjson.OPT_INDENT_2)
 
 
-def _cells(outcome: Outcome) -> tuple[str, ...]:
+def _cells(outcome: Outcome, comparison: Comparison) -> dict[str, str]:
+    """By heading."""
     so_far = "+" if outcome.status == "stopped" else ""
-    return (
-        outcome.allocator,
-        _keeps(outcome.allocator),
-        f"{outcome.moves:,}{so_far}",
-        f"{outcome.largest_burst:,}{so_far}",
-        _rounded(outcome.total_value),
-        _rounded(outcome.worst_envy),
-        f"{outcome.seconds:.2f}{so_far}",
-    )
+    cells = {
+        "allocator": outcome.allocator,
+        "keeps": _keeps(outcome.allocator),
+        "moves": f"{outcome.moves:,}{so_far}",
+        "largest burst": f"{outcome.largest_burst:,}{so_far}",
+    }
+    if comparison.desk:
+        furthest = _in_sizes(outcome.furthest_from_due)
+        cells["from due"] = "-" if furthest is None else f"{furthest:,.2f}"
+        cells["longest run"] = "-" if outcome.longest_run is None else f"{outcome.longest_run:,}"
+    if comparison.held:
+        cells["total value"] = _rounded(outcome.total_value)
+        cells["worst envy"] = _rounded(outcome.worst_envy)
+    return cells | {"seconds": f"{outcome.seconds:.2f}{so_far}"}
 
 
 def _keeps(allocator: str) -> str:
-    traits = ALLOCATORS.load(allocator).traits
+    if allocator in BASELINES:
+        return "nothing"
+    traits: Traits = CONTENDERS.load(allocator).traits
     return traits.guarantee + (", blocks" if traits.contiguous else "")
+
+
+def _in_sizes(distance: Fraction | None) -> float | None:
+    return None if distance is None else round(float(distance), 4)
 
 
 def _stopped(comparison: Comparison) -> list[str]:

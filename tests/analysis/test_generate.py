@@ -34,7 +34,7 @@ def test_seeds_differ_and_agents_disagree(kind):
 def test_events_carry_the_values_of_rows_and_are_all_accepted(kind):
     allocator = "envy-balancing" if kind == "mixed" else "layers"
     *_, pool = played(events(kind, 300, 2, 5, allocator=allocator))
-    table = pool.inventory.table
+    table = pool.board
     held = [[value // pool.scale.one for value in table.row(item)] for item in table.items()]
     assert held == list(rows(kind, 300, 2, 5))
 

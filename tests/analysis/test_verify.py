@@ -1,5 +1,3 @@
-import json
-from contextlib import suppress
 from copy import deepcopy
 from itertools import chain, zip_longest
 
@@ -10,37 +8,17 @@ from hypothesis import strategies as st
 from streamfair import fairness
 from streamfair.allocators.registry import ALLOCATORS
 from streamfair.analysis import generate
-from streamfair.analysis.verify import Entry, Violation, verify
-from streamfair.engine import Engine, Rejected, Settings
+from streamfair.analysis.verify import Violation
+from streamfair.engine import Pool
 from streamfair.engine import changes as engine_changes
-from streamfair.engine.deciders import Guarded
 from streamfair.errors import StreamfairError
+from tests.support.audits import audit, log_of
 from tests.support.pools import Watched, item_events, opening
 
 BUILT_IN = [
     name for name in ALLOCATORS.names() if "streamfair." in ALLOCATORS.load(name).__module__
 ]
 LIVING = generate.Churn(live=12, joins=2, leaves=2, reweighs=2)
-
-
-def as_bytes(record):
-    return record if isinstance(record, bytes) else json.dumps(record).encode()
-
-
-def log_of(events, **settings):
-    engine, records = Engine(Settings(**settings)), []
-    for event in events:
-        with suppress(Rejected):
-            records += engine.apply(as_bytes(event))[1]
-    return list(map(json.loads, records))
-
-
-def audit(events, log, **options):
-    return verify(
-        (Entry(f"event {at}", as_bytes(event)) for at, event in enumerate(events, start=1)),
-        ((f"change {at}", as_bytes(change)) for at, change in enumerate(log, start=1)),
-        **options,
-    )
 
 
 def moves_in(log):
@@ -65,7 +43,7 @@ def test_every_allocators_log_passes(allocator):
 def test_no_allocator_runs(monkeypatch):
     events = list(generate.events("uniform", 30, 3, churn=LIVING))
     log = log_of(events)
-    monkeypatch.delattr(Guarded, "start")
+    monkeypatch.delattr(Pool, "ready")
     assert audit(events, log).changes == len(log)
 
 
@@ -293,9 +271,10 @@ def test_a_forged_move_in_a_living_pool_is_judged_as_fairness_judges_it(kind, se
     if forgeries:
         log[-1]["changes"].append(forged := data.draw(st.sampled_from(forgeries)))
         watched.owners[forged["item"]] = forged["to"]
-    table, agents = watched.pool.inventory.table, watched.agents
-    values = list(map(table.row, table.items()))
-    envies = fairness.ef1_violations(values, watched.seats(), len(agents), table.weights)
+    board, agents = watched.pool.board, watched.agents
+    values = [[board.value(item, board.seats[one]) for one in agents] for item in board.items()]
+    weights = [board.weights[board.seats[one]] for one in agents]
+    envies = fairness.ef1_violations(values, watched.seats(), len(agents), weights)
     envy = max(envies, key=lambda envy: envy.amount, default=None)
     if envy is None:
         assert audit(events, log).changes == len(log)

@@ -65,7 +65,7 @@ class Reader:
         self._set_values(item, event)
         model.enter(item)
         seeds = self._present(rules.get("held_by") or ())
-        model.turn.seeded = rules.get("held_by") is not None
+        model.turn.seeded = bool(rules.get("held_by"))
         model.turn.sent_to = tuple(dict.fromkeys(item.pins + seeds))
 
     def _remove(self, event: Fields) -> None:
@@ -153,13 +153,13 @@ class Reader:
     def _set_values(self, item: Item, event: Fields) -> None:
         value, values, wanted_by = event.get("value"), event.get("values"), event.get("wanted_by")
         units = None if value is None else self.scale.units(value)
+        item.size = item.size if units is None else units
         if self._passing:
-            item.size = item.size if units is None else units
             if wanted_by is not None:
-                only, wanting = item.limits.only, _names(wanted_by)
-                item.limits = item.limits._replace(only=wanting if only is None else only & wanting)
+                only = _names(wanted_by) & _names(_given(_rules(event), "only", wanted_by))
+                item.limits = item.limits._replace(only=only)
         elif wanted_by is not None:
-            values = dict.fromkeys(map(str, wanted_by), value)
+            values = dict.fromkeys(map(str, wanted_by), 1 if value is None else value)
         elif units is not None:
             self._forget_values(item)
             item.plain = units
@@ -167,8 +167,7 @@ class Reader:
             if not event.get("merge"):
                 self._forget_values(item)
             for agent in self._present(values):
-                given = values[agent.name]
-                item.values[agent] = item.size if given is None else self.scale.units(given)
+                item.values[agent] = self.scale.units(values[agent.name])
                 agent.named_in[item] = None
 
     @staticmethod

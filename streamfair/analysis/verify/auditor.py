@@ -134,7 +134,7 @@ class _Auditor:
                 return False
             self._open_for_item(name, event, entry)
         audit = self._audits[name]
-        changed = audit.apply(event)
+        changed = audit.apply(event, entry.data or b"")
         if audit.pool.closed:
             self._sum_up(self._audits.pop(name).referee)
             self._closed.add(name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamfair.analysis.model import Agent, Item, Model
 from streamfair.analysis.verify.log import Fault, shown
-from streamfair.engine.changes import Change, Transfer
+from streamfair.engine.changes import Transfer
 from streamfair.engine.rejections import quoted
 
 
@@ -27,13 +27,12 @@ class Handover(NamedTuple):
         return self.giver is not None and not self.forced
 
 
-def carry_out(model: Model, change: Change, before: Callable[[Handover], None]) -> list[Handover]:
-    """Apply the entries to a model that has read their event. Raises `Fault`.
+def carry_out(model: Model, handovers: list[Handover], before: Callable[[Handover], None]) -> None:
+    """Apply what `handovers_of` has read.
 
     Entries are net, so all copies are given up first, and then taken in their order. `before` is
     called as each is about to be taken.
     """
-    handovers = _read(model, change["changes"])
     for item, giver, *_ in handovers:
         if giver and giver in item.holders:
             model.transfer(item, giver, None)
@@ -47,11 +46,10 @@ def carry_out(model: Model, change: Change, before: Callable[[Handover], None]) 
         lack = "lacks a copy" if waiting.holders else "is left without an owner"
         agent = quoted(next(model.able(waiting)).name)
         raise _fault(waiting, f"{lack}, though {agent} is able to take it")
-    _check_waiting(model, change)
-    return handovers
 
 
-def _read(model: Model, entries: list[Transfer]) -> list[Handover]:
+def handovers_of(model: Model, entries: list[Transfer]) -> list[Handover]:
+    """The entries of a change, for a model that has read its event."""
     turn, handovers = model.turn, []
     released, parties = dict(turn.released), set[tuple[Item, str]]()
     for entry in entries:
@@ -157,10 +155,9 @@ def _check_subject(model: Model) -> None:
             raise _fault(item, f"has {len(item.holders)} holders, but 'copies' is {item.copies}")
 
 
-def _check_waiting(model: Model, change: Change) -> None:
+def check_waiting(model: Model, said: list[str]) -> None:
     began = [item for item, waited in model.turn.waited.items() if item.waits and not waited]
     due = [item.name for item in sorted(began, key=lambda item: item.place)]
-    said = change.get("waiting", [])
     if said == due:
         return
     for name in sorted({*due} - {*said}):

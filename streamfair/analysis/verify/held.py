@@ -36,13 +36,9 @@ class Held:
         self._weight = next(iter(self._model.agents.values())).weight
         self._note_use()
 
-    def before(self, handover: Handover) -> None:
-        pass
-
     def check(self, event: Event, change: Change, handovers: Sequence[Handover]) -> None:
         self._note_use()
-        chain = self._chains.find()
-        if chain and not self._model.turn.seeded:
+        if chain := self._chains.find():
             steps = ", ".join(f"{quoted(item.name)} to {quoted(to.name)}" for item, to in chain)
             raise Fault(f"item {quoted(chain[0][0].name)} waits, though moves make room: {steps}")
         self._check_order(handovers)
@@ -110,21 +106,20 @@ class Held:
     def _check_moves(self, handovers: Sequence[Handover]) -> None:
         """A move may be part of a chain if a copy was placed, and its giver can have been full."""
         moves = [handover.giver for handover in handovers if handover.giver and handover.chosen]
-        if moves and self._model.turn.seeded:
-            raise Fault("an item that comes with 'held_by' moves no other")
-        if self._moves_max is None:
+        seeded = self._model.turn.seeded
+        most = 0 if seeded else self._moves_max
+        if most is None:
             return
         placed = sum(1 for handover in handovers if handover.taker and not handover.chosen)
         for_fairness = sum(
             not placed
             or giver.capacity is None
-            or len(giver.items) + self._moves_max + placed < giver.capacity
+            or len(giver.items) + most + placed < giver.capacity
             for giver in moves
         )
-        if for_fairness > self._moves_max:
-            raise Fault(
-                f"'moves_max' is {self._moves_max}, but moves for fairness number {for_fairness}"
-            )
+        if for_fairness > most:
+            limit = "'held_by' allows none" if seeded else f"'moves_max' is {most}"
+            raise Fault(f"{limit}, but moves for fairness number {for_fairness}")
 
     def _check_improvement(
         self, event: Event, handovers: Sequence[Handover], envy: Envy | None

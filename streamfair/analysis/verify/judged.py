@@ -24,9 +24,6 @@ class Judged:
         self._rows: dict[Item, list[int]] = {}
         self._seat()
 
-    def before(self, handover: Handover) -> None:
-        pass
-
     def check(self, event: Event, change: Change, handovers: Sequence[Handover]) -> None:
         if self._model.turn.altered:
             self._seat()

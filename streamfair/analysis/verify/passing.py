@@ -21,17 +21,20 @@ class Passing:
         self._overruled = 0
         """The sizes of all hand-outs that were pinned or cancelled."""
 
-    def released(self) -> None:
-        """Call once the event has been read: a cancel counts before the line is served."""
-        turn = self._model.turn
-        for (item, _), holder in turn.released.items():
-            size = self.accounts.let_go(item, holder, cancelled=turn.kind == "cancel")
-            self._overruled += size * (turn.kind == "cancel")
+    def let_go(self, handovers: Sequence[Handover]) -> None:
+        """Comes before the hand-outs, since a cancel counts before the line is served."""
+        cancelled = self._model.turn.kind == "cancel"
+        for item, giver, _, forced, _ in handovers:
+            if giver and not forced:
+                taken = f"item {quoted(item.name)} is taken from {quoted(giver.name)}"
+                raise Fault(f"{taken}, but rota moves nothing")
+            if giver:
+                self._overruled += cancelled * self.accounts.let_go(item, giver, cancelled)
 
-    def before(self, handover: Handover) -> None:
+    def hand_out(self, handover: Handover) -> None:
+        """The hard rules allow this taker, which is about to get its copy."""
         item, _, taker, _, sent = handover
         assert taker is not None
-        _check_stays(handover)
         able = list(self._model.able(item))
         self.accounts.make_due(item, able or [taker])
         if sent:
@@ -49,11 +52,6 @@ class Passing:
 
     def check(self, event: Event, change: Change, handovers: Sequence[Handover]) -> None:
         turn = self._model.turn
-        for handover in handovers:
-            _check_stays(handover)
-            item, giver, *_ = handover
-            if giver and (item, giver.name) not in turn.released:
-                self.accounts.let_go(item, giver, cancelled=False)
         if "unfair" in change:
             raise Fault("it says 'unfair', which is not for rota")
         self._ever += turn.kind == "join"
@@ -73,9 +71,3 @@ class Passing:
                 f"{quoted(agent.name)} is {distance} from its due, "
                 f"past the bound of {self._scale.text(int(limit))}"
             )
-
-
-def _check_stays(handover: Handover) -> None:
-    if handover.giver and handover.chosen:
-        item, giver = quoted(handover.item.name), quoted(handover.giver.name)
-        raise Fault(f"item {item} is taken from {giver}, but rota moves nothing")

@@ -1,14 +1,13 @@
 """One pool under audit: pairs each event that the engine accepts with the pool's next change."""
 
-from collections.abc import Sequence
-
 import orjson
 
 from streamfair.analysis.verify.log import Fault, Located, Log, Violation, shown
 from streamfair.analysis.verify.referee import Referee
 from streamfair.engine import Pool
-from streamfair.engine.changes import Change, Transfer
+from streamfair.engine.changes import Change
 from streamfair.engine.events import Event
+from streamfair.engine.reading import read
 from streamfair.engine.rejections import quoted
 from streamfair.engine.terms import Terms
 
@@ -38,25 +37,24 @@ class PoolAudit:
         self._check_head(log.take(name), opening)
         self.referee = Referee(event, terms)
 
-    def apply(self, event: Event) -> bool:
+    def apply(self, event: Event, source: bytes) -> bool:
         """Whether the event took a `seq`. Raises `Rejected`, `Unrecorded` or `Violation`."""
         pool = self.pool
         if event.get("type") == "close":
             self._check_empty(self._change_for(event, pool.seq + 1))
-        records = pool.follow(event, lambda: self._transfers(event))
+        records = pool.follow(read(event, source), lambda: self._checked(event))
         if records:
             self._check_head(self._log.take(pool.name), records)
         return bool(records)
 
-    def _transfers(self, event: Event) -> Sequence[Transfer]:
+    def _checked(self, event: Event) -> Change:
         """Called for an accepted event, so the engine never sees a change that is at fault."""
         located = self._change_for(event, self.pool.seq + 1)
         try:
             self.referee.check(event, located[1])
         except Fault as fault:
             raise Violation.of(located, str(fault)) from None
-        transfers: list[Transfer] = located[1]["changes"]
-        return transfers
+        return located[1]
 
     def _change_for(self, event: Event, seq: int) -> Located:
         located = self._log.peek(self.pool.name)

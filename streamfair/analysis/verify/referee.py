@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from streamfair.analysis.model import Reader
-from streamfair.analysis.verify.handovers import Handover, carry_out
+from streamfair.analysis.verify.handovers import Handover, carry_out, check_waiting, handovers_of
 from streamfair.analysis.verify.held import Held
 from streamfair.analysis.verify.judged import Judged
 from streamfair.analysis.verify.log import Fault, shown
@@ -15,9 +15,6 @@ from streamfair.engine.terms import Terms
 
 
 class _Promise(Protocol):
-    def before(self, handover: Handover) -> None:
-        """The hard rules allow this taker, which is about to get its copy."""
-
     def check(self, event: Event, change: Change, handovers: Sequence[Handover]) -> None:
         """The whole change has been carried out."""
 
@@ -38,19 +35,18 @@ class Referee:
             self._promises.append(Held(reader))
 
     def check(self, event: Event, change: Change) -> None:
+        model = self._reader.model
         self._reader.read(event)
-        if self.passing:
-            self.passing.released()
         self._check_terms(change)
-        handovers = carry_out(self._reader.model, change, self._before)
+        handovers = handovers_of(model, change["changes"])
+        if self.passing:
+            self.passing.let_go(handovers)
+        carry_out(model, handovers, self.passing.hand_out if self.passing else lambda _: None)
+        check_waiting(model, change.get("waiting", []))
         for promise in self._promises:
             promise.check(event, change, handovers)
         self.moves += sum(1 for handover in handovers if handover.giver and handover.taker)
         self.unfair += "unfair" in change
-
-    def _before(self, handover: Handover) -> None:
-        for promise in self._promises:
-            promise.before(handover)
 
     def _check_terms(self, change: Change) -> None:
         """What a subscriber needs of the rules, in order to keep the line and know who is away."""
