@@ -116,13 +116,13 @@ class Shard:
     def trail(self, name: str) -> Trail:
         return self.store.pools[name].trail
 
-    def overview(self, name: str) -> dict[str, Any]:
+    def overview(self, name: str, worst_first: bool = False) -> dict[str, Any]:
         pool = self.pool(name)
         self._overviews[name] = overview = self._overviews.pop(name, None) or Overview(pool)
         if len(self._overviews) > WATCHED_POOLS_MAX:
             self._overviews.pop(next(iter(self._overviews))).pool.on_transfer = None
         history = [(max(mark.seq - 1, 0), mark.moves) for mark in self.trail(name).marks]
-        return {**overview.read(), "history": [*history, (pool.seq, pool.moves)]}
+        return {**overview.read(worst_first), "history": [*history, (pool.seq, pool.moves)]}
 
     def _admit(self, name: str) -> None:
         if (home := self._log.home(name)) != self.partition:

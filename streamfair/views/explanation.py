@@ -1,88 +1,111 @@
-"""One agent's view: its bundle, its share, whom it envies, and the item that ends each envy."""
+"""Why things are as they are, for one agent or one item. `text` has the same in sentences."""
 
-from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
+from streamfair.board.accounts import Accounts
 from streamfair.engine import Pool
-from streamfair.engine.terms import WEIGHT_SCALE
-from streamfair.errors import NotFound
+from streamfair.engine.numbers import WEIGHT_SCALE
+from streamfair.views import takers
+from streamfair.views.envy import Comparison, SharedViewer, Viewer, is_full
+from streamfair.views.names import number_of, seat_of
+from streamfair.views.sentences import about_agent, about_item
+
+OTHERS_NAMED_MAX = 100
 
 
 def explain(pool: Pool, agent: str) -> dict[str, Any]:
-    inventory, table = pool.inventory, pool.inventory.table
-    if agent not in inventory.seats:
-        raise NotFound(f"pool {pool.name!r} has no agent {agent!r}")
-    view = _View(pool, inventory.seats[agent])
-    whole = sum(view.worths)
-    envies = [view.envy(other) for other in range(len(table.agents))]
-    return {
+    """An agent's bundle, share and envy, with the item that ends each; on `rota`, its account."""
+    board, seat = pool.board, seat_of(pool, agent)
+    rules = board.agent_rules[seat]
+    told = {
         "pool": pool.name,
         "seq": pool.seq,
         "agent": agent,
         "guarantee": pool.terms.traits.guarantee,
-        "weight": WEIGHT_SCALE.text(inventory.members[agent].weight),
-        "bundle": [inventory.ids[item] for item in view.bundles[view.seat]],
-        "value": pool.scale.text(view.worths[view.seat]),
-        "share": view.worths[view.seat] / whole if whole else None,
-        "fair_share": table.weights[view.seat] / sum(table.weights),
-        "envies": [envy for envy in envies if envy],
+        "takes_rules": pool.terms.traits.rules,
+        "weight": WEIGHT_SCALE.text(board.stakes[seat]),
+        "capacity": rules.capacity,
+        "skills": sorted(rules.skills),
+        "paused": rules.paused,
+        "full": is_full(board, seat),
+        "bundle": [pool.inventory.ids[item] for item in board.bundles[seat]],
+        **(_account(pool, board.accounts, seat) if board.accounts else _share(pool, seat)),
+    }
+    return {**told, "text": list(about_agent(told))}
+
+
+def explain_item(pool: Pool, item: str) -> dict[str, Any]:
+    """Who holds an item, who else could, and what stops the rest; so also why it waits."""
+    board, number = pool.board, number_of(pool, item)
+    rules, missing = board.rules_of(number), board.lacking(number)
+    groups = takers.standings(board, number)
+    groups.get("able", []).sort(key=lambda agent: -board.value(number, board.seats[agent]))
+    told = {
+        "pool": pool.name,
+        "seq": pool.seq,
+        "item": item,
+        "holders": [board.agents[seat] for seat in board.holders[number] or ()],
+        "copies": rules.copies,
+        "priority": rules.priority,
+        "pinned": list(rules.pinned_to) or rules.pinned,
+        "missing": missing,
+        "place": board.line.in_order().index(number) + 1 if missing else None,
+        "why": takers.why_waiting(board, number, groups) if missing else None,
+        "obstacles": takers.obstacles(board, number, groups),
+        "others": {
+            standing: {"count": len(agents), "agents": agents[:OTHERS_NAMED_MAX]}
+            for standing, agents in groups.items()
+        },
+    }
+    return {**told, "text": list(about_item(told))}
+
+
+def _account(pool: Pool, accounts: Accounts, seat: int) -> dict[str, Any]:
+    board, own, text = pool.board, accounts.by_seat[seat], pool.scale.text
+    present = [accounts.by_seat[other] for other in board.seats.values()]
+    received, due = sum(one.received for one in present), sum(one.due for one in present)
+    return {
+        "value": text(sum(map(board.size, board.bundles[seat]))),
+        "share": own.received / received if received else None,
+        "fair_share": own.due / due if due else board.stakes[seat] / sum(board.stakes),
+        "envies": [],
+        "open": len(board.bundles[seat]),
+        "given": own.count,
+        "received": text(own.received),
+        "due": text(own.due),
+        "behind": text(own.due - own.received),
     }
 
 
-class _View:
-    """Every bundle through one agent's eyes."""
+def _share(pool: Pool, seat: int) -> dict[str, Any]:
+    board, additive = pool.board, pool.terms.additive
+    viewer = Viewer(board, seat) if additive else SharedViewer(board, seat, pool.valuation)
+    whole, others = viewer.whole(), [] if board.agent_rules[seat].paused else board.active()
+    comparisons = ((other, viewer.compare(other)) for other in others if other != seat)
+    values = (board.value(item, seat) for item in board.items())
+    return {
+        "value": pool.scale.text(viewer.worth),
+        "share": viewer.worth / whole if whole else None,
+        "fair_share": board.stakes[seat] / sum(board.stakes),
+        "restricted": whole > 0 and not all(board.may_hold(one, seat) for one in board.item_rules),
+        "values_nothing": additive and bool(pool.inventory.numbers) and not any(values),
+        "envies": [_envy(pool, seat, other, one) for other, one in comparisons if one.envy > 0],
+    }
 
-    def __init__(self, pool: Pool, seat: int) -> None:
-        self.seat = seat
-        self._pool = pool
-        self._table = table = pool.inventory.table
-        self._values = table.column(seat)
-        self.bundles: list[list[int]] = [[] for _ in table.agents]
-        for item in table.items():
-            self.bundles[table.owners[item]].append(item)
-        self._tallies = [table.valuation.tally() for _ in table.agents]
-        for tally, bundle in zip(self._tallies, self.bundles, strict=True):
-            for item in bundle:
-                tally.add(*self._good(item))
-        self.worths = [tally.worth for tally in self._tallies]
 
-    def envy(self, other: int) -> dict[str, Any] | None:
-        """`without` is the item whose removal ends the envy; under PROPa there may be none."""
-        own, theirs = self.worths[self.seat], self.worths[other]
-        amount = self._gap(own, theirs, other)
-        if amount <= 0:
-            return None
-        # Dropping a good of theirs, or a chore of one's own.
-        options = [(self._gap(own, rest, other), item) for rest, item in self._least_without(other)]
-        for item in self.bundles[self.seat] if self._pool.terms.traits.values == "mixed" else ():
-            options.append((self._gap(own - self._values[item], theirs, other), item))
-        left, item = min(options)
-        inventory, text = self._pool.inventory, self._pool.scale.text
-        without = {
-            "item": inventory.ids[item],
-            "owner": self._table.agents[self._table.owners[item]],
-            "value": text(self._values[item]),
-        }
-        return {
-            "agent": self._table.agents[other],
-            "value": text(theirs),
-            "by": text(-(-amount // 1)),
-            "without": without if left <= 0 else None,
-        }
-
-    def _gap(self, own: int, theirs: int, other: int) -> Fraction:
-        weights = self._table.weights
-        return Fraction(theirs * weights[self.seat], weights[other]) - own
-
-    def _least_without(self, other: int) -> list[tuple[int, int]]:
-        """The least that a bundle is worth without one item, with that item; empty if it is."""
-        tally, rests = self._tallies[other], []
-        for item in self.bundles[other]:
-            tally.remove(*self._good(item))
-            rests.append((tally.worth, item))
-            tally.add(*self._good(item))
-        return [min(rests)] if rests else []
-
-    def _good(self, item: int) -> tuple[int, Sequence[str]]:
-        return self._values[item], self._table.tags.get(item, ())
+def _envy(pool: Pool, seat: int, other: int, comparison: Comparison) -> dict[str, Any]:
+    """`without` is the item whose removal ends the envy, if there is one."""
+    board, text = pool.board, pool.scale.text
+    left, item = min(comparison.drops())
+    value = board.value(item, seat)
+    without = {
+        "item": pool.inventory.ids[item],
+        "owner": board.agents[seat if value < 0 else other],
+        "value": text(value),
+    }
+    return {
+        "agent": board.agents[other],
+        "value": text(comparison.theirs),
+        "by": text(-(-comparison.envy // 1)),
+        "without": without if left <= 0 else None,
+    }

@@ -1,101 +1,153 @@
-"""What the live page draws, kept current at the cost of what has changed since it last asked."""
+"""What the live page draws. Its size is bounded, whatever the pool's."""
 
+from heapq import nsmallest
+from itertools import islice
 from typing import Any
 
-from streamfair.allocators import NOBODY, Table
+from streamfair.board import Board
 from streamfair.engine import Pool
+from streamfair.views import takers
 from streamfair.views.allocation import summary
+from streamfair.views.envy import Viewer, is_full, reach
+from streamfair.views.unfairness import why_unfair
+from streamfair.views.worths import Worths
 
 AGENTS_SHOWN_MAX = 256
+WAITING_SHOWN_MAX = 12
+ITEMS_COMPARED_MAX = 200_000
+"""The work allowed for those pairs of agents whose envy sums alone cannot tell."""
+
+_Row = tuple[float, int, dict[str, Any]]
+"""How well off an agent is, its seat, and its figures."""
 
 
 class Overview:
-    """Counts new items when asked. The pool tells it of moves and removals among the rest."""
-
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
-        self._start(pool.inventory.table)
+        self._worths: Worths | None = None
         pool.on_transfer = self._transfer
 
-    def read(self) -> dict[str, Any]:
-        """`worth[i][j]` is the part of all bundles' value, to agent i, that is in j's."""
-        table, traits = self.pool.inventory.table, self.pool.terms.traits
-        if table is not self._table:
-            self._start(table)
-        self._count_new_items()
-        shown = len(self._worths)
-        rows = self._worths if self._tallies is None else [[t.worth for t in self._tallies]] * shown
+    def read(self, worst_first: bool = False) -> dict[str, Any]:
+        pool, board = self.pool, self.pool.board
+        seats = list(board.seats.values())
+        shown = seats[:AGENTS_SHOWN_MAX]
+        worths = None if board.accounts else self._current(shown)
+        ranked = seats if worst_first else shown
+        rows = _by_value(board, ranked, worths) if worths else _by_account(pool, ranked)
+        if worst_first:
+            rows.sort(key=lambda row: (board.agent_rules[row[1]].paused, row[0]))
         return {
-            **summary(self.pool),
-            "guarantee": traits.guarantee,
-            "names": table.agents[:shown],
-            "counts": self._counts[:shown],
-            "fair_shares": [weight / sum(table.weights) for weight in table.weights[:shown]],
-            "worth": [_parts(row)[:shown] for row in rows],
-            "blocks": self._blocks() if traits.contiguous else None,
+            **summary(pool),
+            "guarantee": pool.terms.traits.guarantee,
+            "accounts": board.accounts is not None,
+            "unfair_why": why_unfair(pool),
+            "paused": sum(board.agent_rules[seat].paused for seat in seats),
+            "full": sum(is_full(board, seat) for seat in seats),
+            "shares": [_load(board, seat) | row for _, seat, row in rows[:AGENTS_SHOWN_MAX]],
+            "line": _line(pool),
+            "names": list(islice(board.seats, AGENTS_SHOWN_MAX)),
+            "envy": worths and _envy(board, shown, worths),
+            "blocks": _blocks(pool) if pool.terms.traits.contiguous else None,
         }
 
-    def _start(self, table: Table) -> None:
-        self._table = table
-        self._counted = 0
-        self._counts = [0] * len(table.agents)
-        self._worths = [[0] * len(table.agents) for _ in table.agents[:AGENTS_SHOWN_MAX]]
-        self._tallies = None
-        if not self.pool.terms.additive:
-            self._tallies = [table.valuation.tally() for _ in table.agents]
+    def _current(self, shown: list[int]) -> Worths:
+        if self._worths is None or self._worths.revision != self.pool.revision:
+            self._worths = Worths(self.pool, shown)
+        self._worths.count_new_items()
+        return self._worths
 
-    def _count_new_items(self) -> None:
-        table, start = self._table, self._counted
-        self._counted = len(table.owners)
-        bundles: dict[int, list[int]] = {}
-        for item, owner in enumerate(table.owners[start:]):
-            if owner >= 0:
-                bundles.setdefault(owner, []).append(item)
-        width = len(table.agents)
-        for viewer, worths in enumerate(self._worths):
-            values = table.grid.cells[start * width + viewer :: width]
-            for owner, items in bundles.items():
-                worths[owner] += sum(map(values.__getitem__, items))
-        for owner, items in bundles.items():
-            self._counts[owner] += len(items)
-            for item in items if self._tallies else ():
-                self._retally(start + item, NOBODY, owner)
-
-    def _transfer(self, item: int, old: int, new: int) -> None:
-        if self._table is not self.pool.inventory.table or item >= self._counted:
-            return
-        for owner, sign in ((old, -1), (new, 1)):
-            if owner != NOBODY:
-                self._counts[owner] += sign
-                for worths, value in zip(self._worths, self._table.row(item), strict=False):
-                    worths[owner] += sign * value
-        self._retally(item, old, new)
-
-    def _retally(self, item: int, old: int, new: int) -> None:
-        if self._tallies:
-            good = self._table.value(item, 0), self._table.tags.get(item, ())
-            if old != NOBODY:
-                self._tallies[old].remove(*good)
-            if new != NOBODY:
-                self._tallies[new].add(*good)
-
-    def _blocks(self) -> list[dict[str, Any]]:
-        table, ids = self._table, self.pool.inventory.ids
-        blocks, start = [], 0
-        while start < len(ids):
-            owner = table.owners[start]
-            if owner < 0:
-                start += 1
-                continue
-            count = self._counts[owner]
-            last = ids[start + count - 1]
-            blocks.append(
-                {"agent": table.agents[owner], "items": count, "first": ids[start], "last": last}
-            )
-            start += count
-        return blocks
+    def _transfer(self, item: int, giver: int, taker: int) -> None:
+        if self._worths and self._worths.revision == self.pool.revision:
+            self._worths.transfer(item, giver, taker)
 
 
-def _parts(worths: list[int]) -> list[float]:
-    whole = sum(map(abs, worths)) or 1
-    return [round(worth / whole, 7) for worth in worths]
+def _load(board: Board, seat: int) -> dict[str, Any]:
+    return {
+        "agent": board.agents[seat],
+        "items": len(board.bundles[seat]),
+        "capacity": board.agent_rules[seat].capacity,
+        "paused": board.agent_rules[seat].paused,
+        "full": is_full(board, seat),
+    }
+
+
+def _by_value(board: Board, seats: list[int], worths: Worths) -> list[_Row]:
+    """An agent is as well off as its share is above an even one; with chores, below."""
+    rows: list[_Row] = []
+    stakes = sum(board.stakes)
+    for seat, whole in zip(seats, worths.wholes(seats), strict=True):
+        share, even = worths.own(seat) / whole if whole else None, board.stakes[seat] / stakes
+        standing = 0 if share is None else (share / even - 1) * (1 if whole > 0 else -1)
+        rows.append((standing, seat, {"share": share, "fair_share": even}))
+    return rows
+
+
+def _by_account(pool: Pool, seats: list[int]) -> list[_Row]:
+    assert pool.board.accounts is not None
+    accounts, text = map(pool.board.accounts.by_seat.__getitem__, seats), pool.scale.text
+    return [
+        (one.received - one.due, seat, {"received": text(one.received), "due": text(one.due)})
+        for seat, one in zip(seats, accounts, strict=True)
+    ]
+
+
+def _envy(board: Board, seats: list[int], worths: Worths) -> list[list[float | None]]:
+    """From -1 to 1, by how much each agent prefers each bundle to its own, weight for weight.
+
+    None where one of the two is paused, or the work allowed has run out.
+    """
+    matrix, work = [], 0
+    paused = {seat for seat in seats if board.agent_rules[seat].paused}
+    for seat in seats:
+        cells: list[float | None] = []
+        viewer, worth = None, worths.own(seat)
+        for other in seats:
+            if seat in paused or other in paused:
+                cells.append(None)
+            elif seat == other or _sums_tell(board, seat, other):
+                cells.append(_margin(board, seat, other, worth, worths.seen(seat, other)))
+            elif work < ITEMS_COMPARED_MAX:
+                work += len(board.bundles[seat]) + len(board.bundles[other])
+                viewer = viewer or Viewer(board, seat)
+                cells.append(_margin(board, seat, other, *viewer.compare(other)[:2]))
+            else:
+                cells.append(None)
+        matrix.append(cells)
+    return matrix
+
+
+def _sums_tell(board: Board, seat: int, other: int) -> bool:
+    """Not if a capacity cuts a bundle short, or the other may not hold some of one's chores."""
+    if board.rules.chores and (board.features["restricted"] or other not in board.free):
+        return False
+    most = None if seat in board.free else reach(board, seat, other)
+    return most is None or len(board.bundles[other]) <= most
+
+
+def _margin(board: Board, seat: int, other: int, own: int, theirs: int) -> float:
+    own, theirs = own * board.weights[other], theirs * board.weights[seat]
+    return round((theirs - own) / (max(abs(own), abs(theirs)) or 1), 4)
+
+
+def _line(pool: Pool) -> list[dict[str, Any]]:
+    board = pool.board
+    first = nsmallest(WAITING_SHOWN_MAX, (place for place, _, _ in board.line.places.values()))
+    return [
+        {
+            "item": pool.inventory.ids[item],
+            "priority": board.rules_of(item).priority,
+            "copies": board.rules_of(item).copies,
+            "missing": board.lacking(item),
+            "why": takers.why_waiting(board, item, takers.standings(board, item)),
+        }
+        for _, item in first
+    ]
+
+
+def _blocks(pool: Pool) -> list[dict[str, Any]]:
+    ids, agents = pool.inventory.ids, pool.board.agents
+    held = [(bundle[0], seat, bundle) for seat, bundle in enumerate(pool.board.bundles) if bundle]
+    return [
+        {"agent": agents[seat], "items": len(bundle), "first": ids[first], "last": ids[bundle[-1]]}
+        for first, seat, bundle in sorted(held)
+    ]

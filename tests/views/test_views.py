@@ -67,5 +67,5 @@ def test_an_overview_kept_current_equals_a_fresh_one(kind, terms, churn):
             listener = pool.pool.on_transfer
             assert kept.read() == Overview(pool.pool).read()
             pool.pool.on_transfer = listener
-    assert sum(kept.read()["counts"]) == len(pool.owners)
+    assert sum(one["items"] for one in kept.read()["shares"]) == len(pool.owners)
     assert pool.moves
