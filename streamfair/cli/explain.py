@@ -1,55 +1,55 @@
-"""`streamfair explain`: why an agent's share is fair, in words."""
+"""`streamfair explain`: an agent's share, or an item's holders, in words."""
 
 import asyncio
-from collections.abc import Iterator
 from typing import Annotated
 
 import orjson
+import typer
 
 from streamfair.cli.connection import takes_client
 from streamfair.cli.options import option
-from streamfair.cli.terminal import counted, listed, shown, write_lines
+from streamfair.cli.terminal import shown, write_lines
 from streamfair.client.remote import Client
 from streamfair.client.transport import Document
+from streamfair.errors import NotFound
+from streamfair.views.sentences import about_agent, about_item
 
 
 @takes_client
 def explain(
     client: Client,
     pool: str,
-    agent: str,
+    name: Annotated[str, typer.Argument(help="An agent, or else an item.")],
+    item: Annotated[bool, option("item", "NAME is an item, though an agent has it too.")] = False,
     as_json: Annotated[bool, option("json", "Print JSON, with the whole bundle.")] = False,
 ) -> None:
-    """Tell an agent's bundle and share, whom it envies, and which item would end that envy.
+    """Explain an agent's share, or why an item waits and who else could hold it.
+
+    For an agent: its bundle, whom it envies and which item would end that; or on rota, what it has
+    received and is due.
 
     Example: streamfair explain leads ana
     """
 
     async def look() -> Document:
         async with client:
-            return await client.explain(pool, agent)
+            return await (client.explain_item(pool, name) if item else _either(client, pool, name))
 
-    explanation = asyncio.run(look())
+    told = asyncio.run(look())
     if as_json:
-        write_lines([orjson.dumps(explanation)])
+        write_lines([orjson.dumps(told)])
     else:
-        print("\n".join(map(shown, _sentences(explanation))))
+        print("\n".join(map(shown, about_item(told) if "item" in told else about_agent(told))))
 
 
-def _sentences(told: Document) -> Iterator[str]:
-    agent, bundle = told["agent"], told["bundle"]
-    holds = f"{agent} holds {counted(len(bundle), 'item')} in {told['pool']} at seq {told['seq']}"
-    yield f"{holds}: {listed(bundle)}" if bundle else f"{holds}."
-    worth = f"To {agent} that is worth {told['value']}"
-    if told["share"] is None:
-        yield f"{worth}."
-    else:
-        yield f"{worth}: {told['share']:.1%} of all; an even share is {told['fair_share']:.1%}."
-    if not told["envies"]:
-        yield f"{agent} envies nobody."
-    for envy in told["envies"]:
-        envies, item = f"{agent} envies {envy['agent']} by {envy['by']}", envy["without"]
-        if item:
-            yield f"{envies}, but not without {item['owner']}'s {item['item']} ({item['value']})."
-        else:
-            yield f"{envies}. No one item ends that: this pool keeps {told['guarantee']}, not EF1."
+async def _either(client: Client, pool: str, name: str) -> Document:
+    try:
+        return await client.explain(pool, name)
+    except NotFound as no_agent:
+        try:
+            return await client.explain_item(pool, name)
+        except NotFound as no_item:
+            for error in (no_agent, no_item):
+                if not str(error).endswith((f"no agent {name!r}", f"no item {name!r}")):
+                    raise error from None  # it has more to say, such as what was meant
+            raise NotFound(f"{no_agent}, and no such item") from None

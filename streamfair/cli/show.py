@@ -2,7 +2,7 @@
 
 import asyncio
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum, auto
 from typing import Annotated
 
@@ -11,12 +11,15 @@ import typer
 
 from streamfair.cli.connection import takes_client
 from streamfair.cli.options import option
-from streamfair.cli.terminal import counted, listed, shown, write_lines
+from streamfair.cli.terminal import shown, write_lines
+from streamfair.client.mirror import in_order_of_arrival
 from streamfair.client.remote import Client
 from streamfair.client.transport import Document
 from streamfair.files import write_csv
+from streamfair.views.sentences import about_unfairness
+from streamfair.views.words import counted, listed
 
-_POOL_COLUMNS = ("pool", "allocator", "agents", "items", "seq", "moves")
+_POOL_COLUMNS = ["pool", "allocator", "agents", "items", "seq", "moves"]
 
 
 class Format(StrEnum):
@@ -33,7 +36,7 @@ def show(
         Format | None, option("format", "The default is a table on a terminal, else JSON.")
     ] = None,
 ) -> None:
-    """Show who holds what in a pool.
+    """Show who holds what in a pool, what waits, and whether it is unfair.
 
     Example: streamfair show leads --format csv > owners.csv
     """
@@ -47,22 +50,60 @@ def show(
     if form is Format.JSON:
         write_lines([orjson.dumps(document)])
     elif not pool:
-        rows = [[str(one[column]) for column in _POOL_COLUMNS] for one in document["pools"]]
-        _write_rows(form, _POOL_COLUMNS, rows)
+        _write_pools(form, document["pools"])
     elif form is Format.CSV:
-        _write_rows(form, ("item", "agent"), document["owners"].items())
+        _write_rows(form, ("item", "agent"), _copies(document))
     else:
         moves = counted(document["moves"], "move")
         print(shown(f"{pool}: {document['allocator']}, seq {document['seq']}, {moves} so far"))
         _write_rows(form, ("agent", "weight", "items", "bundle"), _bundles(document))
+        for remark in _remarks(document):
+            print(shown(remark))
+
+
+def _write_pools(form: Format, pools: list[Document]) -> None:
+    """Programs read the CSV, so only the table gains a column when a pool is in trouble."""
+    header, rows = _POOL_COLUMNS, [[str(one[name]) for name in _POOL_COLUMNS] for one in pools]
+    troubles = list(map(_trouble, pools))
+    if form is Format.TABLE and any(troubles):
+        header = [*header, "state"]
+        rows = [[*row, trouble] for row, trouble in zip(rows, troubles, strict=True)]
+    _write_rows(form, header, rows)
+
+
+def _trouble(summary: Document) -> str:
+    waiting = [f"{summary['waiting']:,} waiting"] if summary.get("waiting") else []
+    return ", ".join(waiting + (["unfair"] if summary.get("unfair") else []))
+
+
+def _copies(allocation: Document) -> Iterator[tuple[str, str]]:
+    """Each copy's item and holder. One that waits has an empty holder."""
+    owners, several = allocation["owners"], allocation.get("holders", {})
+    for item in in_order_of_arrival(allocation):
+        holders = several.get(item) or [owners.get(item, "")]
+        missing = allocation.get("copies", {}).get(item, 1) - len(holders)
+        yield from ((item, agent) for agent in [*holders, *[""] * missing])
+
+
+def _remarks(allocation: Document) -> Iterator[str]:
+    if copies := allocation.get("copies"):
+        yield f"{counted(len(copies), 'item')} with several copies: {listed(list(copies))}"
+    if waiting := allocation.get("waiting"):
+        yield f"{counted(len(waiting), 'item')} waiting, in order of service: {listed(waiting)}"
+    if unfair := allocation.get("unfair"):
+        yield f"Unfair: {about_unfairness(unfair)}."
 
 
 def _bundles(allocation: Document) -> Iterable[Sequence[str]]:
     bundles: dict[str, list[str]] = {agent: [] for agent in allocation["agents"]}
-    for item, agent in allocation["owners"].items():
-        bundles[agent].append(item)
+    for item, agent in _copies(allocation):
+        if agent:
+            bundles[agent].append(item)
+    paused, capacities = set(allocation.get("paused", ())), allocation.get("capacities", {})
     for agent, items in bundles.items():
-        yield agent, allocation["weights"][agent], f"{len(items):,}", listed(items)
+        name = f"{agent} (paused)" if agent in paused else agent
+        limit = f" of {capacities[agent]:,}" if agent in capacities else ""
+        yield name, allocation["weights"][agent], f"{len(items):,}{limit}", listed(items)
 
 
 def _write_rows(form: Format, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -11,7 +11,8 @@ import typer
 
 from streamfair.cli.connection import takes_client
 from streamfair.cli.options import option
-from streamfair.cli.terminal import write_lines
+from streamfair.cli.terminal import shown, write_lines
+from streamfair.client.narration import narrate
 from streamfair.client.remote import Client
 from streamfair.errors import Gone
 
@@ -22,27 +23,41 @@ def tail(
     pool: Annotated[str | None, typer.Argument(help="Without it, every pool.")] = None,
     after: Annotated[int | None, option("after", "Start after this seq.", min=-1)] = None,
     no_follow: Annotated[bool, option("no-follow", "Stop at the present.")] = False,
+    words: Annotated[bool, option("words", "Print for people, in place of JSON.")] = False,
 ) -> None:
     """Print changes as JSON Lines, from the first, and go on as they come.
 
     Example: streamfair tail leads --after 100
     """
     with suppress(asyncio.CancelledError):
-        asyncio.run(_tail(client, pool, after, follow=not no_follow))
+        asyncio.run(_tail(client, pool, after, follow=not no_follow, words=words))
 
 
-async def _tail(client: Client, pool: str | None, after: int | None, follow: bool) -> None:
+async def _tail(
+    client: Client, pool: str | None, after: int | None, follow: bool, words: bool
+) -> None:
     _end_with_the_reader()
     async with client:
         try:
-            async with aclosing(client.records(pool, after=after, follow=follow)) as batches:
-                async for records in batches:
-                    write_lines(records)
+            await (_in_words if words else _as_published)(client, pool, after, follow)
         except Gone as gone:
             if pool is None:
                 raise
             now = (await client.allocation(pool))["seq"]
             raise Gone(f"{gone}: 'streamfair show', and then --after {now}") from None
+
+
+async def _as_published(client: Client, pool: str | None, after: int | None, follow: bool) -> None:
+    async with aclosing(client.records(pool, after=after, follow=follow)) as batches:
+        async for records in batches:
+            write_lines(records)
+
+
+async def _in_words(client: Client, pool: str | None, after: int | None, follow: bool) -> None:
+    async with aclosing(client.changes(pool, after=after, follow=follow)) as changes:
+        async for change in changes:
+            label = "" if pool else f"{change.pool} "
+            write_lines([shown(label + line).encode() for line in narrate(change)])
 
 
 def _end_with_the_reader() -> None:

@@ -65,6 +65,9 @@ class HttpTransport:
     async def explain(self, pool: str, agent: str) -> Document:
         return await self._document("pools", pool, "agents", agent)
 
+    async def explain_item(self, pool: str, item: str) -> Document:
+        return await self._document("pools", pool, "items", item)
+
     async def export(self, pool: str) -> bytes:
         return await self._body("GET", ["pools", pool, "snapshot"])
 

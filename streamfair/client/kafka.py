@@ -17,7 +17,7 @@ from streamfair.state.recovery import recover
 from streamfair.state.store import Store
 from streamfair.state.trail import Trail
 from streamfair.views.allocation import allocation, summary
-from streamfair.views.explanation import explain
+from streamfair.views.explanation import explain, explain_item
 
 WAIT_SECONDS = 30
 READ_ATTEMPTS = 3
@@ -52,6 +52,9 @@ class KafkaTransport:
 
     async def explain(self, pool: str, agent: str) -> Document:
         return explain((await self._pool(pool))[0], agent)
+
+    async def explain_item(self, pool: str, item: str) -> Document:
+        return explain_item((await self._pool(pool))[0], item)
 
     async def export(self, pool: str) -> bytes:
         return b"".join(archive.export((await self._pool(pool, deciding=True))[0]))

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Iterable, Iterator, Sequence
 from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Self
 
@@ -12,6 +12,7 @@ from streamfair.client.messages import Change, Event, Outcome, encode
 from streamfair.client.mirror import Mirror
 from streamfair.client.transport import Document, Place, Transport
 from streamfair.engine.changes import Joiner
+from streamfair.engine.rejections import near_miss
 from streamfair.errors import BadInput, Gone, NotFound, Refused, Unavailable
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.waiting import Backoff
@@ -34,6 +35,7 @@ class Client:
         kafka: str | Cluster | None = None,
     ) -> None:
         self._transport: Transport
+        self._on_kafka = kafka is not None
         if kafka is None:
             from streamfair.client.http import HttpTransport
 
@@ -67,11 +69,14 @@ class Client:
         return await self._transport.pools()
 
     async def allocation(self, pool: str) -> Document:
-        """The pool's `agents` and `owners`, as of its `seq`."""
-        return await self._transport.allocation(pool)
+        """The pool's `agents`, `owners`, `holders`, `waiting` and `unfair`, as of its `seq`."""
+        return await self._looking(pool, self._transport.allocation(pool))
 
     async def explain(self, pool: str, agent: str) -> Document:
-        return await self._transport.explain(pool, agent)
+        return await self._looking(pool, self._transport.explain(pool, agent))
+
+    async def explain_item(self, pool: str, item: str) -> Document:
+        return await self._looking(pool, self._transport.explain_item(pool, item))
 
     async def export(self, pool: str) -> bytes:
         """The pool as a file for `streamfair snapshot import`."""
@@ -128,9 +133,19 @@ class Client:
             async for change in changes:
                 yield change
 
+    async def _looking(self, pool: str, look: Awaitable[Document]) -> Document:
+        """Over Kafka there is no service to say which pool may have been meant."""
+        try:
+            return await look
+        except NotFound as error:
+            if not self._on_kafka or str(error) != f"there is no pool {pool!r}":
+                raise
+            names = (one["pool"] for one in await self.pools())
+            raise NotFound(f"{error}{near_miss(pool, names)}") from None
+
     async def _load(self, mirror: Mirror) -> Place | None:
         try:
-            allocation = await self.allocation(mirror.pool)
+            allocation = await self._transport.allocation(mirror.pool)
         except NotFound:
             if mirror.seq >= 0:
                 mirror.clear()

@@ -13,12 +13,13 @@ import orjson
 
 from streamfair.engine import Pool
 from streamfair.engine.changes import Joiner, seq_of
-from streamfair.engine.events import parse_exactly
+from streamfair.engine.events import Event, parse_exactly
 from streamfair.errors import Undecided
 from streamfair.logs.protocol import Headers, Record
 
 HEADER = "streamfair-reply"
 Outcome = dict[str, Any]
+_ABOUT_ITEMS = (None, "item", "reopen", "update", "remove", "cancel")
 
 
 def return_address(headers: Headers) -> tuple[bytes, int] | None:
@@ -37,13 +38,41 @@ def line(index: int, status: bytes, record: bytes) -> bytes:
 
 def answer(event: bytes | None, pool: Pool, records: list[bytes]) -> tuple[bytes, list[bytes]]:
     """The status and the records that answer an event which the pool has just applied."""
-    if records:  # an item that opened its pool has two changes; the sender asked about the last
-        return b"accepted", [one for one in records if seq_of(one) == pool.seq]
-    repeat: dict[str, object] = {"v": 1, "pool": pool.name, "seq": pool.seq}
-    fields = parse_exactly(event)
-    if fields.get("type") in (None, "item", "remove"):
-        repeat |= {"item": str(fields["item"]), "owner": pool.owner(str(fields["item"]))}
-    return b"repeat", [orjson.dumps(repeat)]
+    if not records:
+        return b"repeat", [orjson.dumps(_repeat(parse_exactly(event), pool))]
+    # An item that opened its pool has two changes. The sender asked about the last.
+    records = [one for one in records if seq_of(one) == pool.seq]
+    if b',"cause":"update","item":' in records[-1]:  # this change does not tell who kept a copy
+        last = orjson.loads(records[-1])
+        records[-1] = orjson.dumps(last | _present_holders(pool, last["item"]))
+    return b"accepted", records
+
+
+def _repeat(event: Event, pool: Pool) -> Outcome:
+    repeat: Outcome = {"v": 1, "pool": pool.name, "seq": pool.seq}
+    kind = event.get("type")
+    if kind in _ABOUT_ITEMS and event.get("item") is not None:
+        repeat |= {"item": str(event["item"]), **_present_holders(pool, str(event["item"]))}
+    if pool.hint and kind not in ("open", "close"):
+        repeat["note"] = pool.hint
+    return repeat
+
+
+def _present_holders(pool: Pool, name: str) -> Outcome:
+    board, item = pool.board, pool.inventory.numbers.get(name)
+    if item is None:
+        return {"owner": None}
+    holders = [board.agents[seat] for seat in board.holders[item] or ()]
+    return _holders(holders, board.rules_of(item).copies)
+
+
+def _holders(holders: Sequence[str | None], copies: int) -> Outcome:
+    fields: Outcome = {"owner": holders[0] if holders else None}
+    if copies > 1:
+        fields["holders"] = holders
+    if len(holders) < copies:
+        fields["waits"] = True
+    return fields
 
 
 class Replies:
@@ -101,6 +130,7 @@ class _Sender:
             if whole is None:
                 return
             outcome = whole
-            if outcome["cause"] == "item":
-                outcome["owner"] = outcome["changes"][0]["to"]
+            if outcome["cause"] in ("item", "reopen"):
+                takers = [one["to"] for one in whole["changes"] if one["item"] == whole["item"]]
+                outcome |= _holders(takers, whole.get("copies", 1))
         self.outcomes[index] = outcome
