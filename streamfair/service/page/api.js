@@ -19,10 +19,13 @@ async function get(path) {
 }
 
 const route = (pool, rest) => `pools/${encodeURIComponent(pool)}/${rest}`;
+const about = async (pool, rest) => (await get(route(pool, rest))).json();
 
 export const pools = async () => (await (await get("pools")).json()).pools;
 export const rejects = async () => (await (await get("rejects?limit=20")).json()).rejects;
-export const overview = async (pool) => (await get(route(pool, "overview"))).json();
+export const overview = (pool, order) => about(pool, `overview?order=${order}`);
+export const search = (pool, text) => about(pool, `search?text=${encodeURIComponent(text)}`);
+export const explanation = (pool, kind, name) => about(pool, `${kind}s/${encodeURIComponent(name)}`);
 
 // The last few changes up to `seq`. One change can be huge, so reading stops at a limit.
 export async function latestChanges(pool, seq) {

@@ -2,25 +2,20 @@
 
 import * as api from "./api.js";
 import { drawEnvy, drawMoves } from "./charts.js";
+import { counted, fill, part } from "./elements.js";
 import * as lists from "./lists.js";
+import * as search from "./search.js";
+import { shares } from "./shares.js";
 
 const PAUSE_MS = 700;
 const POOLS_SHOWN = 50;
 
-const part = (id) => document.getElementById(id);
 let drawn = null;
 let wake = () => {};
 
 function chosenPool(pools) {
   const named = pools.find(({ pool }) => `#${encodeURIComponent(pool)}` === location.hash);
   return named ?? pools[0];
-}
-
-// Replacing what has not changed would take the reader's selection and focus away.
-function fill(id, nodes) {
-  const old = part(id).children;
-  if (old.length === nodes.length && nodes.every((node, at) => node.isEqualNode(old[at]))) return;
-  part(id).replaceChildren(...nodes);
 }
 
 function showPools(pools, chosen) {
@@ -32,26 +27,57 @@ function showPools(pools, chosen) {
   if (!chosen) part("pool").hidden = true;
 }
 
-async function showPool(name) {
-  const pool = await api.overview(name);
-  const changes = await api.latestChanges(name, pool.seq);
-  const { counted } = lists;
-  part("pool").hidden = false;
-  part("name").textContent = name;
-  part("facts").textContent = [
-    `${pool.guarantee} by ${pool.allocator}`,
+function facts(pool) {
+  const some = (number, words) => number > 0 && `${number.toLocaleString()} ${words}`;
+  return [
+    pool.accounts ? pool.allocator : `${pool.guarantee} by ${pool.allocator}`,
     counted(pool.agents, "agent"),
-    counted(pool.items, "item"),
-    counted(pool.moves, "move"),
-  ].join(" · ");
-  const shown = pool.names.length;
-  part("more-agents").textContent = shown < pool.agents ? `The first ${shown} agents.` : "";
+    some(pool.paused, "paused"),
+    some(pool.full, "full"),
+    counted(pool.items, pool.accounts ? "open item" : "item"),
+    some(pool.waiting, "waiting"),
+    !pool.accounts && counted(pool.moves, "move"),
+  ].filter(Boolean);
+}
+
+function showShares(pool) {
+  const shown = pool.shares.length;
+  part("shares-title").textContent = pool.accounts ? "Received and due" : "Shares";
+  part("shares-note").textContent = pool.accounts
+    ? "All that each agent has been given. The tick is its due."
+    : "Of all that each agent may hold, as it values it. The tick is an even share.";
+  fill("shares", shares(pool));
+  part("more-agents").textContent =
+    shown < pool.agents ? `${shown} of ${counted(pool.agents, "agent")}; search finds any.` : "";
+}
+
+function showWaiting({ line, waiting, accounts }) {
+  const first = line.length < waiting ? `The first ${line.length} of ${waiting.toLocaleString()}, in` : "In";
+  part("waiting-card").hidden = !waiting && !accounts;
+  part("waiting-note").textContent = waiting ? `${first} order of service.` : "Nothing is waiting.";
+  fill("waiting", line.map(lists.waitingItem));
+}
+
+async function showPool(name) {
+  const pool = await api.overview(name, part("order").value);
+  const changes = await api.latestChanges(name, pool.seq);
+  part("pool").hidden = false;
+  part("pool").className = pool.accounts ? "rota" : "";
+  part("name").textContent = name;
+  part("facts").textContent = facts(pool).join(" · ");
+  part("unfair").hidden = !pool.unfair;
+  part("unfair").textContent = pool.unfair_why ?? "";
   part("line").hidden = !pool.blocks;
-  fill("shares", lists.shares(pool));
+  part("envy-card").hidden = part("moves-card").hidden = pool.accounts;
+  showShares(pool);
+  showWaiting(pool);
   fill("blocks", (pool.blocks ?? []).map(lists.block));
   fill("changes", changes.reverse().map(lists.change));
-  drawEnvy(part("envy"), part("envy-note"), pool);
-  drawMoves(part("moves"), pool);
+  if (!pool.accounts) {
+    drawEnvy(part("envy"), part("envy-note"), pool);
+    drawMoves(part("moves"), pool);
+  }
+  await search.follow(pool);
 }
 
 async function refresh() {
@@ -60,7 +86,7 @@ async function refresh() {
   showPools(pools, chosen);
   part("refused").hidden = rejects.length === 0;
   fill("rejects", rejects.reverse().map(lists.rejection));
-  const now = JSON.stringify([chosen, innerWidth]);
+  const now = JSON.stringify([chosen, innerWidth, part("order").value]);
   if (chosen && now !== drawn) await showPool(chosen.pool);
   drawn = now;
 }
@@ -70,7 +96,7 @@ part("login").onsubmit = (event) => {
   api.setToken(part("token").value.trim());
   wake();
 };
-onhashchange = part("filter").oninput = () => wake();
+onhashchange = part("filter").oninput = part("order").onchange = () => wake();
 
 for (;;) {
   const failure = document.hidden && drawn ? null : await refresh().catch((error) => error);

@@ -18,16 +18,9 @@ function surface(canvas) {
   return { pen, width, height };
 }
 
-// From -1 to 1: by how much `agent` prefers the other's bundle to its own, weight for weight.
-function envy({ worth, fair_shares: weights }, agent, other) {
-  const own = worth[agent][agent] / weights[agent];
-  const theirs = worth[agent][other] / weights[other];
-  return (theirs - own) / (Math.max(Math.abs(own), Math.abs(theirs)) || 1);
-}
-
-export function drawEnvy(canvas, note, pool) {
+// `envy` runs from -1 to 1: by how much a row's agent prefers a column's bundle to its own.
+export function drawEnvy(canvas, note, { names, envy }) {
   const { pen, width, height } = surface(canvas);
-  const { names } = pool;
   const labelled = names.length <= LABELLED_AGENTS_MAX;
   const [left, top] = labelled ? [62, 20] : [0, 0];
   const [wide, high] = [(width - left) / names.length, (height - top) / names.length];
@@ -40,7 +33,7 @@ export function drawEnvy(canvas, note, pool) {
   });
   names.forEach((_, agent) =>
     names.forEach((_, other) => {
-      const amount = envy(pool, agent, other);
+      const amount = envy[agent][other];
       pen.fillStyle = amount > 0 ? warm : amount < 0 ? calm : rule;
       pen.globalAlpha = Math.min(1, amount > 0 ? 0.4 + amount : 0.15 - 0.8 * amount);
       pen.fillRect(left + other * wide, top + agent * high, wide - gap, high - gap);
@@ -50,7 +43,11 @@ export function drawEnvy(canvas, note, pool) {
   canvas.onmousemove = ({ offsetX, offsetY }) => {
     const [agent, other] = [(offsetY - top) / high, (offsetX - left) / wide].map(Math.floor);
     if (!(agent in names && other in names) || agent === other) return canvas.onmouseleave();
-    const amount = envy(pool, agent, other);
+    const amount = envy[agent][other];
+    if (amount === null) {
+      note.textContent = `${names[agent]} and ${names[other]} are not compared here.`;
+      return;
+    }
     const verdict = amount > 0 ? "envies" : "does not envy";
     const margin = (100 * Math.abs(amount)).toFixed(1);
     note.textContent = `${names[agent]} ${verdict} ${names[other]}, by a margin of ${margin}%.`;
