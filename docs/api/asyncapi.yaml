@@ -1,7 +1,7 @@
 asyncapi: 3.0.0
 info:
   title: streamfair
-  version: 1.0.0
+  version: 1.1.0
   description: The service's topics on Kafka and MQTT. Operations are named from the service's side.
 defaultContentType: application/json
 servers:
@@ -37,7 +37,9 @@ channels:
     messages: *event
   mqttChanges:
     address: "{prefix}/pools/{pool}/changes"
-    description: QoS 1, at least once. Drop repeats by seq.
+    description: >-
+      QoS 1, at least once. Drop repeats by seq and part. Changes are split to fit the broker's
+      packets, and a part may have a slice of agents, weights or waiting, or none.
     servers: *mqtt
     parameters:
       prefix: *prefixParameter
@@ -45,7 +47,7 @@ channels:
     messages: *change
   mqttAgentChanges:
     address: "{prefix}/pools/{pool}/agents/{agent}"
-    description: The changes in which this agent gains or loses, with only those entries.
+    description: The changes in which this agent gains or loses, with only those entries and no waiting.
     servers: *mqtt
     parameters: { prefix: *prefixParameter, pool: *encoded, agent: *encoded }
     messages: *change

@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: streamfair
-  version: 1.0.0
+  version: 1.1.0
   description: For JSON Lines and server-sent events, the schema is that of one line or one event's data.
 servers: [{ url: "http://127.0.0.1:8420" }]
 security: [{}, { token: [] }]
@@ -9,6 +9,7 @@ paths:
   /events:
     post:
       summary: Store one event, or JSON Lines of them
+      description: Up to 32 MiB and 500,000 lines.
       parameters:
         - { name: wait, in: query, description: Answer with each outcome., schema: { type: boolean } }
       requestBody:
@@ -30,6 +31,13 @@ paths:
   /pools:
     get:
       summary: The open pools
+      parameters:
+        - name: like
+          in: query
+          description: >-
+            Only those whose names differ from this one in case, spacing or Unicode form alone.
+            Partitions of over 5,000 pools are left out.
+          schema: { type: string }
       responses:
         "200":
           description: By name.
@@ -52,7 +60,7 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [pool, seq, epoch, allocator, agents, weights, moves, owners]
+                required: [pool, seq, epoch, allocator, agents, weights, moves, owners, holders, waiting, unfair]
                 properties:
                   pool: { type: string }
                   seq: { type: integer }
@@ -61,12 +69,40 @@ paths:
                   agents: &names { type: array, items: { type: string } }
                   weights: &texts { type: object, additionalProperties: { type: string } }
                   moves: { type: integer }
-                  owners: *texts
+                  capacities:
+                    description: Of the agents that have one.
+                    type: object
+                    additionalProperties: &integer { type: integer }
+                  paused: *names
+                  unfair: &unfair
+                    description: As in the latest change, or null.
+                    anyOf: [{ type: "null" }, { $ref: "change.schema.json#/properties/unfair" }]
+                  owners:
+                    description: Each item that has a holder, to its first, in order of arrival.
+                    type: object
+                    additionalProperties: { type: string }
+                  holders:
+                    description: Each item with several copies, to all who hold it.
+                    type: object
+                    additionalProperties: *names
+                  waiting:
+                    description: The items that lack a holder for some copy, in order of service.
+                    type: array
+                    items: { type: string }
+                  copies: { description: Where not 1., type: object, additionalProperties: *integer }
+                  priorities: { description: Where not 0., type: object, additionalProperties: *integer }
+                  unheld:
+                    description: Each item with no holder, to its place from 0 among all items in order of arrival.
+                    type: object
+                    additionalProperties: *integer
         default: *error
   /pools/{pool}/changes:
     parameters: [*pool]
     get:
       summary: One pool's changes, with no gap, until it closes
+      description: &eventSource >-
+        A request that follows with "Accept: text/event-stream" gets, in place of 429 or 503, a stream
+        that has the reason as a comment and breaks off, so that a browser's EventSource returns.
       parameters:
         - { name: after, in: query, description: A seq., schema: { type: integer, minimum: -1 } }
         - name: epoch
@@ -88,16 +124,39 @@ paths:
   /pools/{pool}/agents/{agent}:
     parameters: [*pool, { name: agent, in: path, required: true, schema: { type: string } }]
     get:
-      summary: An agent's bundle, share and envy
+      summary: An agent's bundle, share and envy, or on rota its account
       responses:
         "200":
           description: Values are decimal strings, as this agent sees them.
           content:
             application/json: { schema: { $ref: "#/components/schemas/Explanation" } }
         default: *error
+  /pools/{pool}/items/{item}:
+    parameters: [*pool, { name: item, in: path, required: true, schema: { type: string } }]
+    get:
+      summary: Who holds an item, who else could, and why it waits
+      responses:
+        "200":
+          description: The explanation.
+          content:
+            application/json: { schema: { $ref: "#/components/schemas/ItemExplanation" } }
+        default: *error
+  /pools/{pool}/search:
+    parameters: [*pool]
+    get:
+      summary: Agents and items by a part of their names, in any case
+      parameters: [{ name: text, in: query, schema: { type: string } }]
+      responses:
+        "200":
+          description: Up to 8 of each, with an exact match first.
+          content:
+            application/json:
+              schema: { type: object, required: [agents, items], properties: { agents: *names, items: *names } }
+        default: *error
   /pools/{pool}/overview:
     parameters: [*pool]
     get:
+      parameters: [{ name: order, in: query, schema: { enum: [listed, worst], default: listed } }]
       summary: What the live page draws. Fields beyond the summary may change with the page.
       responses:
         "200":
@@ -115,6 +174,7 @@ paths:
   /changes:
     get:
       summary: Every pool's changes, from the oldest that is held
+      description: *eventSource
       parameters: [*follow, *resume]
       responses:
         "200": { description: As for one pool; ids are opaque., content: *changes }
@@ -167,16 +227,16 @@ components:
   responses:
     Error:
       description: >-
-        400 a wrong request, 401 no token, 403 a foreign Origin or Host, 404 no such pool or agent,
-        410 changes no longer held, 413 too large, 429 overloaded, 503 the log or the pool is not
-        available just now, 504 stored but not yet applied.
+        400 a wrong request, 401 no token, 403 a foreign Origin or Host, 404 no such pool, agent
+        or item, 410 changes no longer held, 413 too large, 429 overloaded, 503 the log or the pool
+        is not available just now, 504 stored but not yet applied.
       content:
         application/json:
           schema: { type: object, required: [error], properties: { error: { type: string } } }
   schemas:
     Summary:
       type: object
-      required: [pool, seq, allocator, agents, items, moves]
+      required: [pool, seq, allocator, agents, items, moves, waiting, unfair]
       properties:
         pool: { type: string }
         seq: { type: integer }
@@ -184,25 +244,50 @@ components:
         agents: { type: integer }
         items: { type: integer }
         moves: { type: integer }
+        waiting: { type: integer, description: How many items lack a holder for some copy. }
+        unfair: *unfair
     Outcome:
       type: object
       required: [status]
       properties:
-        owner: { type: [string, "null"], description: Who has the event's item. }
+        owner: { type: [string, "null"], description: The first holder of the event's item. }
+        holders: { type: array, items: { type: string }, description: "All of them, if it has several copies." }
+        waits: { const: true, description: If a copy of that item has no holder. }
+        note: { type: string, description: On a repeat that may not have been meant as one. }
       oneOf:
         - { $ref: change.schema.json, properties: { status: { const: accepted } } }
         - { $ref: rejection.schema.json, properties: { status: { const: rejected } } }
         - { required: [pool, seq], properties: { status: { const: repeat } } }
     Explanation:
       type: object
-      required: [pool, seq, agent, guarantee, weight, bundle, value, share, fair_share, envies]
+      required: [pool, seq, agent, guarantee, weight, bundle, value, share, fair_share, envies, text]
       properties:
-        guarantee: { enum: [EF1, PROPa] }
+        pool: { type: string }
+        seq: { type: integer }
+        agent: { type: string }
+        text: &text { type: array, items: { type: string }, description: The same in sentences. Their words may change. }
+        guarantee: { enum: [EF1, PROPa, share], description: share is rota's. }
+        takes_rules: { type: boolean, description: Whether the pool's allocator does. }
         weight: { type: string }
+        capacity: { type: [integer, "null"] }
+        skills: *names
+        paused: { type: boolean }
+        full: { type: boolean }
         bundle: *names
-        value: { type: string }
-        share: { type: [number, "null"], description: Of all bundles' value; null if that is 0. }
-        fair_share: { type: number, description: The agent's part of all the weights. }
+        value: { type: string, description: "Of the bundle; on rota, its size." }
+        share:
+          type: [number, "null"]
+          description: >-
+            Of all bundles' value, less the goods that the agent may not hold; on rota, of all that
+            was received. Null if that is 0.
+        fair_share: { type: number, description: "The agent's part of all the weights; on rota, of all that is due." }
+        restricted: { type: boolean, description: Whether share leaves out an item that the agent may not hold. }
+        values_nothing: { type: boolean, description: Whether there are items and each is worth 0 to it. }
+        open: { type: integer, description: "On rota: how many items it holds now." }
+        given: { type: integer, description: "On rota: how many count on its account." }
+        received: { type: string, description: "On rota: their sizes together." }
+        due: { type: string, description: On rota. }
+        behind: { type: string, description: "On rota: due less received." }
         envies:
           type: array
           items:
@@ -210,9 +295,35 @@ components:
             required: [agent, value, by, without]
             properties:
               agent: { type: string }
-              value: { type: string, description: Of that agent's bundle. }
+              value: { type: string, description: "Of that agent's bundle, as far as the rules count it." }
               by: { type: string }
               without:
-                description: The item whose removal ends the envy. Under PROPa there may be none.
+                description: The item whose removal ends the envy. Under PROPa, or in an unfair pool, there may be none.
                 type: [object, "null"]
                 required: [item, owner, value]
+    ItemExplanation:
+      type: object
+      required: [pool, seq, item, holders, copies, missing, why, others, text]
+      properties:
+        pool: { type: string }
+        seq: { type: integer }
+        item: { type: string }
+        text: *text
+        holders: *names
+        copies: { type: integer }
+        priority: { type: integer }
+        pinned: { anyOf: [{ type: boolean }, *names] }
+        missing: { type: integer, description: How many copies wait. }
+        place: { type: [integer, "null"], description: "In the order of service, from 1, if it waits." }
+        why: { type: [string, "null"], description: "If it waits, why, in words." }
+        obstacles: { type: string, description: "What stops the agents that are not able, in words." }
+        others:
+          description: >-
+            The agents that do not hold it, each under the most lasting thing that stops it: excepted,
+            unlisted (not in only), unskilled, paused, full; or else under able, the keenest first.
+          type: object
+          propertyNames: { enum: [able, full, paused, unskilled, excepted, unlisted] }
+          additionalProperties:
+            type: object
+            required: [count, agents]
+            properties: { count: { type: integer }, agents: { type: array, maxItems: 100 } }

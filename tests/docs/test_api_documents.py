@@ -14,6 +14,7 @@ from referencing.jsonschema import DRAFT202012
 
 from streamfair.engine import Code
 from streamfair.service.http.server import application
+from tests.support import unruly
 from tests.support.service import run
 from tests.support.streams import encoded, mixed
 
@@ -38,14 +39,33 @@ GOOD = [
         "valuation": "coverage",
     },
     {"pool": "t", "item": "x", "tags": ["north"]},
+    *({**event, "pool": kind} for kind in unruly.KINDS for _, event, _ in unruly.play(kind, 70)),
+    {"type": "open", "pool": "r", "agents": ["a"], "allocator": "rota", "rules": {"slack": 0.5}},
+    {"pool": "r", "item": "x", "value": 2, "values": {"a": 1}, "rules": {"copies": 2}},
+    {
+        "type": "open",
+        "pool": "s",
+        "agents": ["a", "b"],
+        "rules": {"agents": {"a": {"capacity": 1}}},
+    },
+    *({"pool": "s", "item": item, "rules": {"held_by": ["a"]}} for item in "xy"),
+    {"type": "update", "pool": "s", "item": "x", "values": {"a": 2}, "merge": True},
+    {"type": "improve", "pool": "s", "moves": 5, "envy_only": True},
+    {"pool": "s", "item": "z", "rules": {"needs": ["es"]}},
 ]
 MALFORMED = [
     {"type": "itme"},
     {"type": "open", "agents": []},
-    {"pool": "pool-0", "item": "y"},
     {"pool": "pool-0", "item": "y", "value": "lots"},
     {"pool": "pool-0", "item": "y", "value": 2**63},
-    {"pool": "pool-0", "item": "y", "value": 1, "values": {}},
+    {"pool": "s", "item": "new", "rules": {"exept": ["a"]}},
+    {"pool": "s", "item": "new", "rules": {"copies": 0}},
+    {"pool": "s", "item": "new", "rules": {"only": "a"}},
+    {"pool": "s", "type": "update", "item": "x", "agent": "a", "rules": {"priority": 1}},
+    {"pool": "s", "type": "update", "item": "x", "rules": {"held_by": ["a"]}},
+    {"pool": "s", "type": "update", "agent": "a", "rules": {"capacity": -1}},
+    {"pool": "s", "type": "improve"},
+    {"type": "open", "pool": "new", "agents": ["a"], "rules": {"paused": True}},
     {"pool": "pool-0", "type": "join", "agent": "z", "weight": 0},
 ]
 
@@ -77,7 +97,9 @@ def test_replay_speaks_the_schemas():
         for document in documents:
             validator(f"{name}.schema.json").validate(document)
     fields = set().union(*changes) | {"part", "more"}
-    assert fields == set(DOCUMENTS["change.schema.json"]["properties"])
+    described = DOCUMENTS["change.schema.json"]["properties"]
+    assert fields == set(described)
+    assert {change["cause"] for change in changes} == set(described["cause"]["enum"])
 
 
 def test_every_route_answers_as_the_openapi_document_says(site):
@@ -89,9 +111,13 @@ def test_every_route_answers_as_the_openapi_document_says(site):
         ("/pools/{pool}", "get", service.get("/pools/nope")),
     ]
     for path in OPENAPI["paths"].keys() - {"/events"}:
-        response = service.get(path.format(pool="pool-2", agent="a4") + "?follow=false")
-        assert response.status == 200
-        exchanges.append((path, "get", response))
+        for pool, agent, item in [("pool-2", "a4", "g1"), ("r", "a", "x"), ("s", "b", "z")]:
+            response = service.get(path.format(pool=pool, agent=agent, item=item) + "?follow=false")
+            assert response.status == 200
+            exchanges.append((path, "get", response))
+    for name, path in [("Explanation", "agents/{agent}"), ("ItemExplanation", "items/{item}")]:
+        answers = [answer.json for at, _, answer in exchanges if at == "/pools/{pool}/" + path]
+        assert set().union(*answers) == set(OPENAPI["components"]["schemas"][name]["properties"])
 
     for path, method, response in exchanges:
         place = f"paths/{path.replace('/', '~1')}/{method}/responses/{response.status}"

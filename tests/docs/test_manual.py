@@ -67,7 +67,7 @@ def test_the_recipes_for_clients(on_kafka, kafka, mqtt, tmp_path):
     ]:
         text = text.replace(printed, own)
     run_examples(text, tmp_path, shell_too=True)
-    assert len(service.get("/pools").json["pools"]) == 4
+    assert len(service.get("/pools").json["pools"]) == 5
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))
