@@ -2,16 +2,22 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Awaitable, Callable
 from contextlib import aclosing
+from functools import partial
 from pathlib import Path
 
-from streamfair import Change, Client
-from streamfair.demo.story import LEADS, Story
+from streamfair import Client
+from streamfair.client.narration import narrate
+from streamfair.demo.story import DESK, LEADS, Story, desk
 from streamfair.logs.sqlite import SqliteLog
 from streamfair.service import daemon
 from streamfair.service.http.guard import Door
 from streamfair.service.worker import Policy
 from streamfair.waiting import within
+
+Pause = Callable[[], Awaitable[bool]]
+"""Waits between two events, and tells whether the demo is to stop."""
 
 
 async def play(
@@ -38,39 +44,54 @@ async def _show(door: Door, pause_seconds: float, stay: bool, stop: asyncio.Even
         await client.pools()  # waits until the service has started
         _say(f"streamfair is running. Watch it live at {door.url}")
         _say("The stream is simulated: every name and value in it is made up.")
-        moves: Counter[str] = Counter()
-        async with aclosing(client.changes(LEADS)) as subscription:
-            for step in Story():
-                if isinstance(step, str):
-                    _say(f"\n{step}")
-                    continue
-                (outcome,) = await client.ask(step)
-                if step["pool"] != LEADS:
-                    continue
-                if outcome.change:
-                    change = await anext(subscription)
-                    moves[change.cause] += len(change.moves)
-                    _narrate(change)
-                else:
-                    _say(f"       rejected ({outcome.code}): {outcome.reason}")
-                if await within(pause_seconds, stop):
-                    return
-    _say("\nAfter every event, nobody envied anybody by more than one lead (EF1).")
-    _say(f"Moves: {moves['item']} for new leads, {moves.total() - moves['item']} for all the rest.")
+        for act in (_leads, _desk):
+            await act(client, partial(within, pause_seconds, stop))
+            if stop.is_set():
+                return
     if stay:
-        _say(f"The page stays up at {door.url} until you press Ctrl-C.")
+        _say(f"\nThe page stays up at {door.url} until you press Ctrl-C.")
         await stop.wait()
 
 
-def _narrate(change: Change) -> None:
-    steps = [
-        f"{one.item}: {one.giver or 'new'} -> {one.taker or 'removed'}" for one in change.transfers
-    ]
-    for at, step in enumerate(steps or ["nothing moves"]):
-        _say(f"  {change.seq:>3}  {change.cause:<8}{step}" if at == 0 else f"{'':15}{step}")
-    if change.why:
-        _say(f"{'':15}why: {change.why}")
+async def _leads(client: Client, pause: Pause) -> None:
+    moves: Counter[str] = Counter()
+    async with aclosing(client.changes(LEADS)) as subscription:
+        for step in Story():
+            if isinstance(step, str):
+                _say(f"\n{step}")
+                continue
+            (outcome,) = await client.ask(step)
+            if step["pool"] != LEADS:
+                continue
+            if outcome.change:
+                change = await anext(subscription)
+                moves[change.cause] += len(change.moves)
+                _say(*narrate(change))
+            else:
+                _say(f"       rejected ({outcome.code}): {outcome.reason}")
+            if await pause():
+                return
+    _say("\nAfter every event, nobody envied anybody by more than one lead (EF1).")
+    _say(f"Moves: {moves['item']} for new leads, {moves.total() - moves['item']} for all the rest.")
 
 
-def _say(text: str) -> None:
-    print(text, flush=True)
+async def _desk(client: Client, pause: Pause) -> None:
+    earlier, watched = desk()
+    _say("\nNext, a help desk on rota. Its agents have shifts, skills and room for two tickets.")
+    _say(f"We skip its first {len(earlier):,} events. A ticket's size is its minutes of work.")
+    await client.ask(*earlier)
+    for event in watched:
+        (outcome,) = await client.ask(event)
+        if outcome.change:
+            _say(*narrate(outcome.change))
+        if await pause():
+            return
+    pool = await client.allocation(DESK)
+    _say(f"\nMoves: {pool['moves']}. Each agent has had about its due for the time it was able:")
+    for agent in pool["agents"]:
+        told = await client.explain(DESK, agent)
+        _say(f"  {agent:<5}{float(told['received']):>6,.0f} minutes of {float(told['due']):,.0f}")
+
+
+def _say(*lines: str) -> None:
+    print(*lines, sep="\n", flush=True)

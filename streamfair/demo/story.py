@@ -4,12 +4,22 @@ import random
 from collections.abc import Iterator
 from typing import Any
 
+from streamfair.analysis import generate
+
+DESK = "simulated-desk"
 LEADS = "simulated-leads"
 SEGMENTS = "simulated-segments"
 Event = dict[str, Any]
 
 _REGIONS = ("north", "south", "east", "west")
 _HOME_REGIONS = {"ana": "north", "bo": "south", "cy": "east", "di": "west", "eli": "north"}
+
+
+def desk() -> tuple[list[Event], list[Event]]:
+    """A desk's first days, and then a busy stretch to watch."""
+    agents = ["ana", "bo", "cy", "di", "eli", "fay", "gus", "hal"]
+    events = list(generate.events("desk", 300, agents, shape=generate.Shape(capacity=2), pool=DESK))
+    return events[:-30], events[-30:]
 
 
 class Story:
