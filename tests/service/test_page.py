@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from streamfair.analysis import generate
 from tests.support.browser import browser_page
 from tests.support.streams import arrivals
 
@@ -65,6 +66,63 @@ def test_it_draws_blocks_and_200_agents(embedded, page):
 
     expect(page.locator(".share")).to_have_count(200)
     expect(page.locator("#line")).to_be_hidden()
+
+
+def test_a_desk_shows_its_queue_its_agents_and_their_accounts(embedded, page):
+    service = embedded.serve()
+    rules = {"capacity": 1, "agents": {"cy": {"paused": True, "skills": [MARKUP]}}}
+    service.ask(
+        {"type": "open", "agents": ["ana", "bo", "cy"], "allocator": "rota", "rules": rules},
+        {"item": "T1", "value": 30},
+        {"item": "T2", "rules": {"only": ["ana"]}},
+        {"item": MARKUP + "/3", "rules": {"needs": [MARKUP], "priority": 2}},
+    )
+    page.goto(service.url)
+
+    expect(page.locator("#facts")).to_contain_text("1 paused · 1 full · 3 open items · 2 waiting")
+    expect(page.locator(".share")).to_have_text(
+        ["anafull30 of 15 due, 1/1 open", "bo0 of 15 due, 0/1 open", "cypaused0 of 0 due, 0/1 open"]
+    )
+    expect(page.locator("#waiting li")).to_contain_text(
+        [f"{MARKUP}/3priority 2cy is paused; ana and bo lack the skill {MARKUP}", "T2ana is full"]
+    )
+    expect(page.locator("#envy")).to_be_hidden()
+    page.locator("#waiting button").first.click()
+    expect(page.locator("#sentences")).to_contain_text("It waits, at place 1")
+
+    service.ask({"type": "update", "agent": "cy", "rules": {"paused": False}})
+
+    expect(page.locator("#sentences")).to_contain_text(f"{MARKUP}/3 is held by cy")
+    expect(page.locator("#changes li").first).to_contain_text(f"{MARKUP}/3: waiting → cy")
+    expect(page.locator("#waiting li")).to_have_count(1)
+    assert page.locator("img").count() == 0
+
+
+def test_a_conference_can_be_sorted_and_searched_and_says_why_it_is_unfair(embedded, page):
+    service = embedded.serve()
+    service.ask(*generate.events("conference", 250, 200, shape=generate.Shape(scores=20)))
+    page.goto(service.url)
+    expect(page.locator(".share")).to_have_count(200)
+    expect(page.locator("#unfair")).to_be_hidden()
+
+    pins = {"values": {"a150": 1000}, "rules": {"pinned": ["a7"]}}
+    service.ask(*({"item": f"prize-{number}", **pins} for number in range(3)))
+    page.locator("#order").select_option("worst")
+
+    expect(page.locator("#unfair")).to_contain_text("a150 envies a7")
+    expect(page.locator("#unfair")).to_contain_text("are pinned")
+    expect(page.locator(".share .name").first).to_have_text("a150")
+    widths = page.eval_on_selector_all(".bar i", "bars => bars.map(bar => bar.offsetWidth)")
+    assert widths == sorted(widths)
+    page.locator("#sought").fill("PRIZE")
+    expect(page.locator("#found button")).to_have_count(3)
+    page.locator("#found button").last.click()
+    expect(page.locator("#sentences")).to_contain_text("prize-2 is held by a7")
+    page.locator("#sought").fill("a15")
+    page.keyboard.press("Enter")
+    expect(page.locator("#sentences")).to_contain_text("a15 holds")
+    page.locator("#sought").fill("nobody")
+    expect(page.locator("#found")).to_contain_text("No agent or item")
 
 
 def test_it_asks_for_the_token_and_outlives_a_restart(embedded, page):
