@@ -51,6 +51,10 @@ def serve(
     ] = None,
     max_items: MaxItems = Settings.items_max,
     max_pools: MaxPools = Settings.pools_max,
+    memory_mb: Annotated[
+        int | None,
+        option("memory-mb", "Memory to stay within (default: what the system allows).", min=192),
+    ] = None,
     max_subscribers: Annotated[int, option("max-subscribers", "Over HTTP.", min=1)] = 1000,
     retain_mb: Annotated[int, option("retain-mb", "Embedded: changes to keep.", min=1)] = 1024,
     backlog_mb: Annotated[
@@ -73,6 +77,7 @@ def serve(
     from streamfair.logs.kafka.log import KafkaLog
     from streamfair.logs.sqlite import SqliteLog
     from streamfair.service import daemon, logging
+    from streamfair.service.budget import Budget
     from streamfair.service.http.guard import Door
     from streamfair.service.worker import Policy
 
@@ -88,13 +93,14 @@ def serve(
     )
     settings = Settings(max_items, max_pools, agent_names(agents), allocator)
     _check_opening(settings)
-    policy = Policy(settings, accept_lost_input)
     log = (
         KafkaLog(cluster, partitions, door.url, session_seconds)
         if cluster
         else SqliteLog(data or DEFAULT_DATA, retain_mb << 20, backlog_mb << 20)
     )
     logging.configure(log_level)
+    budget = Budget.of_host(memory_mb and memory_mb << 20)
+    policy = Policy(settings, accept_lost_input, budget=budget)
     daemon.run(lambda stop: daemon.serve(log, door, policy, stop, broker), stop_seconds)
 
 

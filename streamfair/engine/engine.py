@@ -117,7 +117,7 @@ class Engine:
                 f"{self.settings.pools_max:,} pools are open; close some, or raise --max-pools",
             )
         if self._room:
-            self._room(None, footprint.of_opening(len(terms.weights)))
+            self._room(None, footprint.of_opening(terms))
         pool = Pool(name, terms, allocators=self._allocators)
         pool.ready()
         return pool

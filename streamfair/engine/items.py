@@ -51,7 +51,7 @@ def arrive(terms: Terms, inventory: Inventory, event: Arrival, worth: Worth) -> 
             inventory.originals[event.item] = inventory.print_of(item, listed)
 
     new = event.rules is not None or event.cause == "reopen"
-    growth = footprint.of_item(len(event.source), len(row), rules.copies)
+    growth = footprint.of_item(board, len(event.source), len(row), rules)
     return Step(_about(event, rules), write, remember, item, 2 if new else 1, growth)
 
 
@@ -84,8 +84,10 @@ def update(terms: Terms, inventory: Inventory, pricer: Pricer, event: ItemUpdate
         inventory.originals[event.item] = original
         inventory.ids += [""] * revalued
 
-    grows = revalued or rules.copies > board.rules_of(item).copies
-    growth = footprint.of_item(len(event.source), len(row), rules.copies) if grows else 0
+    old = board.rules_of(item)
+    growth = max(0, footprint.of_rules(rules) - footprint.of_rules(old))
+    if revalued or rules.copies > old.copies:
+        growth = footprint.of_item(board, len(event.source), len(row), rules)
     return Step(_about(event, rules), write, remember, item, 2, growth)
 
 

@@ -159,7 +159,8 @@ class Pool:
 
     @property
     def footprint(self) -> int:
-        return footprint.of_pool(self.inventory)
+        """The memory to allow for it, in bytes. This looks at the whole pool."""
+        return footprint.of_pool(self.terms, self.inventory, self.allocator)
 
     def _adopt(self, inventory: Inventory) -> None:
         self.inventory, self.board = inventory, inventory.board
@@ -213,7 +214,7 @@ class Pool:
         inventory, board, name = self.inventory, self.board, event.item
         row, plain, details = worth
         if self.room:
-            self.room(self, footprint.of_item(len(event.source), len(row), 1))
+            self.room(self, footprint.of_item(board, len(event.source), len(row)))
         allocator = recorded or self.allocator or self.ready()
         inventory.numbers[name] = item = board.append(row, plain)
         inventory.ids.append(name)

@@ -53,7 +53,7 @@ def join(terms: Terms, inventory: Inventory, pricer: Pricer, event: Join) -> Ste
         lambda: board.joined(board.seat(agent, event.weight, rules), column),
         lambda: inventory.admit(agent, member),
         format=2 if new else 1,
-        growth=footprint.of_joiner(board, len(column)),
+        growth=footprint.of_joiner(board, len(column), rules.skills),
     )
 
 
@@ -102,7 +102,8 @@ def update(terms: Terms, inventory: Inventory, event: AgentUpdate) -> Step | Rep
         board.set_agent_rules(seat, rules)
 
     about = _about("update", agent, rules)
-    return Step(about, write, lambda: inventory.originals.update(originals), format=2)
+    growth = max(0, footprint.of_skills(rules.skills) - footprint.of_skills(old.skills))
+    return Step(about, write, lambda: inventory.originals.update(originals), None, 2, growth)
 
 
 def reweigh(terms: Terms, inventory: Inventory, event: Reweigh) -> Step | Repeat:

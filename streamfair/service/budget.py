@@ -1,12 +1,62 @@
-"""How much memory this instance's pools may take, and how much each partition's do."""
+"""How much memory this instance's pools may take, and how much each partition's do.
 
-from collections.abc import Iterator
+A pool is charged its footprint when it was last weighed, and the most that each event since can
+have added. Weighing looks at the whole pool, so it gets only a small part of the time.
+
+The last of the budget is not for everyone: new pools are refused first, and then each pool as what
+is left falls below a sixteenth of its own size. So the pools that did not fill it go on.
+"""
+
+import threading
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from time import monotonic
+
+import structlog
+
+from streamfair.engine import Code, Pool, Rejected
+from streamfair.service import host
+from streamfair.state.store import JOURNAL_BYTES_MIN, Store
+
+PROGRAM_BYTES = 160 << 20
+"""Python, the libraries, and the batches under way."""
+REST_PER_WEIGHING = 50
+"""For each second of weighing, so many pass without."""
+RESTORE_PATIENCE_SECONDS = 120
+LOOK_SECONDS = 0.1
+WARNING_SECONDS = 60
+
+logger = structlog.get_logger()
+
+
+class Undetermined(Exception):
+    """Whether there is room depends on a partition that is being restored. Ask again."""
 
 
 class Budget:
-    def __init__(self) -> None:
+    """Each partition's thread writes only to its own account, and reads the others."""
+
+    def __init__(self, limit: int = 1 << 62) -> None:
+        self.limit = limit
+        """For the whole process."""
+        self.homes = 1
+        """How many partitions have pools, on all instances together."""
         self._accounts: dict[int, Account] = {}
+        self._garbage = 0
+        self._overrun = False
+        self._look_at = self._warn_at = 0.0
+
+    @classmethod
+    def of_host(cls, limit: int | None = None) -> "Budget":
+        """For what the system allows this process, or for a limit that the operator gives."""
+        allowed, source = host.memory_max()
+        if limit and limit > allowed:
+            logger.warning(f"--memory-mb is more than {source} allows", allowed_mb=allowed >> 20)
+        budget, source = (cls(limit), "--memory-mb") if limit else (cls(allowed), source)
+        sizes = {"limit_mb": budget.limit >> 20, "budget_mb": budget.size >> 20}
+        logger.info("memory", **sizes, set_by=source)
+        return budget
 
     @contextmanager
     def account(self, partition: int) -> Iterator["Account"]:
@@ -16,8 +66,192 @@ class Budget:
             yield account
         finally:
             del self._accounts[partition]
+            account.clear()
+
+    @property
+    def size(self) -> int:
+        """For pools. Among several instances, each keeps room for its part of one that fails."""
+        whole = max(self.limit * 7 // 8 - PROGRAM_BYTES, self.limit // 8)
+        own = sum(partition < self.homes for partition in list(self._accounts))
+        others = self.homes - own
+        if not (own and others):
+            return whole
+        inherited = min(others, -(-own * own // others))
+        return whole * own // (own + inherited)
+
+    @property
+    def used(self) -> int:
+        return sum(account.used for account in list(self._accounts.values()))
+
+    @property
+    def tight(self) -> bool:
+        return self.used > self.size * 3 // 4
+
+    def restoring(self) -> "Account | None":
+        """A partition whose size is not known yet, unless it seems that it will not be soon."""
+        return next((one for one in list(self._accounts.values()) if one.awaited), None)
+
+    def overrun(self) -> bool:
+        """Whether the process is nearly out of memory, whatever the footprints say."""
+        if (now := monotonic()) >= self._look_at:
+            if host.memory_used() > self.limit * 7 // 8:
+                host.release_memory()
+            self._overrun = host.memory_used() > self.limit * 7 // 8
+            self._look_at = monotonic() + max(LOOK_SECONDS, 10 * (monotonic() - now))
+        return self._overrun
+
+    def discard(self, size: int) -> None:
+        self._garbage += size
+
+    def collect(self) -> None:
+        """Pools have cycles, and Python would seldom come to look for them."""
+        if self._garbage > self.limit // 32:
+            self._garbage = 0
+            host.release_memory()
+
+    def refusal(self) -> Rejected:
+        if monotonic() >= self._warn_at:
+            self._warn_at = monotonic() + WARNING_SECONDS
+            sizes = {"used": self.used, "budget": self.size, "resident": host.memory_used()}
+            in_mb = {f"{name}_mb": size >> 20 for name, size in sizes.items()}
+            logger.warning("out of memory for pools: rejecting events that need more", **in_mb)
+        return Rejected(
+            Code.LIMIT_EXCEEDED,
+            f"the memory budget of {self.size >> 20:,} MB has no room for this; close pools, or "
+            "give the service more memory (--memory-mb), and then send the event again",
+        )
+
+
+@dataclass(slots=True)
+class _Charge:
+    size: int = 0
+    seq: int = -1
+    """The pool's, when it was weighed."""
 
 
 class Account:
     def __init__(self, budget: Budget) -> None:
-        self._budget = budget
+        self.budget = budget
+        self.used = 0
+        self.refusals = 0
+        self._charges: dict[str, _Charge] = {}
+        self._closed: set[str] = set()
+        self._closed_size = 0
+        self._changed: dict[str, Pool] = {}
+        self._store: Store | None = None
+        self._promised = 0
+        """Charged for events since the last weighing."""
+        self._opening = 0
+        """Charged for this batch's new pools, until they are weighed."""
+        self._ceiling = 0
+        """Up to here it may grow without a look at the other accounts."""
+        self._blind = 0
+        """What it has taken while another partition's size was unknown."""
+        self._weigh_at = 0.0
+        self._known = threading.Event()
+        self._awaited_until = monotonic() + RESTORE_PATIENCE_SECONDS
+
+    @property
+    def awaited(self) -> bool:
+        return not self._known.is_set() and monotonic() < self._awaited_until
+
+    @property
+    def hoarding(self) -> bool:
+        """Whether closed pools take more than they are worth."""
+        return self._closed_size > self.budget.size // 32 // self.budget.homes
+
+    def clear(self) -> None:
+        """Let go of the pools. They stay charged, since a restore will bring them back."""
+        self.budget.discard(self.used)
+        self._charges, self._closed, self._changed, self._store = {}, set(), {}, None
+
+    def restored(self, store: Store, pools: Iterable[Pool]) -> None:
+        """Charge what a restore has brought, however much that is."""
+        self._store, self._closed_size, before = store, 0, self.used
+        self._promised = self._opening = self._ceiling = 0
+        for pool in pools:
+            self.weigh(pool)
+        self.used -= before
+        self._known.set()
+
+    def room(self, pool: Pool | None, size: int) -> None:
+        """The engine's `Room`. Raises `Rejected` or `Undetermined`."""
+        if self.used + size > self._ceiling:
+            self._check(pool, size)
+        self.used += size
+        self._promised += size
+        if pool is None:
+            self._opening += size
+        else:
+            self._changed[pool.name] = pool
+            self._charge(pool.name).size += size
+
+    def settle(self, changed: Iterable[Pool]) -> None:
+        """After each batch, with the pools that it changed."""
+        for pool in changed:
+            if self._charge(pool.name).seq < 0 or pool.closed:
+                self.weigh(pool)
+            else:
+                self._changed[pool.name] = pool
+        self.used -= self._opening
+        self._opening = self._ceiling = 0
+        self._weigh_changed()
+        self.budget.collect()
+
+    def weigh(self, pool: Pool) -> None:
+        """A footprint allows for a journal in proportion, but a small pool's can be far longer."""
+        stored = self._store.pools.get(pool.name) if self._store else None
+        size = pool.footprint + (2 * min(stored.journal_bytes, JOURNAL_BYTES_MIN) if stored else 0)
+        if pool.closed:
+            self.budget.discard(self._charge(pool.name).size)
+        self.drop(pool.name, kept=size)
+        self._charges[pool.name] = _Charge(size, pool.seq)
+        if pool.closed:
+            self._closed.add(pool.name)
+            self._closed_size += size
+
+    def drop(self, name: str, kept: int = 0) -> None:
+        self._changed.pop(name, None)
+        size = self._charges.pop(name, _Charge()).size
+        self.used += kept - size
+        if name in self._closed:
+            self._closed.remove(name)
+            self._closed_size -= size
+
+    def _charge(self, name: str) -> _Charge:
+        return self._charges.get(name) or self._charges.setdefault(name, _Charge())
+
+    def _check(self, pool: Pool | None, size: int) -> None:
+        budget = self.budget
+        if not self._fits(pool, size):
+            if pool and pool.seq != self._charge(pool.name).seq:
+                self._changed[pool.name] = pool
+            if not (self._weigh_changed() and self._fits(pool, size)):
+                self.refusals += 1
+                raise budget.refusal()
+        step = 0 if budget.tight else budget.size // 256
+        if other := budget.restoring():
+            step = 0
+            if self._blind + size > budget.size // 64 // budget.homes:
+                other._known.wait(LOOK_SECONDS)
+                raise Undetermined
+        self._blind = self._blind + size if other else 0
+        self._ceiling = self.used + step
+
+    def _fits(self, pool: Pool | None, size: int) -> bool:
+        budget = self.budget
+        spared = budget.size // 8 if pool is None else self._charge(pool.name).size // 16
+        return budget.used + size + spared <= budget.size and not budget.overrun()
+
+    def _weigh_changed(self) -> bool:
+        """If it is time, or if the charges may be far too high by now. Whether it did."""
+        started = monotonic()
+        if not self._changed or (
+            started < self._weigh_at and self._promised < self.budget.size // 32
+        ):
+            return False
+        for pool in list(self._changed.values()):
+            self.weigh(pool)
+        self._promised = 0
+        self._weigh_at = started + REST_PER_WEIGHING * (monotonic() - started)
+        return True

@@ -36,7 +36,9 @@ async def serve(
     """Run until `stop` is set. HTTP is up from the start, so that probes get true answers."""
     crew = Crew(log, policy, partial(bridge.run, broker) if broker else None)
     metrics.READY.set_function(lambda: not crew.unready())
-    async with server.listening(crew, door):
+    metrics.MEMORY_BUDGET.set_function(lambda: policy.budget.size)
+    metrics.MEMORY_CHARGED.set_function(lambda: policy.budget.used)
+    async with server.listening(crew, door, policy.budget.limit):
         logger.info("listening", url=door.url)
         on_listening()
         try:
@@ -53,6 +55,7 @@ def run(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]], stop_seconds
     # A batch is tens of thousands of short-lived objects, with no cycles among them.
     gc.set_threshold(50_000, 20, 100)
     host.raise_files_max()
+    host.share_memory_among_threads()
 
     async def guarded() -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()

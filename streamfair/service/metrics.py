@@ -15,6 +15,11 @@ FORWARDED = Counter("streamfair_forwarded", "Events sent on to their pool's home
 FAILURES = Counter("streamfair_log_failures", "Failures of the log that led to a restore.")
 LAG = Gauge("streamfair_lag_events", "Events that wait to be applied.", ["partition"])
 POOLS = Gauge("streamfair_pools", "Open pools.", ["partition"])
+WAITING = Gauge("streamfair_waiting_items", "Items that wait for an agent.", ["partition"])
+UNFAIR = Gauge("streamfair_unfair_pools", "Pools whose last change is unfair.", ["partition"])
+MEMORY_BUDGET = Gauge("streamfair_memory_budget_bytes", "What this instance's pools may take.")
+MEMORY_CHARGED = Gauge("streamfair_memory_charged_bytes", "What they take of that.")
+MEMORY_REJECTIONS = Counter("streamfair_memory_rejections", "Events rejected for lack of memory.")
 READY = Gauge("streamfair_ready", "1 while /readyz answers 200.")
 SUBSCRIBERS = Gauge("streamfair_subscribers", "Open HTTP streams of changes.")
 DROPPED = Counter("streamfair_dropped_subscribers", "Subscribers dropped for not reading.")
@@ -43,14 +48,17 @@ def count(shard: Shard) -> None:
     MOVES.inc(counts.moves)
     REPEATS.inc(counts.repeats)
     FORWARDED.inc(counts.forwarded)
+    MEMORY_REJECTIONS.inc(counts.out_of_memory)
     for code, number in counts.rejections.items():
         REJECTIONS.labels(code).inc(number)
     for size in counts.snapshot_sizes:
         SNAPSHOT_BYTES.observe(size)
     POOLS.labels(shard.partition).set(len(shard.engine.pools))
+    WAITING.labels(shard.partition).set(shard.census.waiting_items)
+    UNFAIR.labels(shard.partition).set(len(shard.census.unfair_pools))
 
 
 def forget_partition(partition: int) -> None:
-    for gauge in (LAG, POOLS):
+    for gauge in (LAG, POOLS, WAITING, UNFAIR):
         with suppress(KeyError):
             gauge.remove(partition)

@@ -10,11 +10,12 @@ from streamfair.engine.changes import seq_of
 from streamfair.errors import NotFound
 from streamfair.logs import replies
 from streamfair.logs.protocol import Batch, Commit, Log, Record
-from streamfair.service.budget import Account, Budget
+from streamfair.service.budget import Account, Budget, Undetermined
 from streamfair.state.parts import State
 from streamfair.state.recovery import recover
-from streamfair.state.store import Progress
+from streamfair.state.store import JOURNAL_BYTES_MIN, Progress
 from streamfair.state.trail import Trail
+from streamfair.views.census import Census
 from streamfair.views.overview import Overview
 
 BATCH_SECONDS_MAX = 0.25
@@ -29,6 +30,7 @@ class Counts:
     repeats: int = 0
     moves: int = 0
     forwarded: int = 0
+    out_of_memory: int = 0
     rejections: Counter[Code] = field(default_factory=Counter)
     snapshot_sizes: list[int] = field(default_factory=list)
 
@@ -52,12 +54,18 @@ class Shard:
         settings: Settings,
         account: Account | None = None,
     ) -> None:
-        self._account = account or Account(Budget())
+        if account:
+            account.budget.homes = log.homes
+        self._account = account = account or Account(Budget())
+        account.clear()
+        account.budget.collect()
         self.partition = partition
-        self.engine = Engine(settings, self._admit)
+        self.engine = Engine(settings, self._admit, room=account.room)
         self.store, pools = recover(partition, state)
         for pool in pools:
             self.engine.adopt(pool)
+        account.restored(self.store, pools)
+        self.census = Census(pools)
         self.position = self.store.position
         self.counts = Counts()
         self._log = log
@@ -73,7 +81,7 @@ class Shard:
                 if before - started > BATCH_SECONDS_MAX:
                     raise _NextCommit
                 progress = self._apply_one(record, commit)
-            except _NextCommit:
+            except (_NextCommit, Undetermined):
                 commit.offset = record.offset
                 break
             after = perf_counter()
@@ -104,6 +112,7 @@ class Shard:
 
     def take_counts(self) -> Counts:
         counts, self.counts = self.counts, Counts()
+        counts.out_of_memory, self._account.refusals = self._account.refusals, 0
         return counts
 
     def pool(self, name: str, *, or_closed: bool = False) -> Pool:
@@ -151,6 +160,8 @@ class Shard:
                 self.store.forget(pool.name)
         progress.events.append(record.value or b"")
         progress.records += records
+        if pool.closed:
+            self._account.weigh(pool)
         return progress
 
     def _reject(self, record: Record, rejected: Rejected, commit: Commit) -> None:
@@ -169,17 +180,31 @@ class Shard:
             self.counts.forwarded += 1
 
     def _store_progress(self, commit: Commit, cursor: int) -> None:
+        tight = self._account.budget.tight
+        self.store.journal_bytes_min = 0 if tight else JOURNAL_BYTES_MIN
         for name, progress in self._progress.items():
             stored = self.store.pools.get(name)
             self.counts.accepted += len(progress.events)
             self.counts.moves += progress.pool.moves - (stored.moves if stored else 0)
             self.store.record(progress, cursor)
             commit.changes[name] = progress.records
+            self.census.count(progress.pool)
             if progress.pool.closed:
                 self._overviews.pop(name, None)
+        self._account.settle(progress.pool for progress in self._progress.values())
+        self._forget_closed_pools(tight)
         self._progress = {}
-        while len(self.engine.closed) > CLOSED_POOLS_MAX:
-            self.store.forget(self.engine.closed.pop(next(iter(self.engine.closed))).name)
+
+    def _forget_closed_pools(self, tight: bool) -> None:
+        """The oldest first. Nothing else could free their memory."""
+        closed, account = self.engine.closed, self._account
+        while len(closed) > CLOSED_POOLS_MAX or (tight and account.hoarding):
+            oldest = next(iter(closed))
+            if oldest in self._progress and len(closed) <= CLOSED_POOLS_MAX:
+                return  # its subscribers have yet to hear of it
+            del closed[oldest]
+            self.store.forget(oldest)
+            account.drop(oldest)
 
 
 def _reply(record: Record, status: bytes, records: list[bytes], commit: Commit) -> None:

@@ -14,6 +14,7 @@ from streamfair.engine import Settings
 from streamfair.errors import Overloaded, StreamfairError, Unavailable
 from streamfair.logs.protocol import Batch, Claim, Commit, Log
 from streamfair.service import metrics
+from streamfair.service.budget import Budget
 from streamfair.service.feed import Feed
 from streamfair.service.shard import Shard
 from streamfair.waiting import Backoff, within
@@ -32,6 +33,7 @@ class Policy:
     retry_seconds: float = 1.0
     """Long enough for an instance that was fenced to hear that the partition is no longer its own,
     before it claims the partition again and so fences the rightful owner."""
+    budget: Budget = field(default_factory=Budget)
 
 
 @dataclass
@@ -62,16 +64,17 @@ class Worker:
 
     async def run(self) -> None:
         """Work until `stopping`. After any doubt about the log, forget everything and restore."""
-        while not self.stopping.is_set():
-            try:
-                async with self._log.claim(self.partition) as claim:
-                    await self._work(claim)
-            except Unavailable as error:
-                metrics.FAILURES.inc()
-                logger.warning(
-                    "restoring after a failure", partition=self.partition, error=str(error)
-                )
-                await within(self._backoff.next_seconds(), self.stopping)
+        with self._policy.budget.account(self.partition) as self._account:
+            while not self.stopping.is_set():
+                try:
+                    async with self._log.claim(self.partition) as claim:
+                        await self._work(claim)
+                except Unavailable as error:
+                    metrics.FAILURES.inc()
+                    logger.warning(
+                        "restoring after a failure", partition=self.partition, error=str(error)
+                    )
+                    await within(self._backoff.next_seconds(), self.stopping)
 
     async def view(self, look: Callable[[Session], Result]) -> Result:
         """Look at the committed state. Its thread keeps the turn even if the caller gives up."""
@@ -128,7 +131,7 @@ class Worker:
         started = time.perf_counter()
         state = await claim.load()
         shard = await asyncio.to_thread(
-            Shard, self._log, self.partition, state, self._policy.settings
+            Shard, self._log, self.partition, state, self._policy.settings, self._account
         )
         offset = self._first_offset(shard.position.offset, await claim.offsets())
         if claim.cursor < shard.position.cursor:

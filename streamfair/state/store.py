@@ -56,13 +56,12 @@ class Stored:
         summary = orjson.dumps([pool.name, pool.seq, self.digest])
         self.stamp = int.from_bytes(blake2b(summary, digest_size=6).digest())
 
-    @property
-    def snapshot_due(self) -> bool:
+    def snapshot_due(self, journal_bytes_min: int) -> bool:
         """Whether the journal costs about what a snapshot does, which keeps their total linear.
 
         Half the bytes is enough, because a journal is much slower to read back.
         """
-        return self.journal_bytes >= max(JOURNAL_BYTES_MIN, self.snapshot_bytes // 2) or (
+        return self.journal_bytes >= max(journal_bytes_min, self.snapshot_bytes // 2) or (
             self.journal_seconds
             >= max(JOURNAL_SECONDS_MIN, self.snapshot_bytes / SNAPSHOT_BYTES_PER_SECOND)
         )
@@ -86,6 +85,8 @@ class Store:
         self.position = position
         self.pools = pools
         self.snapshot_sizes: list[int] = []
+        self.journal_bytes_min = JOURNAL_BYTES_MIN
+        """Lower it when memory is short: a restore holds the journals of all pools at once."""
         self._writes: Writes = {}
 
     def record(self, progress: Progress, cursor: int) -> None:
@@ -105,7 +106,7 @@ class Store:
         journal = b"\n".join([*events, *progress.records])
         stored.journal_bytes += len(journal) + PART_COST_BYTES
         stored.journal_seconds += progress.seconds
-        if not stored.parts or pool.closed or stored.snapshot_due:
+        if not stored.parts or pool.closed or stored.snapshot_due(self.journal_bytes_min):
             self.snapshot(pool)
         else:
             head = orjson.dumps({"cursor": cursor, "events": len(events)})

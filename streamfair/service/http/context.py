@@ -22,6 +22,7 @@ class Context:
     peers: ClientSession
     connections: Connections
     tail: Tail
+    memory_limit: int
     subscribers: int = 0
     body_bytes: int = 0
     """Of the requests that are being read or stored now."""

@@ -38,7 +38,7 @@ logger = structlog.get_logger()
 
 
 @asynccontextmanager
-async def listening(crew: Crew, door: Door) -> AsyncIterator[None]:
+async def listening(crew: Crew, door: Door, memory_limit: int) -> AsyncIterator[None]:
     connections = Connections(files_max := host.files_max())
     if connections.subscribers_max < door.subscribers_max:
         logger.warning(
@@ -48,7 +48,7 @@ async def listening(crew: Crew, door: Door) -> AsyncIterator[None]:
         )
     timeout = ClientTimeout(sock_connect=3, sock_read=30)
     async with ClientSession(timeout=timeout, connector=TCPConnector(limit=0)) as peers:
-        app = application(Context(crew, door, peers, connections, Tail(crew.log)))
+        app = application(Context(crew, door, peers, connections, Tail(crew.log), memory_limit))
         runner = web.AppRunner(
             app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2
         )

@@ -1,0 +1,54 @@
+"""Fill a service under a cap until it refuses, and see how near to the cap anything comes."""
+
+import sys
+import tempfile
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+
+from streamfair.service.host import MAPPED_UNUSED_BYTES
+from tests.benchmarks.measure import peak_mb, report
+from tests.support.growth import SHAPES
+from tests.support.service import Site, limited
+from tests.support.streams import encoded
+
+LIMIT_BYTES = 512 << 20
+BODY_BYTES = 1 << 20
+
+
+def fill(service, events):
+    """Send until something is refused for memory, and give the count of accepted events."""
+    events, size = iter(events), 1
+    while not service.metric("streamfair_memory_rejections_total"):
+        body = list(islice(events, size))
+        size = min(4 * size, max(1, size * BODY_BYTES // sum(map(len, encoded(body)))))
+        service.send(body)
+        service.ask({"type": "close", "pool": "none"})
+    return int(service.metric("streamfair_events_total"))
+
+
+def trial(events):
+    """The peaks: while it fills and an agent leaves, in a restore and a stop, and in a restore."""
+    cap = LIMIT_BYTES + MAPPED_UNUSED_BYTES
+    with tempfile.TemporaryDirectory() as folder, closing(Site(Path(folder))) as site:
+        service = site.serve(command=limited("RLIMIT_AS", cap, cap))
+        accepted = fill(service, events)
+        service.ask({"type": "leave", "pool": "p0", "agent": "agent-0"})
+        peaks = [peak_mb(service.process.pid)]
+        for end in (service.kill, service.stop):
+            end().start().ready()
+            peaks.append(peak_mb(service.process.pid))
+        assert "MemoryError" not in service.output
+        return accepted, peaks
+
+
+def main(names=SHAPES):
+    for name in names:
+        accepted, peaks = trial(SHAPES[name]())
+        detail = "{:,} events; MB running {:.0f}, after a kill {:.0f}, after a stop {:.0f}"
+        share = max(peaks) * 1e6 / LIMIT_BYTES
+        report(f"{name}, peak over limit", share, at_most=1, detail=detail.format(accepted, *peaks))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or SHAPES)
