@@ -16,6 +16,10 @@ class Move(NamedTuple):
 Trade = tuple[Move, ...]
 
 
+def traders(trade: Trade) -> frozenset[int]:
+    return frozenset(agent for move in trade for agent in move[1:])
+
+
 class Draft:
     def __init__(
         self, ledger: Ledger, envies: Envies, placer: Placer, moves_max: int | None, stuck: bool

@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from streamfair.allocators.boards import Envy
-from streamfair.allocators.steady.draft import Draft, Move, Trade
+from streamfair.allocators.steady.draft import Draft, Move, Trade, traders
 from streamfair.allocators.steady.market import Market
-from streamfair.allocators.steady.search import envy_after, traders
+from streamfair.allocators.steady.scatter import scatter
+from streamfair.allocators.steady.search import envy_after
 
-_GOLDEN = 0x9E3779B97F4A7C15
-"""2^64 over the golden ratio. Its multiples spread evenly over any run of numbers, and over every
-second, third or fourth of them."""
 _WISHES_TRIED = 4
 
 
@@ -103,5 +101,5 @@ class Levelling:
                 relief = sign * board.value(item, envious)
                 if relief > 0 and board.may_move(item, giver):
                     cost = max(0, sign * board.value(item, envied)) + typical
-                    rated.append((-relief / cost, item * _GOLDEN % 2**64, item, giver, taker))
+                    rated.append((-relief / cost, scatter(item), item, giver, taker))
         return (Move(*wish[2:]) for wish in sorted(rated))

@@ -12,6 +12,7 @@ from itertools import chain, islice
 
 from streamfair.allocators.steady.ledger import Ledger
 from streamfair.allocators.steady.ledger.sight import seen, sight
+from streamfair.allocators.steady.scatter import scatter
 from streamfair.board import rows
 from streamfair.board.rows import NO_DETAILS
 
@@ -91,6 +92,8 @@ class Placer:
     def _first_unopposed(self, item: int, takers: list[int]) -> bool:
         ledger = self._ledger
         row, plain = seen(self._board, item)
+        if len(takers) > 1 and not self._board.rows[item] and self._board.rules_of(item).copies > 1:
+            self._mix(item, takers)
         takers.reverse()
         while takers:
             objector = ledger.offer(item, row, plain, takers.pop())
@@ -99,6 +102,16 @@ class Placer:
             if ledger.is_plain_case(objector):  # it usually objects to others too
                 takers = ledger.layout.despite(objector, sight(self._board, item, objector), takers)
         return False
+
+    def _mix(self, item: int, takers: list[int]) -> None:
+        """Vary who is tried first for an item that all value alike: any of those that are level
+        with the best, and for the last copy the second best too. Otherwise the agents would fall
+        into fixed teams that mirror each other, and a failed node's load would land on two."""
+        board, fullness, best = self._board, self._ledger.standings.fullness, takers[0]
+        standing, lacking = (fullness[best], board.turns[best]), board.lacking(item)
+        level = sum((fullness[at], board.turns[at]) == standing for at in takers[:_WEIGHED_MAX])
+        choice = scatter((3 * item + lacking) ** 2, max(level, 2 if lacking == 1 else 1))
+        takers.insert(0, takers.pop(choice))
 
     def _harm(self, item: int, agent: int) -> int:
         board, ledger = self._board, self._ledger

@@ -7,7 +7,7 @@ the pool EF1, or else the one that leaves least envy.
 from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
-from streamfair.allocators.steady.draft import Draft, Trade
+from streamfair.allocators.steady.draft import Draft, Trade, traders
 from streamfair.allocators.steady.market import Market
 
 TRADES_MAX = 8
@@ -55,10 +55,6 @@ def envy_after(draft: Draft, trade: Trade, any_at_all: bool = False) -> list[int
     draft.board.undo(mark)
     ledger.touched &= touched
     return after
-
-
-def traders(trade: Trade) -> frozenset[int]:
-    return frozenset(agent for move in trade for agent in move[1:])
 
 
 def _best(draft: Draft, trades: Iterable[Trade], total: int, last: bool) -> Trade | None:

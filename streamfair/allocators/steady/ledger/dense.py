@@ -5,7 +5,7 @@ that, having changed nothing, and the ledger goes over to the sparse layout.
 """
 
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,13 +64,8 @@ class Dense:
         self._check_reach(max(int(values.max()), -lowest), holder)
         gains = np.minimum(self._best[holder], values)
         rest = self._rest[holder] + gains
-        if guarded:
-            own, weights = self._standings.own, self._board.weights
-            for viewer in self._above(rest, self._own, self._weights, self._weights[holder]):
-                claims_more = rest.item(viewer) * weights[viewer] > own[viewer] * weights[holder]
-                active = self._standings.active[viewer]
-                if claims_more and active and values[viewer] > 0 and viewer != holder:
-                    return int(viewer)
+        for objector in self._objecting(holder, rest, values) if guarded else ():
+            return objector
         self._rest[holder], self._last = rest, (values, gains)
         np.maximum(self._best[holder], values, out=self._best[holder])
         if holder in self._shortlists.by_holder:
@@ -103,9 +98,15 @@ class Dense:
         above = self._above(self._rest[holder], self._own, self._weights, self._weights[holder])
         return list(above.tolist())
 
-    def claimed(self, viewer: int) -> Iterable[int]:
-        own, weight = self._own[viewer], self._weights[viewer]
+    def claimed(self, viewer: int, own: int) -> Iterable[int]:
+        own, weight = max(-_SUM_MAX, min(own, _SUM_MAX)), self._weights[viewer]
         return list(self._above(self._rest[:, viewer], own, weight, self._weights).tolist())
+
+    def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
+        rises = np.minimum(self._best[holder], self._vector(gained, 0))
+        if lost:
+            rises -= self._vector(lost, 0)
+        return self._objecting(holder, self._rest[holder] + rises, rises)
 
     def favourite(self, row: Row, plain: int) -> int | None:
         scores = self._scores(row, plain)
@@ -120,11 +121,24 @@ class Dense:
         return list(order[: np.count_nonzero(scores > 0)].tolist())
 
     def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
-        if self._standings.weighted or value >= _SUM_MAX:
+        if value >= _SUM_MAX:
             return takers
         chosen = np.array(takers, np.intp)
         rest = self._rest[chosen, viewer] + np.minimum(self._best[chosen, viewer], value)
-        return list(chosen[(rest <= self._own[viewer]) | (chosen == viewer)].tolist())
+        if self._standings.weighted:
+            share = self._own[viewer] / self._weights[viewer]
+            harmless = rest / self._weights[chosen] <= share + abs(share) * _DOUBT
+        else:
+            harmless = rest <= self._own[viewer]
+        return list(chosen[harmless | (chosen == viewer)].tolist())
+
+    def _objecting(self, holder: int, rest: Vector, stakes: Vector) -> Iterator[int]:
+        """The active agents with a stake above 0 whose claim on this rest exceeds what they own."""
+        own, active, weights = self._standings.own, self._standings.active, self._board.weights
+        for viewer in map(int, self._above(rest, self._own, self._weights, self._weights[holder])):
+            claims_more = rest.item(viewer) * weights[viewer] > own[viewer] * weights[holder]
+            if claims_more and active[viewer] and stakes.item(viewer) > 0 and viewer != holder:
+                yield viewer
 
     def _above(self, rest: Vector, own: Any, viewers: Any, holders: Any) -> NDArray[np.intp]:
         """Where claims exceed what is owned, given the weights of viewers and holders."""

@@ -34,8 +34,12 @@ class Layout(Protocol):
     def claimants(self, holder: int) -> Iterable[int]:
         """At least all the agents that envy this one beyond one item."""
 
-    def claimed(self, viewer: int) -> Iterable[int]:
-        """At least all the agents that this one envies beyond one item."""
+    def claimed(self, viewer: int, own: int) -> Iterable[int]:
+        """At least all the agents that this one would envy beyond one item, if it owned so much."""
+
+    def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
+        """The active agents whose claims would rise above what they own, if the bundle got one
+        good for another. Neither has a plain value. Nothing is changed."""
 
     def favourite(self, row: Row, plain: int) -> int | None:
         """The first of `ranked`, if any."""

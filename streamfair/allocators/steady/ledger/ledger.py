@@ -55,7 +55,7 @@ class Ledger:
     def envied(self, agent: int) -> Iterator[tuple[int, int]]:
         """Those that this agent envies beyond one item, likewise."""
         if self.standings.active[agent]:
-            for holder in self.layout.claimed(agent):
+            for holder in self.layout.claimed(agent, self.standings.own[agent]):
                 if amount := self.envy(agent, holder):
                     yield holder, amount
 
@@ -130,7 +130,7 @@ class Ledger:
     def _needs_closer_look(self, agent: int, other: int) -> bool:
         """Whether a capacity, or a chore that the other may not hold, might lessen the envy."""
         board = self.board
-        goods_max = self._most(agent, other)
+        goods_max = self.most(agent, other)
         if goods_max is not None and goods_max < len(board.bundles[other]) - (
             not board.rules.chores
         ):
@@ -138,7 +138,7 @@ class Ledger:
         chores = self.standings.chores.get(agent)
         return bool(chores and (board.features["restricted"] or other not in board.free))
 
-    def _most(self, agent: int, other: int) -> int | None:
+    def most(self, agent: int, other: int) -> int | None:
         """If the agent is full, how many items its capacity comes to at the other's weight."""
         board = self.board
         capacity = board.agent_rules[agent].capacity
@@ -151,7 +151,7 @@ class Ledger:
         seen_there = sights(board, board.bundles[other], agent)
         values = ((item, board.value(item, agent)) for item in board.bundles[agent])
         seen_here = [value for item, value in values if value > 0 or board.may_hold(item, other)]
-        goods_max, chores_max = self._most(agent, other), self._most(other, agent)
+        goods_max, chores_max = self.most(agent, other), self.most(other, agent)
         goods = [value for value in seen_there if value > 0]
         chores = [value for value in seen_here if value < 0]
         there, here = sum(seen_there) - sum(goods), sum(seen_here) - sum(chores)

@@ -105,8 +105,8 @@ class Sparse:
             one for one in viewers if rests.get(one, usual_rest) * weights[one] > own[one] * weight
         ]
 
-    def claimed(self, viewer: int) -> Iterable[int]:
-        own, weights, rests, usual = self._own[viewer], self._weights, self._rest, self._usual
+    def claimed(self, viewer: int, own: int) -> Iterable[int]:
+        weights, rests, usual = self._weights, self._rest, self._usual
         weight = weights[viewer]
         holders = range(len(usual)) if own < 0 or self._usual_rests else self._rested[viewer]
         return [
@@ -114,6 +114,19 @@ class Sparse:
             for holder in holders
             if rests[holder].get(viewer, usual[holder][1]) * weight > own * weights[holder]
         ]
+
+    def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
+        bests, rests, own = self._best[holder], self._rest[holder], self._own
+        usual_best, usual_rest = self._usual[holder]
+        weighted = self._standings.weighted
+        for viewer, value in rows.named(gained):
+            if best := bests.get(viewer, usual_best):
+                rise = value if value < best else best
+                rest = rests.get(viewer, usual_rest) + rise
+                if rest > own[viewer] or weighted:
+                    fall = rows.value_in(lost, 0, viewer)
+                    if rise > fall and self._objects(viewer, holder, rest - fall):
+                        yield viewer
 
     def favourite(self, row: Row, plain: int) -> int | None:
         seats, scores = self._scores(row, plain)

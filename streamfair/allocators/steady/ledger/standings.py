@@ -12,6 +12,7 @@ from operator import floordiv
 
 from streamfair.board import Board, rows
 
+
 _SCALES_APART = 8
 """An agent whose largest value is this many times below the pool's has a scale of its own."""
 _ROWS_AT_ONCE = 4096

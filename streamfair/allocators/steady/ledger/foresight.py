@@ -1,0 +1,69 @@
+"""Envy that a trade of goods is sure to make, seen without making the trade.
+
+Making a trade and taking it back costs some fifty times as much. No answer here proves a trade
+fair: it says nothing of the traders' envy of each other, nor of chores and plain values.
+"""
+
+from collections.abc import Collection
+
+from streamfair.allocators.steady.ledger.ledger import Ledger
+from streamfair.allocators.steady.ledger.sight import seen
+from streamfair.board import Row
+from streamfair.board.rows import UNNAMED
+
+
+class Foresight:
+    """Holds only while items keep their values and rules."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._board = ledger, ledger.board
+        self._blind = self._board.rules.chores
+        self._seen: dict[int | None, tuple[Row, int]] = {None: (UNNAMED, 0)}
+
+    def would_envy(self, agent: int, change: int, traders: Collection[int]) -> bool:
+        """Whether the agent would envy one of the others, if what it owns changed by so much."""
+        if change >= 0 or self._blind:
+            return False
+        ledger, weights = self._ledger, self._board.weights
+        own, active = ledger.standings.own[agent] + change, ledger.standings.active
+        return any(
+            ledger.layout.pair(agent, other)[1] * weights[agent] > own * weights[other]
+            and self._counts_all(agent, other, more=0)
+            for other in ledger.layout.claimed(agent, own)
+            if other not in traders and active[other]
+        )
+
+    def objector(
+        self, holder: int, gained: int, lost: int | None, traders: Collection[int]
+    ) -> int | None:
+        """One of the others that would envy the holder if it got an item, and lost another."""
+        (new, new_plain), (old, old_plain) = self._row(gained), self._row(lost)
+        if self._blind or new_plain or old_plain:
+            return None
+        for viewer in self._ledger.layout.objectors(holder, new, old):
+            if viewer not in traders and self._counts_all(viewer, holder, more=lost is None):
+                return viewer
+        return None
+
+    def first_unopposed(self, item: int, takers: list[int]) -> int | None:
+        """The first of these that could get the item without an objector."""
+        takers = takers[::-1]
+        while takers:
+            objector = self.objector(taker := takers.pop(), item, None, ())
+            if objector is None:
+                return taker
+            if self._ledger.is_plain_case(objector):  # it usually objects to others too
+                value = self._board.value(item, objector)
+                takers = self._ledger.layout.despite(objector, value, takers)
+        return None
+
+    def _row(self, item: int | None) -> tuple[Row, int]:
+        if item not in self._seen:
+            assert item is not None
+            self._seen[item] = seen(self._board, item)
+        return self._seen[item]
+
+    def _counts_all(self, viewer: int, holder: int, more: int) -> bool:
+        """Whether the viewer's capacity leaves none of the rest of the bundle out."""
+        most = self._ledger.most(viewer, holder)
+        return most is None or most >= len(self._board.bundles[holder]) + more - 1

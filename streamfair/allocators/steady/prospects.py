@@ -1,0 +1,174 @@
+"""The trades that would raise the total value, for one copy at a time.
+
+Each begins with the copy going to an agent that values it more. That agent may give an item in
+return, or pass one on to a third; or a third makes up for the giver's loss.
+"""
+
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from heapq import nlargest
+from itertools import chain, compress, islice
+from operator import itemgetter
+
+from streamfair.allocators.steady.draft import Draft, Move, Trade, traders
+from streamfair.allocators.steady.ledger.foresight import Foresight
+from streamfair.board import rows
+
+_SUITORS = 24
+"""For a copy in one pass, so many of the keenest are weighed, and so many of the others."""
+_RETURNS = 16
+_SPARES = 64
+_TRADES = 32
+
+_Option = tuple[int, int, tuple[int, int, int] | None]
+"""The gain for two moves, the copy's taker, and any second move."""
+
+
+class Prospects:
+    def __init__(self, draft: Draft, items: list[int]) -> None:
+        self._draft, self._board, self._items = draft, draft.board, items
+        self._foresight = Foresight(draft.ledger)
+        self._active = draft.ledger.standings.active
+        sample = items[:: len(items) // 64 + 1]
+        self._width = sum(map(self._breadth, sample)) // (len(sample) or 1) + 8
+        self.look = min(self._width // 5, 30 + self._width // 100)
+        """The work of one look at an item's row. Long rows are handled in bulk."""
+        self.work = 0
+        self._ranked: dict[int, array[int]] = {}
+        self.begin_pass(0)
+
+    def begin_pass(self, salt: int) -> None:
+        """Where there is too much to weigh, each `salt` picks another sample."""
+        self._salt = salt
+        self._takers: dict[int, int | None] = {}
+        self._spares: list[tuple[int, int, int]] | None = None
+
+    def hopes(self, item: int) -> Iterator[tuple[int, int]]:
+        """Each holder that a keener agent might relieve, and the most gain for two such moves."""
+        board, holders = self._board, self._board.holders[item] or ()
+        self.work += 5
+        keenest = next((agent for agent in self._suitors(item) if agent not in holders), None)
+        if keenest is not None:
+            for giver in holders:
+                gain = board.value(item, keenest) - board.value(item, giver)
+                if gain > 0 and board.may_move(item, giver):
+                    yield giver, 2 * gain
+
+    def trades(self, item: int, giver: int) -> Iterator[tuple[int, Trade]]:
+        """Those that are not sure to make envy, with the gain for two moves, the highest first."""
+        if giver not in (self._board.holders[item] or ()):
+            return
+        options = self._options(item, giver)
+        for rate, taker, second in nlargest(_TRADES, options, key=itemgetter(0)):
+            first = Move(item, giver, taker)
+            trade = (first, Move(*second)) if second else (first,)
+            affordable = len(trade) <= self._draft.moves_left
+            if affordable and all(map(self._is_possible, trade)) and self._looks_fair(trade):
+                yield rate, trade
+
+    def _options(self, item: int, giver: int) -> Iterator[_Option]:
+        value, bundles = self._board.value, self._board.bundles
+        loss = value(item, giver)
+        can_spare = self._can_spare(loss, giver)
+        taker = self._taker(item)
+        if taker is not None and (gain := value(item, taker) - loss) > 0:
+            if can_spare:
+                yield 2 * gain, taker, None
+            for cost, other, third in () if can_spare else self._spare_copies():
+                if (total := gain + value(other, giver) - cost) > 0 and third != taker:
+                    yield total, taker, (other, third, giver)
+        for taker in self._keener(item, loss):
+            gain, others = value(item, taker) - loss, self._sample(bundles[taker], _RETURNS)
+            self.work += 2 + len(others)
+            for other in others:
+                left = gain - value(other, taker)
+                if (total := left + value(other, giver)) > 0:
+                    yield total, taker, (other, taker, giver)
+                heir = self._taker(other) if can_spare else None
+                if heir is not None and (total := left + value(other, heir)) > 0:
+                    yield total, taker, (other, taker, heir)
+
+    def _suitors(self, item: int) -> Sequence[int]:
+        """The active agents that may hold the item, the keenest first."""
+        if item not in self._ranked:
+            board, row = self._board, self._board.rows[item]
+            chore = board.rules.chores and any(value < 0 for _, value in rows.named(row))
+            if chore or board.plain[item]:
+                values = dict(enumerate(board.row(item)))
+            else:  # or every agent that it does not name would be listed
+                values = {agent: value for agent, value in rows.named(row) if value}
+            agents = [agent for agent in sorted(values) if self._active[agent]]
+            if board.rules_of(item).restricted:
+                agents = [agent for agent in agents if board.may_hold(item, agent)]
+            turn = item % (len(agents) or 1)  # so that equals do not always come in one order
+            ranked = sorted(agents[turn:] + agents[:turn], key=values.__getitem__, reverse=True)
+            self._ranked[item] = array("i", ranked)
+            self.work += self._width // 2
+        return self._ranked[item]
+
+    def _keener(self, item: int, than: int) -> list[int]:
+        board, suitors = self._board, self._suitors(item)
+        keener = suitors[: bisect_left(suitors, -than, key=lambda one: -board.value(item, one))]
+        some = chain(keener[:_SUITORS], self._sample(keener[_SUITORS:], _SUITORS))
+        return [agent for agent in some if agent not in (board.holders[item] or ())]
+
+    def _taker(self, item: int) -> int | None:
+        """The keenest agent that could simply take the item when this pass last looked."""
+        free, holders = self._board.free, self._board.holders[item] or ()
+        taker = self._takers.get(item, -1)
+        if taker is not None and (taker not in free or taker in holders):
+            self.work += 3 * self.look
+            able = [
+                agent for agent in self._suitors(item) if agent in free and agent not in holders
+            ]
+            self._takers[item] = taker = self._foresight.first_unopposed(item, able)
+        return taker
+
+    def _spare_copies(self) -> list[tuple[int, int, int]]:
+        """Value, item and holder of the copies that their holders would miss least."""
+        if self._spares is None:
+            board = self._board
+            held = ((item, at) for item in self._items for at in board.holders[item] or ())
+            copies = sorted((board.value(item, at), item, at) for item, at in held)
+            self.work += len(copies)
+            spare = (one for one in copies if self._can_spare(one[0], one[2]))
+            self._spares = list(islice(spare, _SPARES))
+        self.work += _SPARES // 2
+        return self._spares
+
+    def _can_spare(self, value: int, agent: int) -> bool:
+        self.work += self.look
+        return not self._foresight.would_envy(agent, -value, [agent])
+
+    def _is_possible(self, move: Move) -> bool:
+        """But for room, which the other move of a trade may make."""
+        board = self._board
+        held = move.giver in (board.holders[move.item] or ()) and board.may_move(*move[:2])
+        able = board.may_take(move.item, move.taker) and board.room(move.taker) >= 0
+        return held and able and not self._draft.wastes(move)
+
+    def _looks_fair(self, trade: Trade) -> bool:
+        value, foresight, agents = self._board.value, self._foresight, traders(trade)
+        self.work += 10 + 2 * self.look
+        changes = dict.fromkeys(agents, 0)
+        for item, giver, taker in trade:
+            changes[giver] -= value(item, giver)
+            changes[taker] += value(item, taker)
+        if any(foresight.would_envy(agent, change, agents) for agent, change in changes.items()):
+            return False
+        lost = {move.giver: move.item for move in trade}
+        for item, _, taker in trade:
+            if foresight.objector(taker, item, lost.get(taker), agents) is not None:
+                if taker not in lost:
+                    self._takers.pop(item, None)
+                return False
+        return True
+
+    def _breadth(self, item: int) -> int:
+        """How many active agents the item matters to."""
+        return sum(map(bool, compress(self._board.row(item), self._active)))
+
+    def _sample(self, numbers: Sequence[int], size: int) -> Sequence[int]:
+        step = len(numbers) // size + 1
+        return numbers[self._salt % step :: step]
