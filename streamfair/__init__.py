@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from streamfair.client.local import Pool
 from streamfair.client.messages import Change, Outcome, Transfer, Unfair
+from streamfair.client.remote_pool import RemotePool
 from streamfair.client.rules import AgentRules, ItemRules, PoolRules
 from streamfair.engine import Rejected
 from streamfair.errors import Gone, NotFound, StreamfairError, Unavailable, Undecided
@@ -50,6 +51,7 @@ __all__ = [
     "Pool",
     "PoolRules",
     "Rejected",
+    "RemotePool",
     "StreamfairError",
     "Tls",
     "Topics",

@@ -7,19 +7,17 @@ from typing import Any, Self
 
 import orjson
 
-from streamfair.client.messages import Change, Event, Number, Unfair, encode
-from streamfair.client.rules import AgentRules, ItemRules, PoolRules
+from streamfair.client.messages import Change, Unfair, encode
+from streamfair.client.rules import PoolRules
+from streamfair.client.sender import Sender, opening
 from streamfair.engine import Engine
 from streamfair.engine.changes import Joiner
 from streamfair.state import archive
 from streamfair.views.allocation import holders
 from streamfair.views.explanation import explain, explain_item
 
-Values = Mapping[str, Number] | Number
-"""Each agent's value, or one for all."""
 
-
-class Pool:
+class Pool(Sender[Change | None]):
     """Each method sends one event. It returns the change, or None for a repeat, and raises
     `Rejected` with the pool untouched. `terms` are further fields of `open`, such as `weights`."""
 
@@ -32,11 +30,9 @@ class Pool:
         rules: PoolRules | None = None,
         **terms: Any,
     ) -> None:
-        if isinstance(agents, str):
-            raise TypeError("agents is a list of names, not one string")
         self._engine = Engine()
-        opening = _event("open", terms, agents=list(agents), allocator=allocator, rules=rules)
-        self._pool, _ = self._engine.apply(encode(opening), name.encode())
+        event = opening(agents, allocator, rules, terms)
+        self._pool, _ = self._engine.apply(encode(event), name.encode())
         self._note: str | None = None
 
     @classmethod
@@ -100,94 +96,18 @@ class Pool:
     def explain_item(self, item: str) -> dict[str, Any]:
         return explain_item(self._pool, item)
 
-    def add(
-        self,
-        item: str,
-        values: Values | None = None,
-        *,
-        rules: ItemRules | None = None,
-        **fields: Any,
-    ) -> Change | None:
-        """Add an item. `fields` are further fields of the event, such as `wanted_by`."""
-        return self._send(_event("item", fields, item=item, rules=rules, **_worth(values)))
-
-    def reopen(
-        self,
-        item: str,
-        values: Values | None = None,
-        *,
-        rules: ItemRules | None = None,
-        **fields: Any,
-    ) -> Change | None:
-        """Add an item that was removed, which `add` would take for a repeat."""
-        return self._send(_event("reopen", fields, item=item, rules=rules, **_worth(values)))
-
-    def update_item(
-        self,
-        item: str,
-        values: Values | None = None,
-        *,
-        rules: ItemRules | None = None,
-        merge: bool = False,
-        **fields: Any,
-    ) -> Change | None:
-        """Replace the rules given, or the values: with `merge`, only those of the agents named."""
-        fields |= _worth(values)
-        return self._send(_event("update", fields, item=item, rules=rules, merge=merge or None))
-
-    def remove(self, item: str) -> Change | None:
-        return self._send({"type": "remove", "item": item})
-
-    def cancel(self, item: str) -> Change | None:
-        """Remove an item that should not count. On `rota` it comes off its holder's account."""
-        return self._send({"type": "cancel", "item": item})
-
-    def join(
-        self,
-        agent: str,
-        values: Mapping[str, Number] | None = None,
-        weight: Number = 1,
-        *,
-        rules: AgentRules | None = None,
-    ) -> Change | None:
-        return self._send(
-            _event("join", {}, agent=agent, values=values, weight=weight, rules=rules)
-        )
-
-    def update_agent(self, agent: str, *, rules: AgentRules) -> Change | None:
-        return self._send({"type": "update", "agent": agent, "rules": rules})
-
-    def leave(self, agent: str) -> Change | None:
-        return self._send({"type": "leave", "agent": agent})
-
-    def set_weights(self, weights: Mapping[str, Number]) -> Change | None:
-        return self._send({"type": "weights", "weights": weights})
-
     def improve(self, moves: int, *, envy_only: bool = False) -> Change:
-        """Spend moves on envy and then on value. The work is bounded: repeat while it moves."""
-        change = self._send(_event("improve", {}, moves=moves, envy_only=envy_only or None))
-        assert change is not None
+        change = super().improve(moves, envy_only=envy_only)
+        assert change is not None  # it is never a repeat
         return change
 
-    def _send(self, event: Event) -> Change | None:
+    def _send(self, event: Mapping[str, Any]) -> Change | None:
         self._note = None
         _, records = self._engine.apply(encode(event), self._pool.name.encode())
         joiner, whole = Joiner(), None
         for record in records:
             whole = joiner.feed(orjson.loads(record))
         if whole is None:
-            self._note = self._pool.hint or None
+            self._note = self._pool.hint
             return None
         return Change.read(whole)
-
-
-def _event(kind: str, others: Mapping[str, Any], /, **fields: Any) -> Event:
-    """Without the `fields` that are None."""
-    given = {name: value for name, value in fields.items() if value is not None}
-    return {**others, "type": kind, **given}
-
-
-def _worth(values: Values | None) -> dict[str, Values]:
-    if values is None:
-        return {}
-    return {"values" if isinstance(values, Mapping) else "value": values}

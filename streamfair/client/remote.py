@@ -10,6 +10,7 @@ import orjson
 
 from streamfair.client.messages import Change, Event, Outcome, encode
 from streamfair.client.mirror import Mirror
+from streamfair.client.remote_pool import RemotePool
 from streamfair.client.transport import Document, Place, Transport
 from streamfair.engine.changes import Joiner
 from streamfair.engine.rejections import near_miss
@@ -64,6 +65,10 @@ class Client:
         """Store events, and wait for what becomes of each."""
         answers = [one for batch in _batches(events) for one in await self._transport.ask(batch)]
         return list(map(Outcome.read, answers))
+
+    def pool(self, name: str) -> RemotePool:
+        """Typed methods for that pool's events. It need not be open yet."""
+        return RemotePool(name, self.ask)
 
     async def pools(self) -> list[Document]:
         return await self._transport.pools()

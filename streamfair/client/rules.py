@@ -1,21 +1,23 @@
 """The `rules` of an event, for type checkers and editors. At run time they are dictionaries."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import TypedDict
 
 from streamfair.client.messages import Number
+
+Names = Sequence[str] | Set[str]
 
 # In this form because `except` is a keyword. In an update, None resets a rule.
 ItemRules = TypedDict(
     "ItemRules",
     {
-        "only": Sequence[str] | None,
-        "except": Sequence[str] | None,
-        "needs": Sequence[str] | None,
+        "only": Names | None,
+        "except": Names | None,
+        "needs": Names | None,
         "copies": int | None,
         "priority": int | None,
-        "pinned": bool | Sequence[str] | None,
-        "held_by": Sequence[str],
+        "pinned": bool | Names | None,
+        "held_by": Names,
     },
     total=False,
 )
@@ -23,7 +25,7 @@ ItemRules = TypedDict(
 
 class AgentRules(TypedDict, total=False):
     capacity: int | None
-    skills: Sequence[str] | None
+    skills: Names | None
     paused: bool | None
 
 

@@ -50,10 +50,9 @@ def answer(event: bytes | None, pool: Pool, records: list[bytes]) -> tuple[bytes
 
 def _repeat(event: Event, pool: Pool) -> Outcome:
     repeat: Outcome = {"v": 1, "pool": pool.name, "seq": pool.seq}
-    kind = event.get("type")
-    if kind in _ABOUT_ITEMS and event.get("item") is not None:
+    if event.get("type") in _ABOUT_ITEMS and event.get("item") is not None:
         repeat |= {"item": str(event["item"]), **_present_holders(pool, str(event["item"]))}
-    if pool.hint and kind not in ("open", "close"):
+    if pool.hint:
         repeat["note"] = pool.hint
     return repeat
 

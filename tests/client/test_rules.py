@@ -5,10 +5,11 @@ import subprocess
 import sys
 from contextlib import closing
 from decimal import Decimal
+from operator import methodcaller
 
 import pytest
 
-from streamfair import Client, Mirror, NotFound, Pool, StreamfairError, Unfair
+from streamfair import Client, Mirror, NotFound, Pool, Rejected, StreamfairError, Unfair
 from streamfair.views.allocation import allocation
 from tests.support import unruly
 from tests.support.service import Site, run
@@ -101,7 +102,7 @@ def test_a_type_checker_knows_the_rules(tmp_path):
         "pool.add('x', rules={'except': ['a'], 'pinned': True})\n"
         "pool.add('x', rules={'exept': ['a']})\n"
         "pool.update_agent('a', rules={'paused': 'yes'})\n"
-        "Client(3)\n"
+        "sent = Client().pool('p').add('x', rules={'copies': 'two'})\n"
     )
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "use.py"]
     said = subprocess.run(command, capture_output=True, text=True).stdout
@@ -162,6 +163,38 @@ async def test_outcomes_explanations_and_a_mirror_through_the_service(site):
         for name in ("Desk", "DESK", "de sk", "desk "):
             with pytest.raises(NotFound, match="did you mean 'desk'"):
                 await client.explain(name, "ana")
+
+
+async def test_a_remote_pool_has_the_methods_of_a_pool_and_the_same_changes(embedded):
+    calls = [
+        methodcaller("add", "P1", {"ana": 3, "bo": 1}, rules={"copies": 2, "except": {"cy"}}),
+        methodcaller("add", "P2", Decimal("2.5")),
+        methodcaller("update_item", "P1", {"bo": 4}, merge=True),
+        methodcaller("update_agent", "cy", rules={"paused": True}),
+        methodcaller("join", "di", {"P1": 9}, 2, rules={"capacity": 1}),
+        methodcaller("set_weights", {"ana": 3}),
+        methodcaller("cancel", "P2"),
+        methodcaller("add", "P2", 2.5),
+        methodcaller("reopen", "P2", 1),
+        methodcaller("leave", "bo"),
+        methodcaller("improve", 5),
+        methodcaller("remove", "P1"),
+    ]
+    local = Pool(["ana", "bo", "cy"], name="p", rules={"capacity": 2})
+    async with Client(embedded.serve().url) as client:
+        remote = client.pool("p")
+        for status in ("accepted", "repeat"):
+            assert (await remote.open(["ana", "bo", "cy"], rules={"capacity": 2})).status == status
+
+        for call in calls:
+            outcome = await call(remote)
+            assert (outcome.change, outcome.note) == (call(local), local.note)
+
+        with pytest.raises(Rejected, match="'except'") as raised:
+            await remote.add("P3", rules={"exept": ["ana"]})
+        assert (raised.value.code, raised.value.pool) == ("invalid_event", "p")
+        await remote.close()
+        assert await client.pools() == []
 
 
 @pytest.fixture(scope="module")
