@@ -16,9 +16,9 @@ _HOME_REGIONS = {"ana": "north", "bo": "south", "cy": "east", "di": "west", "eli
 
 
 def desk() -> tuple[list[Event], list[Event]]:
-    """A desk's first days, and then a busy stretch to watch."""
+    """A desk's first days, and then a busy stretch to watch, which ends with a queue."""
     agents = ["ana", "bo", "cy", "di", "eli", "fay", "gus", "hal"]
-    events = list(generate.events("desk", 300, agents, shape=generate.Shape(capacity=2), pool=DESK))
+    events = list(generate.events("desk", 673, agents, shape=generate.Shape(capacity=2), pool=DESK))
     return events[:-30], events[-30:]
 
 

@@ -35,7 +35,8 @@ class Overview:
         ranked = seats if worst_first else shown
         rows = _by_value(board, ranked, worths) if worths else _by_account(pool, ranked)
         if worst_first:
-            rows.sort(key=lambda row: (board.agent_rules[row[1]].paused, row[0]))
+            wronged = board.seats[pool.unfair["agent"]] if pool.unfair else None
+            rows.sort(key=lambda row: (row[1] != wronged, board.agent_rules[row[1]].paused, row[0]))
         return {
             **summary(pool),
             "guarantee": pool.terms.traits.guarantee,

@@ -12,15 +12,17 @@ ENVIES_TOLD_MAX = 10
 
 def about_agent(told: Told) -> Iterator[str]:
     agent, bundle = told["agent"], told["bundle"]
-    holds = f"{agent} holds {counted(len(bundle), 'item')} in {told['pool']} at seq {told['seq']}"
+    load = counted(len(bundle), "open item" if "due" in told else "item")
+    holds = f"{agent} holds {load} in {told['pool']} at seq {told['seq']}"
     yield f"{holds}: {listed(bundle)}" if bundle else f"{holds}."
-    yield from _rules_of_agent(told)
     if "due" in told:
-        yield from _account(told)
+        yield _account(told)
     elif told.get("values_nothing"):
         yield from _how_to_give_values(told)
     else:
-        yield from _share_and_envy(told)
+        yield _share(told)
+        yield from _envies(told)
+    yield from _rules_of_agent(told)
 
 
 def about_item(told: Told) -> Iterator[str]:
@@ -57,18 +59,21 @@ def _rules_of_agent(told: Told) -> Iterator[str]:
     elif capacity is not None:
         state = "full" if room == 0 else "over its capacity"
         yield f"{agent} is {state}: it may hold {counted(capacity, 'item')}."
+    if "due" in told and (told["paused"] or told["full"]):
+        yield "Nothing more becomes due to it until it is able to take an item again."
     if told.get("skills"):
         yield f"Its skills: {listed(told['skills'])}."
 
 
-def _account(told: Told) -> Iterator[str]:
+def _account(told: Told) -> str:
     received, due, behind = (_short(told[name]) for name in ("received", "due", "behind"))
     standing = "ahead" if behind.startswith("-") else "behind"
     balance = "level" if behind == "0" else f"{behind.lstrip('-')} {standing}"
-    agent, given = told["agent"], counted(told["given"], "item")
-    yield f"{agent} has received {received} in {given} and is due {due}, so it is {balance}."
-    if told["paused"] or told["full"]:
-        yield "Nothing more becomes due to it until it is able to take an item again."
+    sizes = (
+        "" if Decimal(told["received"]) == told["given"] else f" with a total size of {received}"
+    )
+    given = counted(told["given"], "item")
+    return f"In all it has received {given}{sizes}. It is due {due}, so it is {balance}."
 
 
 def _how_to_give_values(told: Told) -> Iterator[str]:
@@ -83,15 +88,17 @@ def _how_to_give_values(told: Told) -> Iterator[str]:
         yield "Name it in the 'values' of the items that it wants."
 
 
-def _share_and_envy(told: Told) -> Iterator[str]:
-    agent, envies = told["agent"], told["envies"]
-    worth = f"To {agent} that is worth {told['value']}"
+def _share(told: Told) -> str:
+    worth = f"To {told['agent']} that is worth {told['value']}"
     if told["share"] is None:
-        yield f"{worth}."
-    else:
-        whole = "all that it may hold" if told.get("restricted") else "all"
-        share, even = _percent(told["share"]), _percent(told["fair_share"])
-        yield f"{worth}: {share} of {whole}; an even share is {even}."
+        return f"{worth}."
+    whole = "all that it may hold" if told.get("restricted") else "all"
+    share, even = _percent(told["share"]), _percent(told["fair_share"])
+    return f"{worth}: {share} of {whole}; an even share is {even}."
+
+
+def _envies(told: Told) -> Iterator[str]:
+    agent, envies = told["agent"], told["envies"]
     if not envies and not told.get("paused"):
         yield f"{agent} envies nobody."
     if len(envies) > ENVIES_TOLD_MAX:

@@ -112,8 +112,11 @@ def test_a_conference_can_be_sorted_and_searched_and_says_why_it_is_unfair(embed
     expect(page.locator("#unfair")).to_contain_text("a150 envies a7")
     expect(page.locator("#unfair")).to_contain_text("are pinned")
     expect(page.locator(".share .name").first).to_have_text("a150")
-    widths = page.eval_on_selector_all(".bar i", "bars => bars.map(bar => bar.offsetWidth)")
+    _, *widths = page.eval_on_selector_all(".bar i", "bars => bars.map(bar => bar.offsetWidth)")
     assert widths == sorted(widths)
+    assert widths[0] < widths[-1]
+    expect(page.locator("#facts")).not_to_contain_text("EF1")
+    assert page.evaluate(ORANGE_PIXELS, "envy") >= 9
     page.locator("#sought").fill("PRIZE")
     expect(page.locator("#found button")).to_have_count(3)
     page.locator("#found button").last.click()

@@ -130,7 +130,11 @@ def test_on_rota_an_agent_is_told_its_account():
         2,
         1,
     ]
-    assert "received 30 in 2 items and is due 23.33, so it is 6.67 ahead" in text(told)
+    assert told["text"] == [
+        "bo holds 1 open item in default at seq 5: T4",
+        "In all it has received 2 items with a total size of 30. "
+        "It is due 23.33, so it is 6.67 ahead.",
+    ]
 
 
 def test_a_name_that_is_nearly_right_gets_the_right_one():

@@ -9,6 +9,7 @@ import { shares } from "./shares.js";
 
 const PAUSE_MS = 700;
 const POOLS_SHOWN = 50;
+const CROWD_FROM = 11;
 
 let drawn = null;
 let wake = () => {};
@@ -30,7 +31,7 @@ function showPools(pools, chosen) {
 function facts(pool) {
   const some = (number, words) => number > 0 && `${number.toLocaleString()} ${words}`;
   return [
-    pool.accounts ? pool.allocator : `${pool.guarantee} by ${pool.allocator}`,
+    pool.accounts || pool.unfair ? pool.allocator : `${pool.guarantee} by ${pool.allocator}`,
     counted(pool.agents, "agent"),
     some(pool.paused, "paused"),
     some(pool.full, "full"),
@@ -62,7 +63,8 @@ async function showPool(name) {
   const pool = await api.overview(name, part("order").value);
   const changes = await api.latestChanges(name, pool.seq);
   part("pool").hidden = false;
-  part("pool").className = pool.accounts ? "rota" : "";
+  part("pool").classList.toggle("rota", pool.accounts);
+  part("pool").classList.toggle("crowd", pool.agents >= CROWD_FROM);
   part("name").textContent = name;
   part("facts").textContent = facts(pool).join(" · ");
   part("unfair").hidden = !pool.unfair;

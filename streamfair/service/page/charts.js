@@ -1,6 +1,7 @@
 // The two canvases: who envies whom, and moves so far.
 
 const LABELLED_AGENTS_MAX = 14;
+const ENVY_PIXELS_MIN = 4;
 const ENVY_HINT = "How each row's agent sees each column's bundle. Orange: better than its own.";
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
@@ -31,14 +32,21 @@ export function drawEnvy(canvas, note, { names, envy }) {
     pen.textAlign = "center";
     pen.fillText(short(name), left + (at + 0.5) * wide, top / 2, wide - 2);
   });
-  names.forEach((_, agent) =>
-    names.forEach((_, other) => {
-      const amount = envy[agent][other];
-      pen.fillStyle = amount > 0 ? warm : amount < 0 ? calm : rule;
-      pen.globalAlpha = Math.min(1, amount > 0 ? 0.4 + amount : 0.15 - 0.8 * amount);
-      pen.fillRect(left + other * wide, top + agent * high, wide - gap, high - gap);
-    }),
+  const cells = envy.flatMap((row, agent) =>
+    row.map((amount, other) => ({ amount, x: left + other * wide, y: top + agent * high })),
   );
+  for (const { amount, x, y } of cells.filter(({ amount }) => amount <= 0)) {
+    pen.fillStyle = amount < 0 ? calm : rule;
+    pen.globalAlpha = Math.min(1, 0.15 - 0.8 * amount);
+    pen.fillRect(x, y, wide - gap, high - gap);
+  }
+  // Among hundreds of agents a cell is one pixel, so envy is drawn last and larger.
+  const [across, down] = [wide, high].map((side) => Math.max(ENVY_PIXELS_MIN - side, 0));
+  pen.fillStyle = warm;
+  for (const { amount, x, y } of cells.filter(({ amount }) => amount > 0)) {
+    pen.globalAlpha = Math.min(1, 0.4 + amount);
+    pen.fillRect(x - across / 2, y - down / 2, wide + across - gap, high + down - gap);
+  }
   canvas.onmouseleave = () => (note.textContent = ENVY_HINT);
   canvas.onmousemove = ({ offsetX, offsetY }) => {
     const [agent, other] = [(offsetY - top) / high, (offsetX - left) / wide].map(Math.floor);

@@ -13,7 +13,7 @@ export function poolLink(pool, chosen) {
 
 export function waitingItem({ item, priority, copies, missing, why }) {
   const urgency = priority !== 0 && badge(`priority ${priority}`, priority > 0 ? "warm" : "");
-  const lack = copies > 1 && badge(`${missing} of ${copies} copies`);
+  const lack = copies > 1 && badge(`lacks ${missing} of ${copies} copies`);
   return element("li", {}, element("span", {}, explainable("item", item), urgency, lack), note(why));
 }
 
@@ -26,7 +26,8 @@ export function block({ agent, items, first, last }) {
 export function change({ seq, cause, item: subject, agent, paused, changes, waiting = [], unfair, why, more }) {
   const arrived = ["item", "reopen"].includes(cause) ? subject : null;
   const waits = new Set(waiting);
-  const steps = changes.slice(0, TRANSFERS_SHOWN).map(({ item, from, to }) => {
+  const steps = changes.slice(0, TRANSFERS_SHOWN).map(({ item, from, to }, at) => {
+    if (item === arrived && changes[at - 1]?.item === item) return to;
     const gone = item === subject && ["remove", "cancel"].includes(cause);
     const end = gone ? "removed" : waits.has(item) ? "waiting" : "nobody";
     return `${item}: ${from ?? (item === arrived ? "new" : "waiting")} → ${to ?? end}`;

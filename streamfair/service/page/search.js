@@ -12,7 +12,10 @@ let subject = null;
 let typing;
 
 export async function follow({ pool: name, items }) {
-  if (name !== pool) dismiss();
+  if (pool !== null && name !== pool) {
+    dismiss();
+    part("sought").value = "";
+  }
   pool = name;
   if (subject && items <= FOLLOWED_ITEMS_MAX) await explain(subject);
 }
