@@ -28,6 +28,26 @@ groups:
         expr: increase(streamfair_log_failures_total[15m]) > 20
         labels: { severity: ticket }
         annotations: { summary: "Commits keep failing, and each failure costs a restore." }
+      - alert: StreamfairMemoryFilling
+        expr: streamfair_memory_charged_bytes / streamfair_memory_budget_bytes > 0.75
+        for: 10m
+        labels: { severity: ticket }
+        annotations: { summary: "Pools take most of the memory budget. At 7/8, new ones are rejected." }
+      - alert: StreamfairOutOfMemory
+        expr: increase(streamfair_memory_rejections_total[15m]) > 0
+        labels: { severity: page }
+        annotations: { summary: "Events are rejected for lack of memory. /rejects has them." }
+      # These two leave out the instance, so that their clocks run on when a partition changes hands.
+      - alert: StreamfairItemsWaiting
+        expr: sum without (instance, pod, partition) (streamfair_waiting_items) > 0
+        for: 30m
+        labels: { severity: ticket }
+        annotations: { summary: "For half an hour, items have been waiting for an agent. /pools says where." }
+      - alert: StreamfairPoolsUnfair
+        expr: sum without (instance, pod, partition) (streamfair_unfair_pools) > 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations: { summary: "A pool is not EF1 under its rules. /pools says who envies whom." }
       - alert: StreamfairMqttLoss
         expr: >-
           increase(streamfair_mqtt_sessions_lost_total[15m]) > 0

@@ -57,9 +57,7 @@ _DEPTH_MAX = 12
 
 def of_pool(terms: Terms, inventory: Inventory, allocator: object) -> int:
     board = inventory.board
-    size = _POOL + _FOUNDER * len(terms.weights) + _LETTER * len(terms.valuation)
-    size += _names([name for name, _ in terms.weights])
-    size += _sets(rules.skills for _, rules in terms.agent_rules)
+    size = _POOL + _terms(terms)
     size += _AGENT * len(board.agents) + _names(inventory.members) + 2 * _names(inventory.departed)
     size += _sets(map(attrgetter("skills"), board.agent_rules))
     if not (inventory.ids or inventory.removed):
@@ -71,8 +69,7 @@ def of_pool(terms: Terms, inventory: Inventory, allocator: object) -> int:
 
 
 def of_opening(terms: Terms) -> int:
-    names, skills = [name for name, _ in terms.weights], (r.skills for _, r in terms.agent_rules)
-    return _POOL + (_FOUNDER + _AGENT) * len(names) + 2 * (_names(names) + _sets(skills))
+    return _POOL + 2 * _terms(terms) + (_AGENT - _FOUNDER) * len(terms.weights)
 
 
 def of_item(board: Board, event_bytes: int, values: int, rules: ItemRules = NO_RULES) -> int:
@@ -97,6 +94,13 @@ def of_joiner(board: Board, values: int, skills: frozenset[str]) -> int:
     views = _PAIR * min(2 * len(board.agents), board.cells + board.entries + values)
     column = (_CELL + _STORED_CELL) * len(board.rows) + (_SPARSE_ROW + _ENTRY) * values
     return 2 * _AGENT + of_skills(skills) + views + column
+
+
+def _terms(terms: Terms) -> int:
+    """A closed pool keeps these."""
+    founders = _FOUNDER * len(terms.weights) + _names([name for name, _ in terms.weights])
+    skills = _sets(rules.skills for _, rules in terms.agent_rules)
+    return founders + skills + _LETTER * len(terms.valuation)
 
 
 def _items(inventory: Inventory) -> int:

@@ -12,7 +12,7 @@ from tests.support.growth import SHAPES
 from tests.support.service import Site, limited
 from tests.support.streams import encoded
 
-LIMIT_BYTES = 512 << 20
+LIMIT_BYTES = 384 << 20
 BODY_BYTES = 1 << 20
 
 
@@ -28,13 +28,14 @@ def fill(service, events):
 
 
 def trial(events):
-    """The peaks: while it fills and an agent leaves, in a restore and a stop, and in a restore."""
+    """The peaks are when idle, once full and an agent has left, and after a kill and a stop."""
     cap = LIMIT_BYTES + MAPPED_UNUSED_BYTES
     with tempfile.TemporaryDirectory() as folder, closing(Site(Path(folder))) as site:
         service = site.serve(command=limited("RLIMIT_AS", cap, cap))
+        peaks = [peak_mb(service.process.pid)]
         accepted = fill(service, events)
         service.ask({"type": "leave", "pool": "p0", "agent": "agent-0"})
-        peaks = [peak_mb(service.process.pid)]
+        peaks.append(peak_mb(service.process.pid))
         for end in (service.kill, service.stop):
             end().start().ready()
             peaks.append(peak_mb(service.process.pid))
@@ -45,7 +46,7 @@ def trial(events):
 def main(names=SHAPES):
     for name in names:
         accepted, peaks = trial(SHAPES[name]())
-        detail = "{:,} events; MB running {:.0f}, after a kill {:.0f}, after a stop {:.0f}"
+        detail = "{:,} events; MB idle {:.0f}, full {:.0f}, after a kill {:.0f}, after a stop {:.0f}"
         share = max(peaks) * 1e6 / LIMIT_BYTES
         report(f"{name}, peak over limit", share, at_most=1, detail=detail.format(accepted, *peaks))
 

@@ -95,3 +95,9 @@ def test_the_alerts_parse_and_use_metrics_that_the_service_has(embedded):
     passes(tool("promtool"), "check", "metrics", input=metrics)
     for name in re.findall(r"streamfair_\w+", (ROOT / "deploy/alerts.yml").read_text()):
         assert re.search(rf"^{name}[ {{]", metrics, re.MULTILINE), name
+
+
+def test_the_alerts_fire_when_they_should_and_are_in_the_manual():
+    assert "SUCCESS" in passes(tool("promtool"), "test", "rules", "tests/deploy/alerts.yml")
+    for name in re.findall(r"- alert: Streamfair(\w+)", (ROOT / "deploy/alerts.yml").read_text()):
+        assert f"`{name}`" in (ROOT / "docs/operations.md").read_text()

@@ -49,6 +49,35 @@ def test_ids_with_slash_plus_and_hash_stay_one_topic_level(site, mqtt):
     assert [one["code"] for one in service.get("/rejects").json["rejects"]] == ["invalid_json"] * 2
 
 
+@pytest.mark.parametrize("allocator", ["rota", "steady"])
+def test_an_agents_own_topic_tells_it_of_an_item_that_was_waiting(embedded, mqtt, allocator):
+    service = embedded.serve("--mqtt", mqtt.url)
+    peer = mqtt.client(topic := "streamfair/pools/default/agents/ana")
+    events = [
+        {"type": "open", "agents": ["ana"], "allocator": allocator, "rules": {"capacity": 1}},
+        {"item": "first"},
+        {"item": "second"},
+        {"item": "spanish", "rules": {"needs": ["es"]}},
+        {"type": "remove", "item": "first"},
+        {"type": "update", "agent": "ana", "rules": {"capacity": 2, "skills": ["es"]}},
+    ]
+
+    peer.publish(EVENTS, events)
+
+    service.wait(lambda: len(peer.messages) == 3, peer.messages)
+    heard = [
+        (change["seq"], entry["item"], entry["to"])
+        for change in map(json.loads, peer.payloads(topic))
+        for entry in change["changes"]
+    ]
+    assert heard == [
+        (1, "first", "ana"),
+        (4, "first", None),
+        (4, "second", "ana"),
+        (5, "spanish", "ana"),
+    ]
+
+
 def test_nothing_is_lost_when_the_service_is_killed_with_messages_in_flight(site, mqtt):
     events = arrivals("p", 2500)
     service, prefix = serve(site, mqtt)
