@@ -34,7 +34,9 @@ def test_a_flood_is_refused_the_other_pools_go_on_and_it_starts_again(site):
         assert {one["status"] for one in service.ask(*events)} == {"accepted"}
         end().start().ready()
         assert {one["pool"] for one in service.get("/pools").json["pools"]} == {"desk", *opened}
-    charged, budget = (service.metric(f"streamfair_memory_{x}_bytes") for x in ("charged", "budget"))
+    charged, budget = (
+        service.metric(f"streamfair_memory_{x}_bytes") for x in ("charged", "budget")
+    )
     assert 0.8 * budget < charged < budget
     assert service.ask(flood[-1])[0]["status"] == "rejected"
     service.ask(*({"type": "close", "pool": pool} for pool in opened[:5]))
