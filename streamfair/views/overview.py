@@ -97,20 +97,23 @@ def _envy(board: Board, seats: list[int], worths: Worths) -> list[list[float | N
 
     None where one of the two is paused, or the work allowed has run out.
     """
-    matrix, work = [], 0
+    matrix, work, weights = [], 0, board.weights
     paused = {seat for seat in seats if board.agent_rules[seat].paused}
-    for seat in seats:
+    sights = zip(*(worths.seen(holder, seats) for holder in seats), strict=True)
+    for seat, sight in zip(seats, sights, strict=True):
         cells: list[float | None] = []
         viewer, worth = None, worths.own(seat)
-        for other in seats:
+        plain = seat in board.free and not board.rules.chores
+        for other, theirs in zip(seats, sight, strict=True):
             if seat in paused or other in paused:
                 cells.append(None)
-            elif seat == other or _sums_tell(board, seat, other):
-                cells.append(_margin(board, seat, other, worth, worths.seen(seat, other)))
+            elif plain or seat == other or _sums_tell(board, seat, other):
+                cells.append(_margin(worth * weights[other], theirs * weights[seat]))
             elif work < ITEMS_COMPARED_MAX:
                 work += len(board.bundles[seat]) + len(board.bundles[other])
                 viewer = viewer or Viewer(board, seat)
-                cells.append(_margin(board, seat, other, *viewer.compare(other)[:2]))
+                one = viewer.compare(other)
+                cells.append(_margin(one.own * weights[other], one.theirs * weights[seat]))
             else:
                 cells.append(None)
         matrix.append(cells)
@@ -125,9 +128,9 @@ def _sums_tell(board: Board, seat: int, other: int) -> bool:
     return most is None or len(board.bundles[other]) <= most
 
 
-def _margin(board: Board, seat: int, other: int, own: int, theirs: int) -> float:
-    own, theirs = own * board.weights[other], theirs * board.weights[seat]
-    return round((theirs - own) / (max(abs(own), abs(theirs)) or 1), 4)
+def _margin(own: int, theirs: int) -> float:
+    """Rounded up, so that the slightest envy still shows."""
+    return -((own - theirs) * 10_000 // (max(abs(own), abs(theirs)) or 1)) / 10_000
 
 
 def _line(pool: Pool) -> list[dict[str, Any]]:

@@ -1,9 +1,9 @@
 """What bundles are worth to agents, kept current at the cost of what has changed since."""
 
 from bisect import bisect_left
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 
 from streamfair.allocators import NOBODY
 from streamfair.board import NO_RULES, Board, ItemRules, rows
@@ -19,52 +19,60 @@ class Appraisal:
 
     def __init__(self, board: Board) -> None:
         self._board = board
-        self._by_needs: Counter[frozenset[str]] = Counter()
+        self._by_needs: dict[frozenset[str], int] = defaultdict(int)
         """The worth to any agent that has these skills."""
-        self._by_seat: Counter[int] = Counter()
+        self._by_seat: dict[int, int] = defaultdict(int)
         """What to add to that for one agent."""
 
-    def to(self, seat: int) -> int:
-        worth, skills = self._by_seat.get(seat, 0), self._board.agent_rules[seat].skills
+    def to(self, seats: Sequence[int]) -> list[int]:
+        worths, rules = [self._by_seat.get(seat, 0) for seat in seats], self._board.agent_rules
         for needs, part in self._by_needs.items():
-            worth += part if needs <= skills else 0
-        return worth
+            for at, seat in enumerate(seats):
+                worths[at] += part if needs <= rules[seat].skills else 0
+        return worths
 
-    def merge(self, other: "Appraisal", sign: int) -> None:
-        combine = Counter.update if sign > 0 else Counter.subtract
-        combine(self._by_needs, other._by_needs)
-        combine(self._by_seat, other._by_seat)
+    def merge(self, other: "Appraisal", times: int) -> None:
+        for needs, part in other._by_needs.items():
+            self._by_needs[needs] += times * part
+        for seat, part in other._by_seat.items():
+            self._by_seat[seat] += times * part
 
     def add(self, items: Iterable[int], rules: Mapping[int, ItemRules]) -> "Appraisal":
         board, dense = self._board, []
         for item in items:
-            row = board.rows[item]
-            if isinstance(row, dict) or item in rules:
-                self._add_one(row, board.plain[item], rules.get(item, NO_RULES))
+            row, plain, own = board.rows[item], board.plain[item], rules.get(item, NO_RULES)
+            if own.only is not None or own.needs:
+                self._add_for_some(row, plain, own)
+                continue
+            if isinstance(row, dict):
+                self._add_for_all(row, plain)
             else:
                 dense.append(row)
-        self._by_seat.update(dict(enumerate(map(sum, zip_longest(*dense, fillvalue=0)))))
+            for seat in _seats(board, own.barred) if own.barred else ():
+                self._by_seat[seat] -= max(rows.value_in(row, plain, seat), 0)
+        for seat, column in enumerate(zip_longest(*dense, fillvalue=0)):
+            self._by_seat[seat] += sum(column)
         return self
 
-    def _add_one(self, row: rows.Row, plain: int, rules: ItemRules) -> None:
-        board, by_seat = self._board, self._by_seat
-
-        def counted(value: int, seat: int) -> int:
-            if value <= 0 or rules is NO_RULES:
-                return value
-            return value if rules.allows(board.agents[seat], board.agent_rules[seat].skills) else 0
-
-        for seat, value in rows.named(row):
-            by_seat[seat] += counted(value, seat) - (plain and counted(plain, seat))
-        if plain < 0:
+    def _add_for_all(self, row: dict[int, int], plain: int) -> None:
+        by_seat = self._by_seat
+        for seat, value in row.items():
+            by_seat[seat] += value - plain
+        if plain:
             self._by_needs[frozenset()] += plain
-        elif plain and rules.only is not None:
-            for seat in _seats(board, rules.only):
-                by_seat[seat] += counted(plain, seat)
-        elif plain:
-            self._by_needs[rules.needs] += plain
-            for seat in _seats(board, rules.barred):
-                by_seat[seat] -= plain if rules.needs <= board.agent_rules[seat].skills else 0
+
+    def _add_for_some(self, row: rows.Row, plain: int, rules: ItemRules) -> None:
+        """The plain value goes to a whole class of agents; each one that is named is set right."""
+        board = self._board
+        needs = rules.needs if plain > 0 else frozenset()
+        common = plain if plain < 0 or rules.only is None else 0
+        if common:
+            self._by_needs[needs] += common
+        named = {seat for seat, _ in rows.named(row)}
+        for seat in named.union(_seats(board, rules.barred), _seats(board, rules.only or ())):
+            value, skills = rows.value_in(row, plain, seat), board.agent_rules[seat].skills
+            counts = value < 0 or rules.allows(board.agents[seat], skills)
+            self._by_seat[seat] += (value if counts else 0) - (common if needs <= skills else 0)
 
 
 class Worths:
@@ -91,10 +99,13 @@ class Worths:
     def wholes(self, seats: Sequence[int]) -> list[int]:
         if self._tallies:
             return [sum(tally.worth for tally in self._tallies)] * len(seats)
-        return list(map(self._whole.to, seats))
+        return self._whole.to(seats)
 
-    def seen(self, seat: int, holder: int) -> int:
-        return self._tallies[holder].worth if self._tallies else self._bundles[holder].to(seat)
+    def seen(self, holder: int, seats: Sequence[int]) -> list[int]:
+        """What a shown agent's bundle is worth to each of these."""
+        if self._tallies:
+            return [self._tallies[holder].worth] * len(seats)
+        return self._bundles[holder].to(seats)
 
     def count_new_items(self) -> None:
         board, start = self._board, self._counted
@@ -102,28 +113,41 @@ class Worths:
         for item in range(start, self._counted) if board.features["restricted"] else ():
             if board.rules_of(item).restricted:
                 self._restricted[item] = board.item_rules[item]
-        for seat, bundle in enumerate(board.bundles):
-            if bundle and bundle[-1] >= start:
-                self._book(bundle[bisect_left(bundle, start) :], seat, 1)
+        self._book(
+            {
+                seat: bundle[bisect_left(bundle, start) :]
+                for seat, bundle in enumerate(board.bundles)
+                if bundle and bundle[-1] >= start
+            },
+            sign=1,
+        )
 
     def transfer(self, item: int, giver: int, taker: int) -> None:
         """A joiner has no seat here. Its event ends this revision, so nothing is lost by that."""
         if item < self._counted and len(self._own) == len(self._board.agents):
             for seat, sign in ((giver, -1), (taker, 1)):
                 if seat != NOBODY:
-                    self._book([item], seat, sign)
+                    self._book({seat: [item]}, sign)
 
-    def _book(self, items: Sequence[int], holder: int, sign: int) -> None:
-        if self._tallies:
-            tally = self._tallies[holder]
-            for item in items:
-                (tally.add if sign > 0 else tally.remove)(*good(self._board, item))
-            return
-        appraisal = Appraisal(self._board).add(items, self._restricted)
-        self._own[holder] += sign * appraisal.to(holder)
-        self._whole.merge(appraisal, sign)
-        if holder in self._bundles:
-            self._bundles[holder].merge(appraisal, sign)
+    def _book(self, gains: Mapping[int, Sequence[int]], sign: int) -> None:
+        """Items by holder. The copies that only count in the whole are appraised together."""
+        board, unshown = self._board, Counter[int]()
+        for holder, items in gains.items():
+            if self._tallies:
+                tally = self._tallies[holder]
+                for item in items:
+                    (tally.add if sign > 0 else tally.remove)(*good(board, item))
+            elif holder in self._bundles:
+                appraisal = Appraisal(board).add(items, self._restricted)
+                self._own[holder] += sign * appraisal.to([holder])[0]
+                self._bundles[holder].merge(appraisal, sign)
+                self._whole.merge(appraisal, sign)
+            else:
+                self._own[holder] += sign * sum(board.value(item, holder) for item in items)
+                unshown.update(items)
+        copies_of = unshown.__getitem__
+        for copies, alike in groupby(sorted(unshown, key=copies_of), copies_of):
+            self._whole.merge(Appraisal(board).add(alike, self._restricted), sign * copies)
 
 
 def _seats(board: Board, names: Iterable[str]) -> list[int]:

@@ -48,23 +48,24 @@ def test_an_envy_lacks_its_item_exactly_where_ef1_under_the_rules_fails(kind):
     assert envies > failures > 10
 
 
+@pytest.mark.parametrize("shown_max", [2, 5])
 @pytest.mark.parametrize("kind", unruly.KINDS)
-def test_an_overview_kept_current_agrees_with_the_explanations(kind):
+def test_an_overview_kept_current_agrees_with_the_explanations(kind, shown_max, monkeypatch):
+    monkeypatch.setattr("streamfair.views.overview.AGENTS_SHOWN_MAX", shown_max)
     kept = None
-    for number, (pool, _, _) in enumerate(unruly.play(kind, 900, seed=1)):
+    for number, (pool, _, _) in enumerate(unruly.play(kind, 500, seed=shown_max)):
         kept = kept or Overview(pool)
         if number % 3 == 2:
             continue
-        shown = kept.read()
+        shown = kept.read(worst_first=True)
         assert [one["item"] for one in shown["line"]] == pool.waiting()[:12]
         assert bool(shown["unfair_why"]) == bool(pool.unfair)
-        for at, row in enumerate(shown["shares"]):
+        for row in shown["shares"]:
             told = explain(pool, row["agent"])
             assert {**row, "items": 0} == {"items": 0} | {k: told[k] for k in row if k != "items"}
-            if not shown["accounts"]:
-                cells = zip(shown["names"], shown["envy"][at], strict=True)
-                envied = [name for name, cell in cells if cell and cell > 0]
-                assert envied == [envy["agent"] for envy in told["envies"]]
+        for agent, cells in zip(shown["names"], shown["envy"] or (), strict=False):
+            envied = {envy["agent"] for envy in explain(pool, agent)["envies"]}
+            assert [(cell or 0) > 0 for cell in cells] == [one in envied for one in shown["names"]]
 
 
 @pytest.mark.parametrize("kind", unruly.KINDS)
