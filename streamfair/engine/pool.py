@@ -73,7 +73,7 @@ class Pool:
         self.hint: str | None = None
         """What the sender of the latest repeat ought to know, if anything."""
         self.revision = 0
-        """Rises whenever values, rules, weights or the numbers of items or agents change."""
+        """Rises whenever values, who may hold what, or the numbers of items or agents change."""
         self.items_max: int | None = None
         self.room: Room | None = None
         self.on_transfer: Callable[[int, int, int], None] | None = None
@@ -269,7 +269,8 @@ class Pool:
             self.forget()
         if tidied or isinstance(event, Join | Leave):
             self._adopt(inventory)
-        self.revision += isinstance(event, ItemUpdate | AgentUpdate | Reweigh)
+        reskilled = isinstance(event, AgentUpdate) and "skills" in event.rules
+        self.revision += reskilled or isinstance(event, ItemUpdate)
         return records
 
     def _give_turn(self, allocator: BoardAllocator, event: Typed, item: int | None) -> None:
