@@ -73,13 +73,14 @@ def of_opening(terms: Terms) -> int:
 
 
 def of_item(board: Board, event_bytes: int, values: int, rules: ItemRules = NO_RULES) -> int:
-    size = _ITEM + _PRINT + _HANDOVER + _LETTER * event_bytes + (_ENTRY + _PAIR) * values
     agents = len(board.agents)
+    pair = _PAIR if board.cells + board.entries < agents * agents else 0
+    size = _ITEM + _PRINT + _HANDOVER + _LETTER * event_bytes + (_ENTRY + pair) * values
     size += (_SHARER * rules.copies if board.accounts else 5 * _CELL) * agents
     if rules is NO_RULES:
         return size
     viewers = values + _singled_out(rules, agents)
-    return size + of_rules(rules) + rules.copies * (_HANDOVER + _PAIR * viewers)
+    return size + of_rules(rules) + rules.copies * (_HANDOVER + pair * viewers)
 
 
 def of_rules(rules: ItemRules) -> int:

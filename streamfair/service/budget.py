@@ -8,7 +8,7 @@ is left falls below a sixteenth of its own size. So the pools that did not fill 
 """
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import monotonic
@@ -31,7 +31,7 @@ logger = structlog.get_logger()
 
 
 class Undetermined(Exception):
-    """Whether there is room depends on a partition that is being restored. Ask again."""
+    """Whether there is room cannot be told while partitions come or go. Ask again."""
 
 
 class Budget:
@@ -42,6 +42,7 @@ class Budget:
         """For the whole process."""
         self.homes = 1
         """How many partitions have pools, on all instances together."""
+        self.stopping: Callable[[], bool] = lambda: False
         self._accounts: dict[int, Account] = {}
         self._garbage = 0
         self._overrun = False
@@ -127,6 +128,7 @@ class _Charge:
     size: int = 0
     seq: int = -1
     """The pool's, when it was weighed."""
+    closed: bool = False
 
 
 class Account:
@@ -135,7 +137,6 @@ class Account:
         self.used = 0
         self.refusals = 0
         self._charges: dict[str, _Charge] = {}
-        self._closed: set[str] = set()
         self._closed_size = 0
         self._changed: dict[str, Pool] = {}
         self._store: Store | None = None
@@ -163,15 +164,17 @@ class Account:
     def clear(self) -> None:
         """Let go of the pools. They stay charged, since a restore will bring them back."""
         self.budget.discard(self.used)
-        self._charges, self._closed, self._changed, self._store = {}, set(), {}, None
+        self._charges, self._changed, self._store = {}, {}, None
 
     def restored(self, store: Store, pools: Iterable[Pool]) -> None:
         """Charge what a restore has brought, however much that is."""
-        self._store, self._closed_size, before = store, 0, self.used
-        self._promised = self._opening = self._ceiling = 0
+        self._store = store
         for pool in pools:
-            self.weigh(pool)
-        self.used -= before
+            self._charges[pool.name] = _Charge(self._size_of(pool), pool.seq, pool.closed)
+        charges = self._charges.values()
+        self._closed_size = sum(charge.size for charge in charges if charge.closed)
+        self._promised = self._opening = self._ceiling = 0
+        self.used = sum(charge.size for charge in charges)
         self._known.set()
 
     def room(self, pool: Pool | None, size: int) -> None:
@@ -189,7 +192,8 @@ class Account:
     def settle(self, changed: Iterable[Pool]) -> None:
         """After each batch, with the pools that it changed."""
         for pool in changed:
-            if self._charge(pool.name).seq < 0 or pool.closed:
+            charge = self._charge(pool.name)
+            if charge.seq < 0 or charge.closed:  # it has just opened or closed
                 self.weigh(pool)
             else:
                 self._changed[pool.name] = pool
@@ -199,44 +203,46 @@ class Account:
         self.budget.collect()
 
     def weigh(self, pool: Pool) -> None:
-        """A footprint allows for a journal in proportion, but a small pool's can be far longer."""
-        stored = self._store.pools.get(pool.name) if self._store else None
-        size = pool.footprint + (2 * min(stored.journal_bytes, JOURNAL_BYTES_MIN) if stored else 0)
         if pool.closed:
             self.budget.discard(self._charge(pool.name).size)
-        self.drop(pool.name, kept=size)
-        self._charges[pool.name] = _Charge(size, pool.seq)
-        if pool.closed:
-            self._closed.add(pool.name)
-            self._closed_size += size
+        self._replace(pool.name, _Charge(self._size_of(pool), pool.seq, pool.closed))
 
-    def drop(self, name: str, kept: int = 0) -> None:
+    def forget(self, name: str) -> None:
+        self._replace(name, _Charge())
+        del self._charges[name]
+
+    def _size_of(self, pool: Pool) -> int:
+        """A footprint allows for a journal in proportion, but a small pool's can be far longer."""
+        stored = self._store.pools.get(pool.name) if self._store else None
+        return pool.footprint + (2 * min(stored.journal_bytes, JOURNAL_BYTES_MIN) if stored else 0)
+
+    def _replace(self, name: str, new: _Charge) -> None:
+        old, self._charges[name] = self._charge(name), new
         self._changed.pop(name, None)
-        size = self._charges.pop(name, _Charge()).size
-        self.used += kept - size
-        if name in self._closed:
-            self._closed.remove(name)
-            self._closed_size -= size
+        self._closed_size += new.size * new.closed - old.size * old.closed
+        self.used += new.size - old.size
 
     def _charge(self, name: str) -> _Charge:
         return self._charges.get(name) or self._charges.setdefault(name, _Charge())
 
     def _check(self, pool: Pool | None, size: int) -> None:
         budget = self.budget
-        if not self._fits(pool, size):
-            if pool and pool.seq != self._charge(pool.name).seq:
-                self._changed[pool.name] = pool
-            if not (self._weigh_changed() and self._fits(pool, size)):
-                self.refusals += 1
-                raise budget.refusal()
-        step = 0 if budget.tight else budget.size // 256
-        if other := budget.restoring():
-            step = 0
-            if self._blind + size > budget.size // 64 // budget.homes:
-                other._known.wait(LOOK_SECONDS)
+        if not self._fits(pool, size) and not self._fits_when_weighed(pool, size):
+            if budget.stopping():  # the budget shrinks as the other partitions go
                 raise Undetermined
+            self.refusals += 1
+            raise budget.refusal()
+        other = budget.restoring()
+        if other and self._blind + size > budget.size // 64 // budget.homes:
+            other._known.wait(LOOK_SECONDS)
+            raise Undetermined
         self._blind = self._blind + size if other else 0
-        self._ceiling = self.used + step
+        self._ceiling = self.used + (0 if other or budget.tight else budget.size // 256)
+
+    def _fits_when_weighed(self, pool: Pool | None, size: int) -> bool:
+        if pool and pool.seq != self._charge(pool.name).seq:
+            self._changed[pool.name] = pool
+        return self._weigh_changed() and self._fits(pool, size)
 
     def _fits(self, pool: Pool | None, size: int) -> bool:
         budget = self.budget

@@ -35,6 +35,7 @@ async def serve(
 ) -> None:
     """Run until `stop` is set. HTTP is up from the start, so that probes get true answers."""
     crew = Crew(log, policy, partial(bridge.run, broker) if broker else None)
+    policy.budget.stopping = stop.is_set
     metrics.READY.set_function(lambda: not crew.unready())
     metrics.MEMORY_BUDGET.set_function(lambda: policy.budget.size)
     metrics.MEMORY_CHARGED.set_function(lambda: policy.budget.used)

@@ -204,7 +204,7 @@ class Shard:
                 return  # its subscribers have yet to hear of it
             del closed[oldest]
             self.store.forget(oldest)
-            account.drop(oldest)
+            account.forget(oldest)
 
 
 def _reply(record: Record, status: bytes, records: list[bytes], commit: Commit) -> None:

@@ -46,7 +46,7 @@ def trial(events):
 def main(names=SHAPES):
     for name in names:
         accepted, peaks = trial(SHAPES[name]())
-        detail = "{:,} events; MB idle {:.0f}, full {:.0f}, after a kill {:.0f}, after a stop {:.0f}"
+        detail = "{:,} events; MB idle {:.0f}, full {:.0f}, after kill {:.0f}, after stop {:.0f}"
         share = max(peaks) * 1e6 / LIMIT_BYTES
         report(f"{name}, peak over limit", share, at_most=1, detail=detail.format(accepted, *peaks))
 

@@ -176,6 +176,13 @@ def test_growth_waits_for_a_partition_whose_size_is_not_known_yet(stack):
     assert one.send(*events) == []
 
 
+def test_an_instance_that_is_stopping_leaves_a_refusal_to_the_next(stack):
+    partition = Partition(stack).restore().fill(empty_pools(100))
+    partition.budget.stopping = lambda: True
+    commit = partition.commit([opening("p", 100)])
+    assert (commit.offset, commit.rejects) == (0, [])
+
+
 @pytest.mark.parametrize(("own", "part"), [(6, 1), (3, 1 / 2), (2, 2 / 3), (1, 1 / 2)])
 def test_each_of_several_instances_keeps_room_for_one_that_fails(stack, own, part):
     budget = Budget(LIMIT)
