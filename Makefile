@@ -3,8 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Most tests wait for a broker or a process, so a few more than there are cores can run at once.
 JOBS ?= 3
+FAULTS ?= 100
+SEED ?= 1
 
-.PHONY: run test lint bench kafka
+.PHONY: run test lint bench kafka chaos
 
 run: $(VENV)/.installed
 	@$(BIN)/streamfair demo
@@ -25,6 +27,10 @@ bench: $(VENV)/.installed-dev .venv-peers/.installed
 
 kafka: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.support.kafka
+
+# About 20 minutes. `make chaos FAULTS=20 SEED=7` is shorter, and another run.
+chaos: $(VENV)/.installed-dev
+	@exec $(BIN)/python -m tests.support.kafka.chaos --faults $(FAULTS) --seed $(SEED) $(BROKERS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

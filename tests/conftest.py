@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from tests.support import mosquitto
 from tests.support.kafka import Broker, Missing
 from tests.support.kafka.topics import OwnTopics
+from tests.support.kafka.trio import Trio
 from tests.support.processes import missing
 from tests.support.service import Site
 
@@ -20,9 +21,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def _broker(folder):
+def _broker(folder, kind=Broker):
     try:
-        return Broker(folder)
+        return kind(folder)
     except Missing as error:
         return missing(error)
 
@@ -41,6 +42,12 @@ def own_broker(tmp_path):
     """A broker that the test starts, and may kill or set up as it likes."""
     with _broker(tmp_path / "kafka") as broker:
         yield broker
+
+
+@pytest.fixture
+def trio(tmp_path):
+    with _broker(tmp_path / "kafka", Trio) as brokers:
+        yield brokers.start()
 
 
 @pytest.fixture

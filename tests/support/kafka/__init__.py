@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import uuid
 from base64 import urlsafe_b64encode
@@ -39,14 +40,17 @@ def fetch():
 class Broker:
     """Broker and controller in one process. `settings` add to, or replace, its properties."""
 
-    def __init__(self, folder, port=None, controller_port=None, settings=None, quick_start=True):
+    def __init__(
+        self, folder, port=None, controller_port=None, settings=None, quick_start=True, heap="1g"
+    ):
         fetch()
         self.folder = Path(folder)
         self.port = port or free_port()
         self.hosts = f"127.0.0.1:{self.port}"
         self.process = None
+        self._log = self.folder / "broker.log"
         self._controller = f"127.0.0.1:{controller_port or free_port()}"
-        self._java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{JARS}/*"]
+        self._java = ["java", f"-Xmx{heap}", "-XX:+UseSerialGC", "-cp", f"{JARS}/*"]
         if quick_start:  # half the start-up time, at the cost of top speed
             self._java.insert(1, "-XX:TieredStopAtLevel=1")
         self.settings = {**self._defaults(), **(settings or {})}
@@ -75,34 +79,65 @@ class Broker:
             "log.index.size.max.bytes": 1 << 20,
         }
 
-    def start(self, *format_options):
-        properties = self.folder / "server.properties"
-        if not properties.exists():
-            self.folder.mkdir(parents=True, exist_ok=True)
-            properties.write_text("".join(f"{k}={v}\n" for k, v in self.settings.items()))
-            cluster = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-            command = ["kafka.tools.StorageTool", "format", "--standalone", "-c", properties]
-            done = subprocess.run(
-                [*self._java, *command, f"--cluster-id={cluster}", *format_options],
-                capture_output=True,
-                text=True,
-            )
-            assert done.returncode == 0, (done.stderr + done.stdout)[-2000:]
-        log = self.folder / "broker.log"
-        with log.open("w") as output:
-            self.process = subprocess.Popen(
-                [*self._java, "kafka.Kafka", properties], stdout=output, stderr=output
-            )
+    def format(self, *options):
+        """As a cluster of its own, unless the options name one."""
+        cluster = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        if not any(option.startswith("--cluster-id") for option in options):
+            options = ("--standalone", f"--cluster-id={cluster}", *options)
+        command = ["kafka.tools.StorageTool", "format", "-c", self._write_settings(), *options]
+        done = subprocess.run([*self._java, *command], capture_output=True, text=True)
+        assert done.returncode == 0, (done.stderr + done.stdout)[-2000:]
 
+    def start(self, *format_options):
+        if not (self.folder / "data").exists():
+            self.format(*format_options)
+        return self.launch().wait()
+
+    def launch(self):
+        if self._log.exists():
+            self._log.rename(self._log.with_suffix(f".{self.process.pid}.log"))
+        with self._log.open("w") as output:
+            self.process = subprocess.Popen(
+                [*self._java, "kafka.Kafka", self._write_settings()], stdout=output, stderr=output
+            )
+        return self
+
+    def wait(self):
         def started():
-            assert self.process.poll() is None, log.read_text()[-3000:]
-            return "Kafka Server started" in log.read_text() and listening(self.port)
+            assert self.process.poll() is None, self.output[-3000:]
+            return "Kafka Server started" in self.output and listening(self.port)
 
         wait_until(started, "Kafka to start", seconds=180)
         return self
 
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def move(self, port):
+        """Listen on another port from the next start."""
+        old, self.port, self.hosts = self.hosts, port, f"127.0.0.1:{port}"
+        for name in ("listeners", "advertised.listeners"):
+            self.settings[name] = self.settings[name].replace(old, self.hosts)
+
     def kill(self):
         end(self.process)
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait(120)
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def _write_settings(self):
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lines = (f"{key}={value}\n" for key, value in self.settings.items() if value is not None)
+        (properties := self.folder / "server.properties").write_text("".join(lines))
+        return properties
 
     def __enter__(self):
         return self

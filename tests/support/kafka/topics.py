@@ -114,11 +114,15 @@ class OwnTopics:
         (answer,) = self.admin.list_consumer_group_offsets([group]).values()
         return sum(max(0, place.offset) for place in answer.result(30).topic_partitions)
 
+    def members(self):
+        (group,) = self.admin.describe_consumer_groups([self.cluster.group]).values()
+        return [member.member_id for member in group.result(30).members]
+
     def rejections(self):
         return [json.loads(record.value()) for record in self.read("rejects")]
 
     def create(self, role, partitions, **configs):
-        topic = NewTopic(self.name(role), partitions, 1, config=configs)
+        topic = NewTopic(self.name(role), partitions, config=configs)
         self.admin.create_topics([topic])[self.name(role)].result(30)
         wait_until(lambda: self.partitions(role), "the topic")
 
