@@ -1,7 +1,8 @@
-"""The two ways in which streamfair waits: for a while, and longer each time."""
+"""The ways in which streamfair waits: for a while, longer each time, and no more."""
 
 import asyncio
 from contextlib import suppress
+from typing import Any
 
 
 async def within(seconds: float, event: asyncio.Event) -> bool:
@@ -10,6 +11,12 @@ async def within(seconds: float, event: asyncio.Event) -> bool:
         async with asyncio.timeout(seconds):
             await event.wait()
     return event.is_set()
+
+
+def forget(task: asyncio.Task[Any]) -> None:
+    """End a task whose outcome no longer matters, even if it has failed."""
+    if not task.cancel() and not task.cancelled():
+        task.exception()
 
 
 class Backoff:

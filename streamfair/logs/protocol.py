@@ -6,11 +6,20 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from streamfair.engine.changes import RECORD_BYTES_MAX
+from streamfair.errors import Unavailable
 from streamfair.state.parts import Writes
 
 Headers = Sequence[tuple[str, bytes]]
 Span = tuple[int, int | None]
 """Cursors from which and up to which to read changes; None reads for ever."""
+
+
+class Stalled(Unavailable):
+    """The log answers, but some of this instance's partitions cannot commit."""
+
+    def __init__(self, reasons: Mapping[int, str]) -> None:
+        super().__init__("; ".join(f"partition {at}: {why}" for at, why in reasons.items()))
+        self.reasons = reasons
 
 
 @dataclass(slots=True)
@@ -91,7 +100,7 @@ class Log(Protocol):
     async def close(self) -> None: ...
 
     async def check(self) -> None:
-        """Raise if the log cannot be used just now."""
+        """Raise if the log cannot be used just now: `Stalled`, if only for some partitions."""
 
     def home(self, pool: str) -> int: ...
 

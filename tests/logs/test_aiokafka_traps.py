@@ -2,13 +2,12 @@
 
 import asyncio
 import signal
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 import pytest
-from aiokafka.errors import KafkaError
 
-from streamfair.errors import Unavailable
-from streamfair.logs.kafka import internals
+from streamfair.errors import StreamfairError, Unavailable
+from streamfair.logs.kafka import batches
 from streamfair.logs.kafka.log import KafkaLog
 from streamfair.logs.protocol import Commit
 from tests.support.kafka.topics import OwnTopics
@@ -18,10 +17,7 @@ from tests.support.streams import arrivals, chunks
 @asynccontextmanager
 async def opened(kafka):
     log = KafkaLog(kafka.cluster, partitions=1)
-    while True:
-        with suppress(Unavailable):  # as the service does while the topics are being created
-            await log.open()
-            break
+    await log.open()
     try:
         yield log
     finally:
@@ -113,20 +109,26 @@ async def test_an_unanswered_commit_ends_at_a_deadline_and_so_does_the_producer(
         assert await stored(log) == {"0/key": b"first"}
 
 
+async def test_the_broker_is_told_the_commit_deadline(kafka, monkeypatch):
+    """The proof is that it refuses one above its limit of 15 minutes."""
+    monkeypatch.setattr("streamfair.logs.kafka.claim.TRANSACTION_SECONDS", 901)
+    async with opened(kafka) as log:
+        with pytest.raises(StreamfairError, match=r"transaction\.max\.timeout\.ms to 901000"):
+            await stored(log)
+
+
 def test_recovery_after_the_cleaner_has_removed_records_and_markers(on_kafka, kafka, monkeypatch):
     eager = {"segment.ms": 100, "delete.retention.ms": 1, "min.cleanable.dirty.ratio": 0}
     kafka.create("events", 1)
     kafka.create("state", 1, **{"cleanup.policy": "compact", **eager})
     first, *rest = chunks(arrivals("p", 1200), 4)
     service, sent, emptied = on_kafka.serve(), first, []
-    strict = internals._strict_abort_check
+    is_abort = batches._is_abort
 
-    def spy(records, batch):
-        try:
-            return strict(records, batch)
-        except KafkaError:
-            emptied.append(batch)
-            raise
+    def spy(control):
+        if not (markers := list(control)):
+            emptied.append(control)
+        return is_abort(markers)
 
     async def peek():
         async with opened(kafka) as log:
@@ -139,7 +141,7 @@ def test_recovery_after_the_cleaner_has_removed_records_and_markers(on_kafka, ka
         asyncio.run(peek())
         return emptied
 
-    monkeypatch.setattr(internals, "_strict_abort_check", spy)
+    monkeypatch.setattr(batches, "_is_abort", spy)
     service.ask(*first)
     # The cleaner keeps the shell of a marker that is all there is left of its producer.
     open_transaction(kafka, kafka.prefix, "7/key")

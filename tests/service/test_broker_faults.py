@@ -1,14 +1,19 @@
-"""Each test has a broker of its own, to kill, to freeze or to lock."""
+"""Brokers that die, hang, move or are locked. Most tests here have one of their own."""
 
+import json
 import signal
+import socket
 import time
+from contextlib import ExitStack, closing
+from itertools import islice
 
 import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 
+from tests.support.kafka.topics import OwnTopics
 from tests.support.processes import free_port
-from tests.support.service import run
+from tests.support.service import Site, run
 from tests.support.streams import arrivals, chunks, encoded, mixed
 
 
@@ -46,6 +51,40 @@ def test_a_service_started_before_the_broker_outlives_its_death_in_mid_transacti
 
     site.assert_as_replayed(service, events)
     service.ready()
+
+
+def test_bootstrap_hosts_that_never_answer_hold_nothing_up(on_kafka, kafka):
+    events = arrivals("p", 3)
+    with ExitStack() as stack:
+        silent = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(5)]
+        hosts = ",".join([*(f"127.0.0.1:{one.getsockname()[1]}" for one in silent), kafka.hosts])
+
+        service = on_kafka.serve("--kafka", hosts)
+
+        service.ask(*events)
+        assert run("show", "p", *kafka.arguments, "--kafka", hosts).returncode == 0
+    assert "cannot reach" not in service.output
+    on_kafka.assert_as_replayed(service, events)
+
+
+def test_a_broker_that_comes_back_at_another_listed_address_is_found(own_broker, tmp_path):
+    port, events = free_port(), arrivals("p", 6)
+    kafka = OwnTopics(f"{own_broker.start().hosts},127.0.0.1:{port}")
+    with closing(Site(tmp_path, kafka)) as site:
+        service = site.serve()
+        service.ask(*events[:3])
+        with closing(service.connect("GET", "/changes")) as subscriber:
+            stream = subscriber.getresponse()
+            own_broker.kill()
+            own_broker.move(port)
+            service.wait(lambda: service.status("/readyz") == 503, "it to notice")
+            own_broker.start()
+
+            service.ready().ask(*events[3:])
+
+            records = (line for line in stream if line.startswith(b"data: "))
+            assert [json.loads(line[6:])["seq"] for line in islice(records, 7)] == list(range(7))
+        site.assert_as_replayed(service, events)
 
 
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["dead", "silent"])

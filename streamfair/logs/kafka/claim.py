@@ -1,16 +1,19 @@
 """One partition's reader and transactional writer."""
 
+import asyncio
+import time
 from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from typing import Any
 
-from aiokafka import TopicPartition
-
+from streamfair.errors import Unavailable
 from streamfair.logs.kafka import clients, reading, topics
+from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.clients import Outgoing
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.topics import Layout
-from streamfair.logs.protocol import Batch, Commit, bundled
+from streamfair.logs.protocol import Batch, Commit, Record, bundled
+from streamfair.waiting import forget
 
 TRANSACTION_SECONDS = 60
 """After this long the broker aborts a transaction, and we stop waiting for it."""
@@ -28,66 +31,79 @@ class KafkaClaim:
         layout: Layout,
         partition: int,
         producer: Any,
-        consumer: Any,
+        brokers: Brokers,
         on_commit: Callable[[int, int], None],
     ) -> None:
         self.cursor = 0
         self.lag = 0
+        self.waiting_since: float | None = None
+        """When the commit that is under way last got any further."""
         self._cluster = cluster
         self._layout = layout
         self._partition = partition
         self._state_partition = partition % layout.homes
         self._producer = producer
-        self._consumer = consumer
+        self._brokers = brokers
         self._on_commit = on_commit
-        self._events = TopicPartition(cluster.topics.events, partition)
-        self._next_offset: int | None = None
+        self._fetching: asyncio.Task[list[reading.Stretch]] | None = None
 
     async def load(self) -> dict[str, bytes]:
-        cluster, at = self._cluster, self._state_partition
-        end = (await reading.bounds(cluster, cluster.topics.state, [at]))[at].stop
-        state = await reading.read_state(cluster, at, end, prefix=f"{self._partition}/")
+        brokers, names, at = self._brokers, self._cluster.topics, self._state_partition
+        end = (await reading.sure_bounds(brokers, names.state, at)).stop
+        state = await reading.read_state(brokers, names.state, at, end, f"{self._partition}/")
         if at == self._partition:
-            self.cursor = (await reading.bounds(cluster, cluster.topics.changes, [at]))[at].stop
-            if not state and await self._has_published():
-                raise topics.lost_state(cluster)
+            changes = await reading.sure_bounds(brokers, names.changes, at)
+            self.cursor = changes.stop
+            # Changes were committed if some are held, or if retention has removed some.
+            if not state and (changes.start or await reading.first(brokers, names.changes, at)):
+                raise topics.lost_state(self._cluster)
         return state
 
     async def offsets(self) -> range:
-        held = await reading.bounds(self._cluster, self._events.topic, [self._partition])
-        return held[self._partition]
+        events = self._cluster.topics.events
+        return await reading.sure_bounds(self._brokers, events, self._partition)
 
     async def read(self, offset: int) -> Batch:
-        consumer, events = self._consumer, self._events
-        async with clients.deadline("reading events"):
-            if self._next_offset is None:
-                consumer.assign([events])
-            if self._next_offset != offset:
-                consumer.seek(events, offset)
-            consumer.resume(events)
-            records = (await consumer.getmany(timeout_ms=500)).get(events, [])
-            self._next_offset = end = await consumer.position(events)
-        self.lag = max(0, (consumer.highwater(events) or 0) - end)
-        if records and not self.lag:
-            # A fetch made now would be stale after the commit, and newer events would wait a turn.
-            consumer.pause(events)
-        return Batch(records, end)
+        self._fetching = fetching = self._fetching or self._fetch(offset)
+        await asyncio.wait([fetching], timeout=reading.IDLE_SECONDS)
+        if not fetching.done():
+            return Batch([], offset)
+        self._fetching = None
+        for stretch in fetching.result():
+            if stretch.after_gap:
+                raise Unavailable(f"{self._cluster.topics.events} no longer holds offset {offset}")
+            self.lag = stretch.beyond
+            # With no backlog, a fetch made now would be stale after the commit.
+            self._fetching = self._fetch(stretch.end) if self.lag else None
+            return Batch(stretch.records, stretch.end)
+        return Batch([], offset)
 
     async def commit(self, commit: Commit) -> None:
+        self._note_progress()
         async with clients.deadline("committing", TRANSACTION_SECONDS):
             await self._producer.begin_transaction()
-            ends = await clients.write(self._producer, self._records(commit))
+            ends = await clients.write(self._producer, self._records(commit), self._note_progress)
             await self._producer.commit_transaction()
+        self.waiting_since = None
         self.cursor = ends.get((self._cluster.topics.changes, self._partition), self.cursor)
         self._on_commit(self._partition, commit.offset)
+
+    def close(self) -> None:
+        if self._fetching:
+            forget(self._fetching)
+
+    def _fetch(self, offset: int) -> asyncio.Task[list[reading.Stretch]]:
+        events = self._cluster.topics.events
+        return asyncio.create_task(reading.fetch(self._brokers, events, {self._partition: offset}))
+
+    def _note_progress(self) -> None:
+        self.waiting_since = time.monotonic()
 
     def _records(self, commit: Commit) -> dict[tuple[str, int], Iterable[Outgoing]]:
         names, partition = self._cluster.topics, self._partition
         forwards: dict[tuple[str, int], list[Outgoing]] = {}
         for home, record in commit.forwards:
-            origin = (FORWARDED_HEADER, b"%d:%d" % (partition, record.offset))
-            outgoing = (record.key, record.value, [*record.headers, origin])
-            forwards.setdefault((names.events, home), []).append(outgoing)
+            forwards.setdefault((names.events, home), []).append(self._forwarded(record))
         rejects_partition = partition % self._layout.partitions[names.rejects]
         return {
             (names.changes, partition): (
@@ -108,13 +124,14 @@ class KafkaClaim:
             **forwards,
         }
 
-    async def _has_published(self) -> bool:
-        """Whether changes were ever committed: some are held, or retention has removed some."""
-        cluster, at = self._cluster, self._partition
-        if not self.cursor:
-            return False
-        held = (await reading.bounds(cluster, cluster.topics.changes, [at]))[at]
-        return held.start > 0 or bool(await reading.first(cluster, cluster.topics.changes, at))
+    def _forwarded(self, record: Record) -> Outgoing:
+        """Names that are not UTF-8 have grown in decoding. The event matters more than they do."""
+        headers = record.headers
+        size = sum(len(name.encode()) + len(value or b"") + 8 for name, value in headers)
+        if size + len(record.key or b"") + len(record.value or b"") > self._layout.event_bytes_max:
+            headers = [header for header in headers if header[0].isascii()]
+        origin = (FORWARDED_HEADER, b"%d:%d" % (self._partition, record.offset))
+        return record.key, record.value, [*headers, origin]
 
 
 @asynccontextmanager
@@ -125,8 +142,12 @@ async def claim(
 
     aiokafka cannot fence by consumer generation, so the id belongs to the partition.
     """
+    names, name = vars(cluster.topics).values(), cluster.transactional_id(partition)
     async with (
-        clients.producer(cluster, transactional_id=f"{cluster.group}-{partition}") as producer,
-        clients.consumer(cluster) as consumer,
+        clients.producer(
+            cluster, *names, transactional_id=name, seconds=TRANSACTION_SECONDS
+        ) as producer,
+        clients.connected(cluster, *names) as brokers,
     ):
-        yield KafkaClaim(cluster, layout, partition, producer, consumer, on_commit)
+        with closing(KafkaClaim(cluster, layout, partition, producer, brokers, on_commit)) as held:
+            yield held

@@ -1,67 +1,124 @@
-"""aiokafka's clients with safe settings, a deadline on everything, and one kind of error."""
+"""Connections and producers with safe settings, a deadline on everything, and plain errors."""
 
 import asyncio
 import ssl
-from collections.abc import AsyncIterator, Iterable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
+from typing import Any, TypeVar
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka import AIOKafkaProducer, errors
 
 from streamfair.engine.changes import RECORD_BYTES_MAX
 from streamfair.errors import Refused, StreamfairError, Unavailable
 from streamfair.logs.kafka import internals
+from streamfair.logs.kafka.brokers import RETRY_SECONDS, Brokers, NoAnswer
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.protocol import Headers
 
 REQUEST_SECONDS = 30
-CONNECT_SECONDS = 10
 
 Outgoing = tuple[bytes | None, bytes | None, Headers]
 """Key, value and headers."""
+Result = TypeVar("Result")
+
+_GUARDED = {
+    errors.TopicAuthorizationFailedError: "topic",
+    errors.GroupAuthorizationFailedError: "group",
+    errors.TransactionalIdAuthorizationFailed: "transactional id",
+    errors.ClusterAuthorizationFailedError: "any topic",
+}
 
 
 @asynccontextmanager
-async def deadline(doing: str, seconds: float = REQUEST_SECONDS) -> AsyncIterator[None]:
+async def deadline(doing: str, seconds: float | None = REQUEST_SECONDS) -> AsyncIterator[None]:
     """aiokafka retries for ever and fails in many ways. All of them become `Unavailable`."""
     try:
-        async with asyncio.timeout(seconds):
+        async with asyncio.timeout(seconds) as timeout:
             yield
     except StreamfairError:
         raise
-    except TimeoutError:
-        raise Unavailable(f"Kafka did not answer in {seconds:g} s while {doing}") from None
     except Exception as error:
-        raise Unavailable(f"Kafka failed while {doing}: {error!r}") from error
+        if timeout.expired():
+            raise Unavailable(f"Kafka did not answer in {seconds:g} s while {doing}") from None
+        raise _explained(error, doing) from error
 
 
-def consumer(cluster: Cluster, **settings: Any) -> AbstractAsyncContextManager[Any]:
-    safe = {
-        "isolation_level": "read_committed",
-        "enable_auto_commit": False,
-        "auto_offset_reset": "none",
-        "max_partition_fetch_bytes": 2 << 20,
-        "fetch_max_wait_ms": 250,
-    }
-    return _started(cluster, AIOKafkaConsumer, safe | settings)
+async def retried(attempt: Callable[[], Awaitable[Result]], brokers: Brokers) -> Result:
+    """Try until it works or fails for good. Call it under a `deadline`."""
+    while True:
+        try:
+            return await attempt()
+        except errors.KafkaError as error:
+            if not error.retriable:
+                raise
+        brokers.force_metadata_update()
+        await asyncio.sleep(RETRY_SECONDS)
 
 
-def producer(cluster: Cluster, **settings: Any) -> AbstractAsyncContextManager[Any]:
-    safe = {
-        "acks": "all",
-        "enable_idempotence": True,
-        "max_batch_size": RECORD_BYTES_MAX,
-        "retry_backoff_ms": 10,  # a broker often says "not yet" to transactions that come close
-    }
-    return _started(cluster, AIOKafkaProducer, safe | settings)
+def check(code: int, *about: str) -> None:
+    """Raise the error that an answer's code stands for."""
+    if code:
+        raise errors.for_code(code)(*about)
 
 
-def admin(cluster: Cluster) -> AbstractAsyncContextManager[Any]:
-    return _started(cluster, AIOKafkaAdminClient, {})
+def denied(resource: str, doing: str) -> Refused:
+    return Refused(f"Kafka denies access to {resource} while {doing}; see 'ACLs' in docs/kafka.md")
 
 
-async def write(sender: Any, records: dict[tuple[str, int], Iterable[Outgoing]]) -> dict[Any, int]:
+@asynccontextmanager
+async def connected(cluster: Cluster, *topics: str, **settings: Any) -> AsyncIterator[Brokers]:
+    """Connections that know who leads these topics."""
+    brokers = Brokers(cluster, topics, **settings)
+    try:
+        try:
+            await brokers.bootstrap()
+        except NoAnswer as silence:
+            raise _unreachable(cluster, silence) from None
+        yield brokers
+    finally:
+        await brokers.close()
+
+
+@asynccontextmanager
+async def producer(
+    cluster: Cluster,
+    *topics: str,
+    transactional_id: str | None = None,
+    seconds: float = REQUEST_SECONDS,
+) -> AsyncIterator[Any]:
+    """`seconds` is the deadline of its writes. Neither it nor the broker gives up before that."""
+    sender = AIOKafkaProducer(
+        acks="all",
+        enable_idempotence=True,
+        transactional_id=transactional_id,
+        transaction_timeout_ms=int(1000 * seconds),
+        request_timeout_ms=int(1000 * seconds),
+        max_batch_size=RECORD_BYTES_MAX,
+        retry_backoff_ms=10,  # a broker often says "not yet" to transactions that come close
+    )
+    internals.connect(sender, Brokers(cluster, topics))
+    try:
+        # A transactional one also waits for its predecessor's transaction to be settled.
+        async with deadline("starting to write"):
+            try:
+                await sender.start()
+            except NoAnswer as silence:
+                raise _unreachable(cluster, silence) from None
+            except errors.InvalidTransactionTimeout:
+                raise StreamfairError(
+                    f"Kafka refuses transactions of {seconds:g} s; raise the brokers' "
+                    f"transaction.max.timeout.ms to {1000 * seconds:g} or more"
+                ) from None
+        yield sender
+    finally:
+        await internals.discard(sender)
+
+
+async def write(
+    sender: Any,
+    records: dict[tuple[str, int], Iterable[Outgoing]],
+    on_progress: Callable[[], None] = lambda: None,
+) -> dict[Any, int]:
     """Send records to topic partitions, and return the offset at which each now ends.
 
     Call it under a `deadline`. Every acknowledgement is awaited, because aiokafka would commit a
@@ -72,6 +129,7 @@ async def write(sender: Any, records: dict[tuple[str, int], Iterable[Outgoing]])
         for batch in _batches(sender, outgoing):
             future = await sender.send_batch(batch, place[0], partition=place[1])
             sent.append((place, batch.record_count(), future))
+            on_progress()
     return {place: (await future).offset + count for place, count, future in sent}
 
 
@@ -87,32 +145,25 @@ def _batches(sender: Any, records: Iterable[Outgoing]) -> Iterable[Any]:
         yield batch
 
 
-@asynccontextmanager
-async def _started(cluster: Cluster, kind: Any, settings: dict[str, Any]) -> AsyncIterator[Any]:
-    settings = {"client_id": "streamfair", "request_timeout_ms": REQUEST_SECONDS * 1000, **settings}
-    client = kind(bootstrap_servers=cluster.hosts, **cluster.security, **settings)
-    # A transactional producer also waits for its predecessor's transaction to be settled.
-    seconds = REQUEST_SECONDS if "transactional_id" in settings else CONNECT_SECONDS
-    try:
-        async with deadline(f"connecting to {cluster.hosts}", seconds):
-            try:
-                await client.start()
-            except errors.KafkaConnectionError:
-                raise await _why_unreachable(cluster) from None
-        yield client
-    finally:
-        await internals.discard(client)
+def _explained(error: BaseException, doing: str) -> Unavailable:
+    """The producer wraps what it does not expect, so look for the first cause."""
+    while type(error) is errors.KafkaError and error.__cause__:
+        error = error.__cause__
+    if kind := _GUARDED.get(type(error)):
+        names = (", ".join(sorted(one)) if isinstance(one, set) else one for one in error.args)
+        return denied(" ".join([kind, *names]), doing)
+    return Unavailable(f"Kafka failed while {doing}: {error!r}")
 
 
-async def _why_unreachable(cluster: Cluster) -> Unavailable:
-    error = await internals.connection_error(cluster.hosts, cluster.security)
+def _unreachable(cluster: Cluster, silence: NoAnswer) -> Unavailable:
     kafka = f"Kafka at {cluster.hosts}"
-    if isinstance(error, errors.SaslAuthenticationFailed):
-        return Refused(
-            f"{kafka} refused the password of {cluster.username!r} ({cluster.mechanism})"
-        )
-    if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
-        return Refused(f"{kafka} does not take SASL {cluster.mechanism} on this port")
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return Refused(f"{kafka} is not trusted: {error.verify_message}; see --kafka-ca")
+    for error in silence.args:
+        if isinstance(error, errors.SaslAuthenticationFailed):
+            return Refused(
+                f"{kafka} refused the password of {cluster.username!r} ({cluster.mechanism})"
+            )
+        if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
+            return Refused(f"{kafka} does not take SASL {cluster.mechanism} on this port")
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return Refused(f"{kafka} is not trusted: {error.verify_message}; see --kafka-ca")
     return Unavailable(f"cannot reach {kafka}; check the address, and whether it needs TLS or SASL")

@@ -58,6 +58,9 @@ class Cluster:
         """The consumer group, and the start of each transactional id: one for each state."""
         return self.topics.state
 
+    def transactional_id(self, partition: int) -> str:
+        return f"{self.group}-{partition}"
+
     @property
     def security(self) -> dict[str, Any]:
         transport = "SSL" if self.tls else "PLAINTEXT"

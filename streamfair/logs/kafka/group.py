@@ -1,23 +1,41 @@
 """The consumer group, which shares the partitions among instances and says who has which.
 
 It only decides who should claim a partition. Fencing and the stored position keep the output
-right whatever it says, so its callbacks do no work and its offsets are only for lag monitors.
+right whatever it says, so work goes on during a rebalance, and its offsets are only for lag
+monitors.
+
+One task speaks Kafka's classic group protocol, a request at a time. In aiokafka's consumer, a late
+answer about offsets makes a member join again, which makes the next answer late too; and a
+coordinator that is still loading ends the membership.
 """
 
 import asyncio
-from collections.abc import AsyncGenerator, Iterable
+import time
+from collections.abc import AsyncGenerator
 from contextlib import suppress
 from typing import Any
 
-from aiokafka import ConsumerRebalanceListener, TopicPartition
+from aiokafka import errors
+from aiokafka.client import ConnectionGroup, CoordinationType
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
-from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
+from aiokafka.coordinator.protocol import ConsumerProtocol
+from aiokafka.protocol.admin import DescribeGroupsRequest
+from aiokafka.protocol.commit import OffsetCommitRequest
+from aiokafka.protocol.group import (
+    HeartbeatRequest,
+    JoinGroupRequest,
+    LeaveGroupRequest,
+    SyncGroupRequest,
+)
 
-from streamfair.errors import Unavailable
+from streamfair.errors import StreamfairError
 from streamfair.logs.kafka import clients
+from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.cluster import Cluster
-from streamfair.waiting import within
+from streamfair.waiting import forget, within
 
+LEAVE_SECONDS = 2
+REPORT_SECONDS = 1
 _CLIENT_ID = "streamfair@"
 
 
@@ -25,70 +43,196 @@ class Membership:
     def __init__(self, cluster: Cluster, address: str, session_seconds: float) -> None:
         self._cluster = cluster
         self._address = address
-        self._session_ms = int(session_seconds * 1000)
+        self._session_seconds = session_seconds
         self._unreported: dict[int, int] = {}
+        self._member: _Member | None = None
+
+    @property
+    def _unheard_seconds(self) -> float:
+        """How long ago the coordinator last counted us as a member, or else was first asked to."""
+        return time.monotonic() - self._member.heard_at if self._member else 0
+
+    @property
+    def partitions(self) -> frozenset[int]:
+        return self._member.partitions if self._member else frozenset()
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether the coordinator has been silent for longer than it takes to get a new one."""
+        return self._unheard_seconds > self._session_seconds + clients.REQUEST_SECONDS
 
     def note_commit(self, partition: int, offset: int) -> None:
         self._unreported[partition] = offset
 
-    async def assignments(self) -> AsyncGenerator[frozenset[int], None]:
-        async with clients.consumer(
-            self._cluster,
-            group_id=self._cluster.group,
-            client_id=_CLIENT_ID + self._address,
-            partition_assignment_strategy=[StickyPartitionAssignor],
-            session_timeout_ms=self._session_ms,
-            rebalance_timeout_ms=self._session_ms,
-            heartbeat_interval_ms=self._session_ms // 10,
-            metadata_max_age_ms=5000,
-            auto_offset_reset="latest",
-        ) as consumer:
-            listener = _Listener(consumer)
-            consumer.subscribe([self._cluster.topics.events], listener=listener)
-            while True:
-                if await within(1, listener.assigned):
-                    listener.assigned.clear()
-                    yield listener.partitions
-                # Polling shows that we are alive, and raises the group's errors.
-                async with clients.deadline("taking part in the consumer group"):
-                    with suppress(TimeoutError):
-                        await asyncio.wait_for(consumer.getmany(), 0.1)
-                await self._report(consumer, listener.partitions)
+    async def confirm(self, partition: int) -> None:
+        """Wait until the partition is known to be ours, if we take part in the group at all.
 
-    async def owners(self, admin: Any) -> dict[int, str]:
+        An instance that was frozen or cut off would otherwise fence the rightful owner.
+        """
+        async with clients.deadline(f"asking the group who has partition {partition}"):
+            while (member := self._member) and not (
+                partition in member.partitions and self._unheard_seconds < self._session_seconds
+            ):
+                await within(1, member.news)
+
+    async def assignments(self) -> AsyncGenerator[frozenset[int], None]:
+        async with clients.connected(
+            self._cluster,
+            self._cluster.topics.events,
+            client_id=_CLIENT_ID + self._address,
+            answer_seconds=self._session_seconds,
+        ) as brokers:
+            self._member = member = _Member(brokers, self._cluster, self._session_seconds)
+            taking_part = asyncio.create_task(member.take_part())
+            reporting = asyncio.create_task(self._report(member))
+            taking_part.add_done_callback(lambda _: member.assigned.set())
+            try:
+                while True:
+                    await member.assigned.wait()
+                    member.assigned.clear()
+                    if taking_part.done():
+                        taking_part.result()
+                    yield member.partitions
+            finally:
+                forget(taking_part)
+                forget(reporting)
+                await member.leave()
+
+    async def owners(self, brokers: Brokers) -> dict[int, str]:
+        async def describe() -> Any:
+            name = self._cluster.group
+            coordinator = await brokers.coordinator_lookup(CoordinationType.GROUP, name)
+            answer = await brokers.send(coordinator, DescribeGroupsRequest([name]))
+            (group,) = answer.to_object()["groups"]
+            clients.check(group["error_code"], name)
+            return group["members"]
+
         async with clients.deadline("describing the consumer group", 5):
-            (response,) = await admin.describe_consumer_groups([self._cluster.group])
+            members = await clients.retried(describe, brokers)
         return {
             place.partition: member["client_id"].removeprefix(_CLIENT_ID)
-            for member in response.to_object()["groups"][0]["members"]
+            for member in members
             if member["member_assignment"] and member["client_id"].startswith(_CLIENT_ID)
-            for place in ConsumerProtocolMemberAssignment.decode(
+            for place in ConsumerProtocol.ASSIGNMENT.decode(
                 member["member_assignment"]
             ).partitions()
         }
 
-    async def _report(self, consumer: Any, partitions: frozenset[int]) -> None:
+    async def _report(self, member: "_Member") -> None:
         """Outside any transaction, because there an offset error would kill the producer."""
-        offsets = {at: offset for at, offset in self._unreported.items() if at in partitions}
-        if not offsets:
-            return
-        events = self._cluster.topics.events
-        with suppress(Unavailable):
-            async with clients.deadline("reporting offsets", 1):
-                await consumer.commit({TopicPartition(events, at): offsets[at] for at in offsets})
-            self._unreported = dict(self._unreported.items() - offsets.items())
+        while True:
+            await asyncio.sleep(REPORT_SECONDS)
+            offsets = {at: to for at, to in self._unreported.items() if at in member.partitions}
+            with suppress(errors.KafkaError):
+                if offsets:
+                    await member.report(offsets)
+                    self._unreported = dict(self._unreported.items() - offsets.items())
 
 
-class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, consumer: Any) -> None:
+class _Member:
+    def __init__(self, brokers: Brokers, cluster: Cluster, session_seconds: float) -> None:
         self.partitions: frozenset[int] = frozenset()
+        self.heard_at = time.monotonic()
         self.assigned = asyncio.Event()
-        self._consumer = consumer
+        self.news = asyncio.Event()
+        """Set, and then replaced, whenever the coordinator confirms our partitions."""
+        self._brokers = brokers
+        self._group = cluster.group
+        self._topic = cluster.topics.events
+        self._session_seconds = session_seconds
+        self._id = ""
+        self._generation = self._coordinator = -1
+        self._joined = False
+        self._shared_out: int | None = None
+        """On the leader, how many partitions it assigned."""
+        # It keeps the last assignment on its class.
+        self._assignor: Any = type("Assignor", (StickyPartitionAssignor,), {})
 
-    def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
-        """Every rebalance revokes everything. Work goes on until we know what we have lost."""
+    async def take_part(self) -> None:
+        async with clients.deadline("taking part in the consumer group", None):
+            await clients.retried(self._stay, self._brokers)
 
-    def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
-        self._consumer.pause(*assigned)
-        self.partitions = frozenset(place.partition for place in assigned)
+    async def report(self, offsets: dict[int, int]) -> None:
+        """On a connection of its own, so that a slow answer holds up no heartbeat."""
+        places = [(self._topic, [(at, offset, "") for at, offset in offsets.items()])]
+        request = OffsetCommitRequest(self._group, self._generation, self._id, -1, places)
+        for _, outcomes in (await self._brokers.send(self._coordinator, request)).topics:
+            for _, code in outcomes:
+                clients.check(code)
+
+    async def leave(self) -> None:
+        """So that the others need not wait for our session to end."""
+        self.partitions = frozenset()
+        with suppress(errors.KafkaError, TimeoutError):
+            async with asyncio.timeout(LEAVE_SECONDS):
+                if self._id:
+                    request = LeaveGroupRequest(self._group, self._id)
+                    await self._brokers.send(self._coordinator, request)
+
+    async def _stay(self) -> None:
+        """For as long as one broker is the coordinator."""
+        kind = CoordinationType.GROUP
+        self._coordinator = await self._brokers.coordinator_lookup(kind, self._group)
+        while True:
+            try:
+                await (self._beat() if self._joined else self._join())
+            except (errors.RebalanceInProgressError, errors.IllegalGenerationError):
+                self._joined = False
+            except errors.UnknownMemberIdError:
+                self._joined, self._id = False, ""
+
+    async def _beat(self) -> None:
+        sent = time.monotonic()
+        await self._ask(HeartbeatRequest(self._group, self._generation, self._id))
+        self._confirmed(sent)
+        await asyncio.sleep(sent + self._session_seconds / 10 - time.monotonic())
+        if self._shared_out is not None and self._count() > self._shared_out:
+            self._joined = False
+
+    async def _join(self) -> None:
+        session_ms, assignor = int(1000 * self._session_seconds), self._assignor
+        ways = [(assignor.name, assignor.metadata([self._topic]).encode())]
+        kind = ConsumerProtocol.PROTOCOL_TYPE
+        request = JoinGroupRequest(self._group, session_ms, session_ms, self._id, None, kind, ways)
+        joined = await self._ask(request, errors.MemberIdRequired)
+        self._id = joined.member_id
+        if joined.error_code:
+            return
+        self._generation, self._shared_out = joined.generation_id, None
+        shares = self._share_out(joined.members) if joined.leader_id == self._id else []
+        sent = time.monotonic()
+        request = SyncGroupRequest(self._group, self._generation, self._id, None, shares)
+        ours = ConsumerProtocol.ASSIGNMENT.decode((await self._ask(request)).member_assignment)
+        assignor.on_assignment(ours)
+        self.partitions = frozenset(place.partition for place in ours.partitions())
+        self._joined = True
+        self._confirmed(sent)
         self.assigned.set()
+
+    def _share_out(self, members: list[Any]) -> list[tuple[str, bytes]]:
+        wishes = {name: ConsumerProtocol.METADATA.decode(wish) for name, *_, wish in members}
+        self._shared_out = self._count()
+        shares = self._assignor.assign(self._brokers.cluster, wishes)
+        return [(name, share.encode()) for name, share in shares.items()]
+
+    def _count(self) -> int:
+        return len(self._brokers.partitions(self._topic))
+
+    def _confirmed(self, when: float) -> None:
+        self.heard_at = when
+        self.news.set()
+        self.news = asyncio.Event()
+
+    async def _ask(self, request: Any, expected: Any = errors.NoError) -> Any:
+        answer = await self._brokers.send(
+            self._coordinator, request, group=ConnectionGroup.COORDINATION
+        )
+        if answer.error_code == errors.InvalidSessionTimeoutError.errno:
+            raise StreamfairError(
+                f"Kafka does not allow --session-seconds {self._session_seconds:g}; keep it "
+                "between the brokers' group.min.session.timeout.ms and "
+                "group.max.session.timeout.ms, which are 6 and 1,800 seconds by default"
+            )
+        if answer.error_code != expected.errno:
+            clients.check(answer.error_code, self._group)
+        return answer

@@ -1,17 +1,20 @@
 """Whole topics as they stand, for `replay` and `verify`. Nothing is written to the cluster."""
 
 import asyncio
+import re
 from collections.abc import AsyncGenerator, Iterator
+from contextlib import aclosing
 from functools import lru_cache
 from typing import TypeVar
 
 from streamfair.engine.events import pool_of
-from streamfair.logs.kafka import reading, topics
+from streamfair.logs.kafka import clients, reading, topics
 from streamfair.logs.kafka.claim import FORWARDED_HEADER
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.protocol import Record
 
 Entry = TypeVar("Entry")
+_ORIGIN = re.compile(rb"(\d{1,10}):(\d{1,19})")
 
 
 class History:
@@ -19,10 +22,7 @@ class History:
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self._layout = asyncio.run(topics.discover(cluster))
-        # Changes first, so that none is read whose event is not.
-        self._changes = self._bounds(cluster.topics.changes)
-        self._events = self._bounds(cluster.topics.events)
+        asyncio.run(self._look())
 
     @property
     def truncated(self) -> bool:
@@ -47,28 +47,43 @@ class History:
             if is_stray(partition, record):
                 strays_end[partition] = record.offset + 1
                 continue
-            origin, _, offset = (dict(record.headers).get(FORWARDED_HEADER) or b"").partition(b":")
-            if origin.isdigit() and offset.isdigit():
-                forwarded_end[int(origin)] = max(int(offset) + 1, forwarded_end.get(int(origin), 0))
+            if found := _ORIGIN.fullmatch(dict(record.headers).get(FORWARDED_HEADER) or b""):
+                origin, offset = map(int, found.groups())
+                forwarded_end[origin] = max(offset + 1, forwarded_end.get(origin, 0))
             yield partition, record
         waiting = {at: range(forwarded_end.get(at, 0), end) for at, end in strays_end.items()}
         yield from (pair for pair in self._read(topic, waiting) if is_stray(*pair))
 
     def changes(self) -> Iterator[tuple[int, Record]]:
-        return self._read(self._cluster.topics.changes, self._changes)
+        if (topic := self._cluster.topics.changes) in self._layout.denied:
+            raise clients.denied(f"topic {topic}", "reading it")
+        return self._read(topic, self._changes)
 
-    def _bounds(self, topic: str) -> dict[int, range]:
-        partitions = range(self._layout.partitions.get(topic, 0))
-        if not partitions:
-            return {}
-        return asyncio.run(reading.bounds(self._cluster, topic, partitions, committed=True))
+    async def _look(self) -> None:
+        names = self._cluster.topics
+        async with clients.connected(self._cluster, *vars(names).values()) as brokers:
+            self._layout = layout = await topics.discover(brokers, self._cluster)
+            # Changes first, so that none is read whose event is not.
+            self._changes, self._events = [
+                await reading.bounds(brokers, topic, range(count), committed=True)
+                for topic in (names.changes, names.events)
+                for count in [layout.partitions.get(topic, 0)]
+            ]
 
     def _read(self, topic: str, held: dict[int, range]) -> Iterator[tuple[int, Record]]:
-        for partition, offsets in held.items():
-            span = {partition: (offsets.start, offsets.stop)}
-            for stretch in _blocking(reading.read(self._cluster, topic, span)):
-                for record in stretch.records:
-                    yield partition, record
+        for stretch in _blocking(self._stretches(topic, held)):
+            for record in stretch.records:
+                yield stretch.partition, record
+
+    async def _stretches(
+        self, topic: str, held: dict[int, range]
+    ) -> AsyncGenerator[reading.Stretch, None]:
+        async with clients.connected(self._cluster, topic) as brokers:
+            for partition, offsets in held.items():
+                span = {partition: (offsets.start, offsets.stop)}
+                async with aclosing(reading.read(brokers, topic, span)) as stretches:
+                    async for stretch in stretches:
+                        yield stretch
 
 
 def _blocking(source: AsyncGenerator[Entry, None]) -> Iterator[Entry]:

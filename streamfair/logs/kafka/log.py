@@ -2,16 +2,20 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, aclosing
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping, Sequence
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+from functools import partial
 
 from streamfair.errors import StreamfairError
-from streamfair.logs.kafka import claim, clients, reading, topics
+from streamfair.logs.kafka import clients, reading, topics
+from streamfair.logs.kafka.claim import KafkaClaim, claim
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.group import Membership
+from streamfair.logs.kafka.health import Health
 from streamfair.logs.kafka.sending import Sender
 from streamfair.logs.protocol import Claim, Page, Record, Span
 from streamfair.logs.replies import Outcome
+from streamfair.logs.turns import Turns
 
 OWNERS_FRESH_SECONDS = 1.0
 
@@ -34,27 +38,34 @@ class KafkaLog:
         self._partitions = partitions
         self._membership = Membership(cluster, address, session_seconds)
         self._resources = AsyncExitStack()
+        self._claims: dict[int, KafkaClaim] = {}
+        self._turns = Turns()
         self._reading_rejects = asyncio.Lock()
         self._owners: tuple[float, dict[int, str]] = (0.0, {})
 
     async def open(self) -> None:
-        if self._partitions:
-            self._layout = await topics.prepare(self._cluster, self._partitions)
-        else:
-            self._layout = await topics.discover(self._cluster)
-            if missing := set(vars(self._cluster.topics).values()) - set(self._layout.partitions):
-                raise StreamfairError(f"Kafka has no topic {min(missing)}; start the service first")
-        self.homes, self.event_bytes_max = self._layout.homes, self._layout.event_bytes_max
-        self._admin = await self._resources.enter_async_context(clients.admin(self._cluster))
-        self._sender = Sender(self._cluster, self._layout)
-        self._resources.push_async_callback(self._sender.close)
+        cluster = self._cluster
+        async with AsyncExitStack() as opening:
+            connecting = clients.connected(cluster, *vars(cluster.topics).values())
+            self._brokers = brokers = await opening.enter_async_context(connecting)
+            if self._partitions:
+                self._layout = await topics.prepare(brokers, cluster, self._partitions)
+            else:
+                self._layout = await topics.discover(brokers, cluster)
+                self._check_for_clients()
+            self.homes, self.event_bytes_max = self._layout.homes, self._layout.event_bytes_max
+            self._health = Health(brokers, cluster, self._layout)
+            opening.callback(self._health.close)
+            self._sender = Sender(brokers, cluster, self._layout)
+            opening.push_async_callback(self._sender.close)
+            self._resources = opening.pop_all()
 
     async def close(self) -> None:
         await self._resources.aclose()
 
     async def check(self) -> None:
-        async with clients.deadline("checking the connection", 3):
-            await self._admin.describe_topics([])
+        waiting_since = {at: held.waiting_since for at, held in self._claims.items()}
+        await self._health.check(waiting_since, self._membership)
 
     def home(self, pool: str) -> int:
         return self._layout.home(pool)
@@ -70,53 +81,79 @@ class KafkaLog:
 
     async def owners(self) -> dict[int, str]:
         if time.monotonic() > self._owners[0]:
-            owners = await self._membership.owners(self._admin)
+            owners = await self._membership.owners(self._brokers)
             self._owners = (time.monotonic() + OWNERS_FRESH_SECONDS, owners)
         return self._owners[1]
 
-    def claim(self, partition: int) -> AbstractAsyncContextManager[Claim]:
-        return claim.claim(self._cluster, self._layout, partition, self._membership.note_commit)
+    @asynccontextmanager
+    async def claim(self, partition: int) -> AsyncIterator[Claim]:
+        await self._membership.confirm(partition)
+        on_commit = self._membership.note_commit
+        async with claim(self._cluster, self._layout, partition, on_commit) as held:
+            self._claims[partition] = held
+            try:
+                yield held
+            finally:
+                self._claims.pop(partition, None)
 
     async def peek(self, partition: int) -> dict[str, bytes]:
         """A partition's committed state, without claiming it."""
         state = self._cluster.topics.state
-        held = await reading.bounds(self._cluster, state, [partition], committed=True)
-        end = held[partition].stop
-        return await reading.read_state(self._cluster, partition, end, prefix=f"{partition}/")
+        async with clients.connected(self._cluster, state) as brokers:
+            held = (await reading.bounds(brokers, state, [partition], committed=True))[partition]
+            return await reading.read_state(brokers, state, partition, held.stop, f"{partition}/")
 
-    async def changes(
+    def changes(
         self, spans: Mapping[int, Span], pool: str | None = None
     ) -> AsyncGenerator[Page, None]:
-        wanted = None if pool is None else pool.encode()
-        stretches = reading.read(self._cluster, self._cluster.topics.changes, spans)
-        async with aclosing(stretches):
+        return self._turns.read(partial(self._changes, pool=pool), spans)
+
+    async def _changes(
+        self, spans: Mapping[int, Span], pool: str | None
+    ) -> AsyncGenerator[Page, None]:
+        topic, wanted = self._cluster.topics.changes, None if pool is None else pool.encode()
+        async with (
+            clients.connected(self._cluster, topic) as brokers,
+            aclosing(reading.read(brokers, topic, spans)) as stretches,
+        ):
             async for stretch in stretches:
                 by_key: dict[bytes, list[bytes]] = {}
                 for record in stretch.records:
-                    if wanted in (None, record.key):
+                    if record.key and wanted in (None, record.key) and _is_ours(record.value):
                         by_key.setdefault(record.key, []).append(record.value)
-                changes = {key.decode(): records for key, records in by_key.items()}
+                changes = {key.decode(errors="replace"): found for key, found in by_key.items()}
                 yield Page(stretch.partition, changes, stretch.end, stretch.after_gap)
 
     async def changes_ends(self) -> dict[int, int]:
-        held = await reading.bounds(self._cluster, self._cluster.topics.changes, range(self.homes))
+        held = await reading.bounds(self._brokers, self._cluster.topics.changes, range(self.homes))
         return {partition: offsets.stop for partition, offsets in held.items()}
 
     async def rejects(self, count: int) -> list[bytes]:
-        async with self._reading_rejects:  # each reading has connections of its own
-            return await self._latest_rejects(count)
-
-    async def _latest_rejects(self, count: int) -> list[bytes]:
         topic = self._cluster.topics.rejects
-        partitions = range(self._layout.partitions[topic])
-        held = await reading.bounds(self._cluster, topic, partitions, committed=True)
-        # At worst, every record is followed by a transaction's marker.
-        spans = {
-            at: (max(offsets.start, offsets.stop - 2 * count), offsets.stop)
-            for at, offsets in held.items()
-        }
-        latest = []
-        async for stretch in reading.read(self._cluster, topic, spans):
-            latest += stretch.records
-            latest = sorted(latest, key=lambda record: record.timestamp)[-count:]
+        # One at a time, because each reading has connections of its own.
+        async with self._reading_rejects, clients.connected(self._cluster, topic) as brokers:
+            partitions = range(self._layout.partitions.get(topic, 1))
+            held = await reading.bounds(brokers, topic, partitions, committed=True)
+            # At worst, every record is followed by a transaction's marker.
+            spans = {
+                at: (max(offsets.start, offsets.stop - 2 * count), offsets.stop)
+                for at, offsets in held.items()
+            }
+            latest = []
+            async for stretch in reading.read(brokers, topic, spans):
+                latest += [record for record in stretch.records if _is_ours(record.value)]
+                latest = sorted(latest, key=lambda record: record.timestamp or 0)[-count:]
         return [record.value for record in latest]
+
+    def _check_for_clients(self) -> None:
+        """Every client needs the layout in the state. Other rights are missed only when used."""
+        names, layout = self._cluster.topics, self._layout
+        if names.state in layout.denied:
+            raise clients.denied(f"topic {names.state}", "finding each pool's partition")
+        if missing := set(vars(names).values()) - set(layout.partitions) - layout.denied:
+            raise StreamfairError(f"Kafka has no topic {min(missing)}; start the service first")
+
+
+def _is_ours(value: bytes | None) -> bool:
+    """Somebody may have written to a topic of ours, as a test of the broker or by mistake."""
+    return value is not None and value.startswith(b'{"v":')

@@ -1,20 +1,36 @@
-"""Reading stretches of topics, outside any consumer group."""
+"""Reading committed stretches of topics, outside any consumer group.
 
+This asks the brokers itself. aiokafka's consumer stops for good at records that a broker accepts,
+and needs connections of its own for each kind of question.
+"""
+
+import asyncio
 import time
 from collections.abc import AsyncGenerator, Iterable, Mapping
 from contextlib import aclosing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from aiokafka import TopicPartition, errors
+from aiokafka import errors
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.offset import OffsetRequest, OffsetResetStrategy
 
 from streamfair.errors import Unavailable
-from streamfair.logs.kafka import clients
-from streamfair.logs.kafka.cluster import Cluster
+from streamfair.logs.kafka import batches, clients
+from streamfair.logs.kafka.brokers import RETRY_SECONDS, Brokers
 from streamfair.logs.protocol import Span
+from streamfair.waiting import forget
 
 STALL_SECONDS = 90
 """Longer than a transaction can stay open and hold a committed reader back."""
+IDLE_SECONDS = 0.5
+FETCH_BYTES = 2 << 20
+
+_CONSUMER = -1
+_PASSING_CODES = (9, 74, 75, 78)
+"""Of a change of leader. aiokafka does not know that these may be tried again."""
 
 
 @dataclass
@@ -22,71 +38,117 @@ class Stretch:
     partition: int
     records: list[Any]
     end: int
-    after_gap: bool
+    after_gap: bool = False
+    """Whether the offset that was asked for is not held, so that `end` is the oldest that is."""
+    beyond: int = 0
+    """How many offsets the partition has after `end`."""
 
 
 async def bounds(
-    cluster: Cluster, topic: str, partitions: Iterable[int], *, committed: bool = False
+    brokers: Brokers, topic: str, partitions: Iterable[int], *, committed: bool = False
 ) -> dict[int, range]:
     """The offsets that each partition holds: all, or those before any open transaction."""
-    places = [TopicPartition(topic, partition) for partition in partitions]
-    isolation = "read_committed" if committed else "read_uncommitted"
-    async with (
-        clients.consumer(cluster, isolation_level=isolation) as consumer,
-        clients.deadline(f"finding the end of {topic}"),
-    ):
-        starts = await consumer.beginning_offsets(places)
-        ends = await consumer.end_offsets(places)
-    return {place.partition: range(starts[place], ends[place]) for place in places}
+    async with clients.deadline(f"finding the end of {topic}"):
+        return {
+            at: await clients.retried(partial(_held, brokers, topic, at, committed), brokers)
+            for at in partitions
+        }
+
+
+async def sure_bounds(brokers: Brokers, topic: str, partition: int) -> range:
+    """All the offsets that a partition holds, from a leader that another replica vouches for.
+
+    A broker that was frozen or cut off answers as the leader until it hears otherwise. A restore
+    that believed it would miss the latest commits, and publish their changes again.
+    """
+
+    async def attempt() -> range:
+        leader = brokers.leader(topic, partition)
+        held = await _held(brokers, topic, partition, committed=False)
+        addresses, known = brokers.addresses(), brokers.partitions(topic).get(partition)
+        if known is None or known.leader != leader:
+            raise errors.StaleMetadata
+        if others := [addresses[at] for at in {*known.replicas} & addresses.keys() - {leader}]:
+            request = MetadataRequest([topic], allow_auto_topic_creation=False)
+            ((*_, theirs),) = (await brokers.ask_any(request, others)).topics
+            if (partition, leader) not in {(entry[1], entry[2]) for entry in theirs}:
+                raise errors.StaleMetadata
+        return held
+
+    async with clients.deadline(f"finding the end of {topic}"):
+        return await clients.retried(attempt, brokers)
+
+
+async def fetch(
+    brokers: Brokers, topic: str, positions: Mapping[int, int], wait_ms: int = 250
+) -> list[Stretch]:
+    """What one leader has after these offsets. It waits a little for news, and may give nothing."""
+    places = [(partition, offset, FETCH_BYTES) for partition, offset in positions.items()]
+    request = FetchRequest(wait_ms, 1, FETCH_BYTES * len(places), 1, [(topic, places)])
+    stretches = []
+    async with clients.deadline(f"reading {topic}", None):
+        try:
+            answer = await brokers.send(brokers.leader(topic, places[0][0]), request)
+        except errors.KafkaError as error:
+            if not error.retriable:
+                raise
+        else:
+            for _, entries in answer.topics:
+                for entry in entries:
+                    aborted = entry[-3 if answer.API_VERSION >= 11 else -2] or ()
+                    stretch = await _stretch(brokers, topic, positions[entry[0]], entry, aborted)
+                    stretches += [stretch] if stretch else []
+    if len(stretches) < len(positions):
+        brokers.force_metadata_update()
+        await asyncio.sleep(RETRY_SECONDS)
+    return stretches
 
 
 async def read(
-    cluster: Cluster, topic: str, spans: Mapping[int, Span]
+    brokers: Brokers, topic: str, spans: Mapping[int, Span]
 ) -> AsyncGenerator[Stretch, None]:
     """Yield committed records, from the oldest held if a span starts before it.
 
     The end is judged by position, not by records: the last offsets may be markers, aborted or
     compacted away. A span without an end yields an empty stretch whenever it has been idle.
     """
-    ends = {
-        TopicPartition(topic, at): end
-        for at, (start, end) in spans.items()
-        if end is None or start < end
-    }
-    if not ends:
-        return
-    positions = {place: spans[place.partition][0] for place in ends}
-    endless = None in ends.values()
-    async with clients.consumer(cluster, fetch_max_wait_ms=250 if endless else 20) as consumer:
-        consumer.assign(list(ends))
-        for place, position in positions.items():
-            consumer.seek(place, position)
-        gaps: set[Any] = set()
-        progressed = time.monotonic()
+    positions = {at: start for at, (start, end) in spans.items() if end is None or start < end}
+    fetching: dict[asyncio.Task[list[Stretch]], Mapping[int, int]] = {}
+    progressed = time.monotonic()
+    try:
         while positions:
-            async with clients.deadline(f"reading {topic}"):
-                fetched = await _fetch(consumer, gaps, timeout_ms=500 if endless else 20)
-                reached = {place: await consumer.position(place) for place in positions}
-            if reached != positions or endless:
-                progressed = time.monotonic()
-            elif time.monotonic() - progressed > STALL_SECONDS:
+            busy = {at for asked in fetching.values() for at in asked}
+            for asked in await _by_leader(brokers, topic, positions, positions.keys() - busy):
+                fetching[asyncio.create_task(fetch(brokers, topic, asked))] = asked
+            done, _ = await asyncio.wait(
+                fetching, timeout=IDLE_SECONDS, return_when=asyncio.FIRST_COMPLETED
+            )
+            stretches = [stretch for task in done for stretch in task.result()]
+            fetching = {task: asked for task, asked in fetching.items() if task not in done}
+            for stretch in stretches or [Stretch(at, [], positions[at]) for at in positions]:
+                at, end = stretch.partition, spans[stretch.partition][1]
+                moved, positions[at] = stretch.end != positions[at], stretch.end
+                if end is not None and stretch.end >= end:
+                    stretch.records = [one for one in stretch.records if one.offset < end]
+                    stretch.end = end
+                    del positions[at]
+                yield stretch
+                if moved or end is None:
+                    progressed = time.monotonic()
+            if time.monotonic() - progressed > STALL_SECONDS:
                 raise Unavailable(f"reading {topic} made no progress for {STALL_SECONDS} s")
-            for place, position in reached.items():
-                records, end = fetched.get(place, []), ends[place]
-                positions[place] = position
-                if end is not None and position >= end:
-                    records, position = [one for one in records if one.offset < end], end
-                    consumer.pause(place)
-                    del positions[place]
-                yield Stretch(place.partition, records, position, place in gaps)
-                gaps.discard(place)
+    finally:
+        for task in fetching:
+            forget(task)
 
 
-async def read_state(cluster: Cluster, partition: int, end: int, prefix: str) -> dict[str, bytes]:
+async def read_state(
+    brokers: Brokers, topic: str, partition: int, end: int, prefix: str
+) -> dict[str, bytes]:
     """The latest value of each key with this prefix, up to `end` in a partition of the state."""
     state: dict[str, bytes] = {}
     wanted = prefix.encode()
-    async with aclosing(read(cluster, cluster.topics.state, {partition: (0, end)})) as stretches:
+    async with aclosing(read(brokers, topic, {partition: (0, end)})) as stretches:
         async for stretch in stretches:
             for record in stretch.records:
                 if record.key and record.key.startswith(wanted):
@@ -98,10 +160,10 @@ async def read_state(cluster: Cluster, partition: int, end: int, prefix: str) ->
     return state
 
 
-async def first(cluster: Cluster, topic: str, partition: int, key: bytes | None = None) -> Any:
+async def first(brokers: Brokers, topic: str, partition: int, key: bytes | None = None) -> Any:
     """The oldest committed record, with this key if one is given; None if there is none."""
-    held = (await bounds(cluster, topic, [partition], committed=True))[partition]
-    async with aclosing(read(cluster, topic, {partition: (held.start, held.stop)})) as stretches:
+    held = (await bounds(brokers, topic, [partition], committed=True))[partition]
+    async with aclosing(read(brokers, topic, {partition: (held.start, held.stop)})) as stretches:
         async for stretch in stretches:
             for record in stretch.records:
                 if key in (None, record.key):
@@ -109,11 +171,38 @@ async def first(cluster: Cluster, topic: str, partition: int, key: bytes | None 
     return None
 
 
-async def _fetch(consumer: Any, gaps: set[Any], timeout_ms: int) -> dict[Any, list[Any]]:
-    try:
-        return dict(await consumer.getmany(timeout_ms=timeout_ms))
-    except errors.OffsetOutOfRangeError as error:
-        for place, start in (await consumer.beginning_offsets(list(error.args[0]))).items():
-            consumer.seek(place, start)
-            gaps.add(place)
-        return {}
+async def _held(brokers: Brokers, topic: str, partition: int, committed: bool) -> range:
+    leader, offsets = brokers.leader(topic, partition), []
+    for which in (OffsetResetStrategy.EARLIEST, OffsetResetStrategy.LATEST):
+        request = OffsetRequest(_CONSUMER, int(committed), [(topic, [(partition, which)])])
+        ((_, ((_, code, _, offset),)),) = (await brokers.send(leader, request)).topics
+        if code in _PASSING_CODES:
+            raise errors.StaleMetadata
+        clients.check(code, topic)
+        offsets.append(offset)
+    return range(*offsets)
+
+
+async def _by_leader(
+    brokers: Brokers, topic: str, positions: Mapping[int, int], partitions: Iterable[int]
+) -> Iterable[dict[int, int]]:
+    groups: dict[int, dict[int, int]] = {}
+    async with clients.deadline(f"reading {topic}", None):
+        for at in partitions:
+            groups.setdefault(brokers.leader(topic, at), {})[at] = positions[at]
+    return groups.values()
+
+
+async def _stretch(
+    brokers: Brokers, topic: str, offset: int, entry: Any, aborted: Iterable[tuple[int, int]]
+) -> Stretch | None:
+    partition, code, high_water, *_, data = entry
+    if code == errors.OffsetOutOfRangeError.errno:
+        held = await sure_bounds(brokers, topic, partition)
+        gone = not held.start <= offset <= held.stop
+        return Stretch(partition, [], held.start, after_gap=True) if gone else None
+    if code and (code in _PASSING_CODES or errors.for_code(code).retriable):
+        return None
+    clients.check(code, topic)
+    records, end = await batches.committed(data or b"", offset, aborted)
+    return Stretch(partition, records, end, beyond=max(0, high_water - end))

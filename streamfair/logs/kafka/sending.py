@@ -9,6 +9,7 @@ from typing import Any
 from streamfair.engine.events import pool_of
 from streamfair.errors import BadInput, Unavailable
 from streamfair.logs.kafka import clients, reading
+from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.topics import Layout
 from streamfair.logs.protocol import Record
@@ -21,7 +22,8 @@ _ROUTED_AT_ONCE_MAX = 1000
 class Sender:
     """Connects when first used, and again after any failure."""
 
-    def __init__(self, cluster: Cluster, layout: Layout) -> None:
+    def __init__(self, brokers: Brokers, cluster: Cluster, layout: Layout) -> None:
+        self._brokers = brokers
         self._cluster = cluster
         self._layout = layout
         self._home = lru_cache(10_000)(layout.home)
@@ -36,9 +38,9 @@ class Sender:
             routed = await asyncio.to_thread(self._route, records)
         else:
             routed = self._route(records)
-        async with self._connecting:
+        async with clients.deadline("starting to write"), self._connecting:
             if self._producer is None:
-                starting = clients.producer(self._cluster)
+                starting = clients.producer(self._cluster, self._cluster.topics.events)
                 self._producer = await self._connection.enter_async_context(starting)
             producer = self._producer
         try:
@@ -52,10 +54,12 @@ class Sender:
             raise
 
     async def ask(self, events: Sequence[bytes], seconds: float) -> list[Outcome]:
-        async with self._connecting:
-            if self._listening is None:
-                held = await reading.bounds(self._cluster, self._cluster.topics.replies, [0])
-                self._listening = asyncio.create_task(self._listen(held[0].stop))
+        if self._listening is None:
+            replies = self._cluster.topics.replies
+            end = (await reading.bounds(self._brokers, replies, [0]))[0].stop
+            # Finding the end takes only the right to describe. Fail now if reading is denied.
+            await reading.fetch(self._brokers, replies, {0: end}, wait_ms=0)
+            self._listening = self._listening or asyncio.create_task(self._listen(end))
         return await self._replies.ask(events, self.append, seconds)
 
     async def close(self) -> None:
@@ -76,12 +80,13 @@ class Sender:
         return routed
 
     async def _listen(self, offset: int) -> None:
+        topic = self._cluster.topics.replies
         while True:
             with suppress(Unavailable):
-                replies = reading.read(
-                    self._cluster, self._cluster.topics.replies, {0: (offset, None)}
-                )
-                async with aclosing(replies):
+                async with (
+                    clients.connected(self._cluster, topic) as brokers,
+                    aclosing(reading.read(brokers, topic, {0: (offset, None)})) as replies,
+                ):
                     async for stretch in replies:
                         for record in stretch.records:
                             self._replies.deliver(record.key, (record.value or b"").split(b"\n"))

@@ -1,22 +1,25 @@
 """Creating and checking the topics, and the partition count that was recorded at first start."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
 
 from aiokafka import errors
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
+from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
 
 from streamfair.engine.events import EVENT_BYTES_MAX
 from streamfair.engine.snapshot import UnknownFormat
 from streamfair.errors import Damaged, StreamfairError, Unavailable
-from streamfair.logs.kafka import clients, internals, reading
+from streamfair.logs.kafka import clients, reading
+from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.state import parts
 
 LAYOUT_KEY = b"layout"
 MESSAGE_BYTES_MIN = 1_000_000
 _FRAMING_BYTES = 2048
+_TOPIC_RESOURCE = 2
+_DEFAULT_REPLICATION = -1
 _HOUR_MS = str(3_600_000)
 _CONFIGS = {
     "events": {"max.message.bytes": str(2 * EVENT_BYTES_MAX)},
@@ -30,54 +33,69 @@ _CONFIGS = {
 class Layout:
     homes: int
     partitions: dict[str, int]
-    """Of each topic that exists."""
+    """Of each topic that exists, and that we may see."""
     event_bytes_max: int
+    denied: frozenset[str] = frozenset()
+    """The topics that we may not see, whether or not they exist."""
+    in_sync_min: dict[str, int] = field(default_factory=dict)
+    """How many replicas must take a write to each topic. Only the service learns it."""
 
     def home(self, pool: str) -> int:
         """The partition that Kafka's Java producer picks for this key."""
         return int(murmur2(pool.encode()) & 0x7FFFFFFF) % self.homes
 
 
-async def prepare(cluster: Cluster, partitions: int) -> Layout:
+async def prepare(brokers: Brokers, cluster: Cluster, partitions: int) -> Layout:
     """For the service: create what is missing, check the rest, and record the layout once."""
     topics = cluster.topics
-    async with clients.admin(cluster) as admin, clients.deadline("preparing the topics"):
-        counts = await _partition_counts(admin, cluster)
-        homes = await _recorded_homes(cluster) if topics.state in counts else None
+    async with clients.deadline("preparing the topics"):
+        if denied := brokers.cluster.unauthorized_topics:
+            raise errors.TopicAuthorizationFailedError(denied)
+        counts = _partition_counts(brokers, cluster)
+        homes = await _recorded_homes(brokers, cluster) if topics.state in counts else None
         wanted = homes or counts.get(topics.events, partitions)
-        await _create_missing(admin, cluster, counts, wanted)
-        counts = await _partition_counts(admin, cluster)
-        if len(counts) < len(vars(topics)):
-            raise Unavailable("the topics are still being created")
-        configs = await _configs(admin, list(counts))
+        await _create_missing(brokers, cluster, counts, wanted)
+        while len(counts := _partition_counts(brokers, cluster)) < len(vars(topics)):
+            await brokers.force_metadata_update()
+        configs = await clients.retried(partial(_configs, brokers, list(counts)), brokers)
     wanted = homes or counts[topics.events]
     _check(cluster, counts, configs, wanted)
     if homes is None:
-        async with clients.producer(cluster) as producer, clients.deadline("recording the layout"):
+        async with (
+            clients.producer(cluster, topics.state) as producer,
+            clients.deadline("recording the layout"),
+        ):
             layout = (LAYOUT_KEY, parts.seal({"homes": wanted}), ())
             await clients.write(producer, {(topics.state, 0): [layout]})
-    return Layout(wanted, counts, int(configs[topics.events]["max.message.bytes"]) - _FRAMING_BYTES)
+    return Layout(
+        wanted,
+        counts,
+        int(configs[topics.events]["max.message.bytes"]) - _FRAMING_BYTES,
+        in_sync_min={name: int(configs[name].get("min.insync.replicas") or 1) for name in counts},
+    )
 
 
-async def discover(cluster: Cluster) -> Layout:
+async def discover(brokers: Brokers, cluster: Cluster) -> Layout:
     """For clients: learn the layout without writing anything."""
-    topics = cluster.topics
-    async with clients.admin(cluster) as admin, clients.deadline("looking for the topics"):
-        counts = await _partition_counts(admin, cluster)
+    topics, counts = cluster.topics, _partition_counts(brokers, cluster)
+    denied = frozenset(brokers.cluster.unauthorized_topics)
+    if topics.events in denied:
+        raise clients.denied(f"topic {topics.events}", "looking for the topics")
     if topics.events not in counts:
         raise StreamfairError(
             f"Kafka has no topic {topics.events}; check --prefix, or start 'streamfair serve' first"
         )
-    homes = await _recorded_homes(cluster) if topics.state in counts else None
-    return Layout(homes or counts[topics.events], counts, 2 * EVENT_BYTES_MAX - _FRAMING_BYTES)
+    homes = await _recorded_homes(brokers, cluster) if topics.state in counts else None
+    event_bytes_max = 2 * EVENT_BYTES_MAX - _FRAMING_BYTES
+    return Layout(homes or counts[topics.events], counts, event_bytes_max, denied)
 
 
-async def _recorded_homes(cluster: Cluster) -> int | None:
+async def _recorded_homes(brokers: Brokers, cluster: Cluster) -> int | None:
     """The layout is the first record of the state topic, and is never replaced."""
     state = cluster.topics.state
-    record = await reading.first(cluster, state, 0, LAYOUT_KEY)
+    record = await reading.first(brokers, state, 0, LAYOUT_KEY)
     if record is None or record.value is None:
-        if record or (await reading.bounds(cluster, state, [0]))[0].start > 0:
+        if record or (await reading.bounds(brokers, state, [0]))[0].start > 0:
             raise lost_state(cluster)
         return None
     try:
@@ -93,38 +111,46 @@ def lost_state(cluster: Cluster) -> Damaged:
     )
 
 
-async def _partition_counts(admin: Any, cluster: Cluster) -> dict[str, int]:
-    # Asking for all topics cannot make a broker create one, as asking by name can.
-    ours = vars(cluster.topics).values()
+def _partition_counts(brokers: Brokers, cluster: Cluster) -> dict[str, int]:
     return {
-        topic["topic"]: len(topic["partitions"])
-        for topic in await admin.describe_topics()
-        if topic["topic"] in ours and topic["partitions"]
+        name: len(partitions)
+        for name in vars(cluster.topics).values()
+        if (partitions := brokers.cluster.partitions_for_topic(name))
     }
 
 
-async def _create_missing(admin: Any, cluster: Cluster, counts: dict[str, int], homes: int) -> None:
-    missing = [
-        internals.new_topic(name, 1 if role == "replies" else homes, _CONFIGS.get(role, {}))
+async def _create_missing(
+    brokers: Brokers, cluster: Cluster, counts: dict[str, int], homes: int
+) -> None:
+    missing: list[object] = [
+        (name, 1 if role == "replies" else homes, _DEFAULT_REPLICATION, [], [*configs.items()])
         for role, name in vars(cluster.topics).items()
+        for configs in [_CONFIGS.get(role, {})]
         if name not in counts
     ]
     if not missing:
         return
-    for name, code, message in (await admin.create_topics(missing)).topic_errors:
+    request = CreateTopicsRequest(missing, 1000 * clients.REQUEST_SECONDS, False)
+    answer = await brokers.send(brokers.controller(), request)
+    for name, code, message in answer.topic_errors:
         error = errors.for_code(code)
+        if error is errors.TopicAuthorizationFailedError:
+            raise clients.denied(f"topic {name}", "creating it")
         if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-            kind = Unavailable if error.retriable else StreamfairError
+            # Too few brokers for the default replication is what a cluster says while one is down.
+            passing = error.retriable or error is errors.InvalidReplicationFactorError
+            kind = Unavailable if passing else StreamfairError
             raise kind(f"cannot create topic {name}: {message or error.__name__}")
 
 
-async def _configs(admin: Any, names: list[str]) -> dict[str, dict[str, str]]:
-    keys = dict.fromkeys(["cleanup.policy", "max.message.bytes"])
-    request = [ConfigResource(ConfigResourceType.TOPIC, name, keys) for name in names]
+async def _configs(brokers: Brokers, names: list[str]) -> dict[str, dict[str, str]]:
+    keys = ["cleanup.policy", "max.message.bytes", "min.insync.replicas"]
+    request = DescribeConfigsRequest([(_TOPIC_RESOURCE, name, keys) for name in names])
     configs = {}
-    for code, message, _, name, entries in (await admin.describe_configs(request))[0].resources:
-        if code:
-            raise Unavailable(f"cannot read the settings of {name}: {message or code}")
+    for code, _, _, name, entries in (await brokers.ask_any(request)).resources:
+        if code == errors.TopicAuthorizationFailedError.errno:
+            raise clients.denied(f"topic {name}", "reading its settings (DescribeConfigs)")
+        clients.check(code, name)
         configs[name] = {entry[0]: entry[1] for entry in entries}
     return configs
 

@@ -1,0 +1,260 @@
+"""Connections to a cluster's brokers, of which any one may hang, die or move.
+
+aiokafka's client asks one broker at a time, waits its whole timeout for each, makes every new
+connection wait behind the slowest, and forgets the bootstrap hosts. This one takes its place, also
+inside the producer, and so fits only the version that pyproject.toml names.
+
+- What any broker can answer is asked of one, and of the next as soon as that one is slow.
+- While a request is overdue, the others are asked who is in the cluster. Once the cluster has
+  dropped a broker, so do we, and its requests fail at once and are tried at the new leader.
+- The bootstrap hosts are asked whenever no known broker answers.
+"""
+
+import asyncio
+import random
+import time
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from aiokafka import errors
+from aiokafka.client import AIOKafkaClient, ConnectionGroup
+from aiokafka.conn import CloseReason, create_conn
+from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.metadata import MetadataRequest
+
+from streamfair.logs.kafka.cluster import Cluster
+
+ANSWER_SECONDS = 30
+"""For a broker that stays in the cluster and still does not answer."""
+CONNECT_SECONDS = 10
+HEAD_START_SECONDS = 0.25
+OVERDUE_SECONDS = 1.0
+RETRY_SECONDS = 0.1
+SHUNNED_SECONDS = 30
+
+Address = tuple[str, int]
+_slow_at: dict[Address, float] = {}
+"""When each address last failed to answer first. New clients learn from the older ones."""
+
+
+class NoAnswer(errors.NodeNotReadyError):  # type: ignore[misc]
+    """No broker answered. Its arguments are the errors of those that failed outright."""
+
+
+class Brokers(AIOKafkaClient):  # type: ignore[misc]
+    def __init__(
+        self,
+        cluster: Cluster,
+        topics: Iterable[str] = (),
+        client_id: str = "streamfair",
+        answer_seconds: float = 0,
+    ) -> None:
+        super().__init__(
+            bootstrap_servers=cluster.hosts, client_id=client_id, metadata_max_age_ms=5000
+        )
+        self._topics = set(topics)
+        self._settings = cluster.security | {
+            "client_id": client_id,
+            "request_timeout_ms": 1000 * (ANSWER_SECONDS + answer_seconds),
+            "max_idle_ms": self._connections_max_idle_ms,
+            "on_close": self._on_connection_closed,
+        }
+        self._links: dict[tuple[Address, int], asyncio.Task[Any]] = {}
+        self._answered: Address | None = None
+        self._asked_at = 0.0
+        self._closed = False
+
+    async def bootstrap(self) -> None:
+        self._learn(await self.ask_any(self._metadata_request(), seconds=CONNECT_SECONDS))
+        self._sync_task = asyncio.create_task(self._md_synchronizer())
+
+    async def close(self) -> None:
+        """This never waits for a broker. Whatever still uses the client fails."""
+        self._closed = True
+        self._drop_all_but(())
+        for pending in (self._sync_task, self._md_update_fut):
+            if pending:
+                pending.cancel()
+
+    def addresses(self) -> dict[int, Address]:
+        return {broker.nodeId: (broker.host, broker.port) for broker in self.cluster.brokers()}
+
+    def partitions(self, topic: str) -> dict[int, Any]:
+        """The `leader`, `replicas` and `isr` of each partition, as last heard."""
+        if topic in self.cluster.unauthorized_topics:
+            raise errors.TopicAuthorizationFailedError(topic)
+        return dict(self.cluster._partitions.get(topic, {}))
+
+    def leader(self, topic: str, partition: int) -> int:
+        found = self.partitions(topic).get(partition)
+        return -1 if found is None else int(found.leader)
+
+    def controller(self) -> int:
+        """A broker that may create topics. With KRaft that is any, and the name is drawn by lot."""
+        return int(getattr(self.cluster.controller, "nodeId", self.get_random_node()))
+
+    async def ask_any(
+        self, request: Any, among: Collection[Address] = (), seconds: float = CONNECT_SECONDS / 2
+    ) -> Any:
+        """The first answer from any broker, or from one of those given."""
+        self._check_open()
+        waiting = self._best_first(among or self.addresses().values())
+        if not among:
+            hosts = ((host.strip(), port) for host, port, _ in self.hosts)
+            waiting += self._best_first({*hosts} - {*waiting})
+        asked: dict[asyncio.Task[Any], Address] = {}
+        failures = []
+        end = time.monotonic() + seconds
+        try:
+            while waiting or (asked and time.monotonic() < end):
+                if waiting:
+                    address = waiting.pop(0)
+                    asked[asyncio.create_task(self._ask(address, request))] = address
+                patience = HEAD_START_SECONDS if waiting else end - time.monotonic()
+                done, _ = await asyncio.wait(asked, timeout=patience, return_when="FIRST_COMPLETED")
+                for task in done:
+                    if task.exception() is None:
+                        self._answered = asked.pop(task)
+                        return task.result()
+                    failures.append(task.exception().__cause__)  # type: ignore[union-attr]
+                    _slow_at[asked.pop(task)] = time.monotonic()
+            raise NoAnswer(*failures)
+        finally:
+            for task, address in asked.items():
+                task.cancel()
+                _slow_at[address] = time.monotonic()
+
+    async def send(
+        self, node_id: int, request: Any, *, group: int = ConnectionGroup.DEFAULT
+    ) -> Any:
+        with self._watched():
+            return await self._send(await self._reach(node_id, group), request)
+
+    async def ready(self, node_id: int, *, group: int = ConnectionGroup.DEFAULT) -> bool:
+        try:
+            with self._watched():
+                await self._reach(node_id, group)
+        except errors.NodeNotReadyError:
+            return False
+        return True
+
+    def get_random_node(self) -> int:
+        """Not at random, but the one that answered last."""
+        nodes = {address: node for node, address in self.addresses().items()}
+        return nodes[self._answered if self._answered in nodes else self._best_first(nodes)[0]]
+
+    async def coordinator_lookup(self, coordinator_type: int, coordinator_key: str) -> int:
+        answer = await self.ask_any(FindCoordinatorRequest(coordinator_key, coordinator_type))
+        if answer.error_code:
+            raise errors.for_code(answer.error_code)(coordinator_key)
+        return int(answer.coordinator_id)
+
+    def force_metadata_update(self) -> "asyncio.Future[bool]":
+        if not self._closed:
+            return super().force_metadata_update()  # type: ignore[no-any-return]
+        (never := self._loop.create_future()).cancel()
+        return never  # type: ignore[no-any-return]
+
+    async def _metadata_update(self, cluster_metadata: Any, topics: set[str]) -> bool:
+        await asyncio.sleep(self._asked_at + RETRY_SECONDS - time.monotonic())
+        self._asked_at = time.monotonic()
+        try:
+            self._learn(await self.ask_any(self._metadata_request()))
+        except NoAnswer:
+            return False
+        return True
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise errors.IllegalStateError("the client is closed")
+
+    def _metadata_request(self) -> Any:
+        return MetadataRequest(sorted(self._topics), allow_auto_topic_creation=False)
+
+    def _learn(self, metadata: Any) -> None:
+        if not metadata.brokers:
+            raise NoAnswer
+        # aiokafka would log an error, every few seconds, for each topic that is missing or denied.
+        codes = {name: code for code, name, *_ in metadata.topics}
+        metadata.topics = [topic for topic in metadata.topics if not topic[0]]
+        self.cluster.update_metadata(metadata)
+        denial = errors.TopicAuthorizationFailedError.errno
+        self.cluster.unauthorized_topics = {name for name in codes if codes[name] == denial}
+        self._drop_all_but(self.addresses().values())
+
+    def _best_first(self, addresses: Iterable[Address]) -> list[Address]:
+        """At random, or a broker that is cut off from the rest could mislead us for ever."""
+        long_ago = time.monotonic() - SHUNNED_SECONDS
+        return sorted(
+            addresses, key=lambda at: (max(long_ago, _slow_at.get(at, long_ago)), random.random())
+        )
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        timer: asyncio.TimerHandle
+
+        def overdue() -> None:
+            nonlocal timer
+            self.force_metadata_update()
+            timer = self._loop.call_later(OVERDUE_SECONDS / 2, overdue)
+
+        timer = self._loop.call_later(OVERDUE_SECONDS, overdue)
+        try:
+            yield
+        finally:
+            timer.cancel()
+
+    async def _ask(self, address: Address, request: Any) -> Any:
+        return await self._send(await self._connection(address, ConnectionGroup.DEFAULT), request)
+
+    async def _send(self, connection: Any, request: Any) -> Any:
+        try:
+            return await connection.send(request)
+        except TimeoutError as error:
+            connection.close(reason=CloseReason.CONNECTION_TIMEOUT)
+            raise errors.RequestTimedOutError from error
+
+    async def _reach(self, node_id: int, group: int) -> Any:
+        try:
+            if (broker := self.cluster.broker_metadata(node_id)) is None:
+                raise errors.NodeNotReadyError(f"broker {node_id} is not in the cluster")
+            return await self._connection((broker.host, broker.port), group)
+        except errors.NodeNotReadyError:
+            await asyncio.wait([self.force_metadata_update()], timeout=RETRY_SECONDS)
+            await asyncio.sleep(RETRY_SECONDS / 2)
+            raise
+
+    async def _connection(self, address: Address, group: int) -> Any:
+        """Those who ask while it is being made share the attempt, which outlives them."""
+        self._check_open()
+        link = self._links.get((address, group))
+        if link is None or (link.done() and not _is_open(link)):
+            _cut(link)
+            link = self._links[address, group] = asyncio.create_task(self._connect(address))
+        if not link.done():
+            await asyncio.wait([link])
+        if not _is_open(link):
+            cause = None if link.cancelled() else link.exception()
+            raise errors.NodeNotReadyError("cannot connect to {}:{}".format(*address)) from cause
+        return link.result()
+
+    async def _connect(self, address: Address) -> Any:
+        async with asyncio.timeout(CONNECT_SECONDS):
+            return await create_conn(*address, **self._settings)
+
+    def _drop_all_but(self, addresses: Collection[Address]) -> None:
+        for key in [key for key in self._links if key[0] not in addresses]:
+            _cut(self._links.pop(key))
+
+
+def _is_open(link: asyncio.Task[Any]) -> bool:
+    return not link.cancelled() and not link.exception() and link.result().connected()
+
+
+def _cut(link: asyncio.Task[Any] | None) -> None:
+    if link is None or link.cancel() or link.cancelled() or link.exception():
+        return
+    if writer := link.result()._writer:
+        link.result().close(reason=CloseReason.SHUTDOWN)
+        writer.transport.abort()  # closing alone waits for a frozen broker to take what is unsent
