@@ -1,14 +1,15 @@
 """This instance's workers: one for each partition that the log assigns to it."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import aclosing
 from typing import Any
 
 import structlog
 
 from streamfair.errors import Refused, Unavailable
-from streamfair.logs.protocol import Log
+from streamfair.logs.protocol import Log, Stalled
+from streamfair.service.stalls import Stalls
 from streamfair.service.worker import Policy, Worker
 from streamfair.waiting import Backoff
 
@@ -25,6 +26,7 @@ class Crew:
         self.workers: dict[int, Worker] = {}
         self.troubles = {"log": "starting", "partitions": "not assigned yet"}
         """Why the instance is not ready, by part. Any part may add and remove its own."""
+        self._stalls = Stalls()
         self._policy = policy
         self._companion = companion
         self._tasks: dict[int, asyncio.Task[None]] = {}
@@ -35,7 +37,8 @@ class Crew:
             for partition, worker in self.workers.items()
             if worker.session is None
         }
-        return self.troubles | restoring
+        stalled = {f"partition {at}": why for at, why in self._stalls.reasons.items()}
+        return self.troubles | restoring | stalled
 
     async def run(self, stop: asyncio.Event) -> None:
         """Work until `stop`, then let every worker finish. A worker's fatal error ends it all."""
@@ -81,11 +84,19 @@ class Crew:
 
     async def _watch_log(self) -> None:
         while True:
+            reasons: Mapping[int, str] = {}
             try:
                 await self.log.check()
                 self.troubles.pop("log", None)
+            except Stalled as stalled:
+                self.troubles.pop("log", None)
+                reasons = stalled.reasons
             except Unavailable as error:
                 self.report("log", error)
+                reasons = dict.fromkeys(self.workers, str(error))
+            self._stalls.update(
+                {at: reasons.get(at) or worker.failure for at, worker in self.workers.items()}
+            )
             await asyncio.sleep(1)
 
     async def _assign(self, partitions: frozenset[int], tasks: asyncio.TaskGroup) -> None:

@@ -4,7 +4,8 @@ import asyncio
 import threading
 import time
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -21,7 +22,8 @@ from streamfair.waiting import Backoff, within
 
 LOOKS_MAX = 256
 LARGE_BATCH = 500
-_large_batch_running = threading.Lock()
+SLOW_SECONDS = 5
+TURN_SECONDS = 1
 Result = TypeVar("Result")
 logger = structlog.get_logger()
 
@@ -52,6 +54,8 @@ class Worker:
     ) -> None:
         self.partition = partition
         self.session: Session | None = None
+        self.failure: str | None = None
+        """Why the last session ended, until the next one has shown that it works."""
         self.stopping = asyncio.Event()
         self._log = log
         self._policy = policy
@@ -70,6 +74,7 @@ class Worker:
                     async with self._log.claim(self.partition) as claim:
                         await self._work(claim)
                 except Unavailable as error:
+                    self.failure = str(error)
                     metrics.FAILURES.inc()
                     logger.warning(
                         "restoring after a failure", partition=self.partition, error=str(error)
@@ -105,6 +110,7 @@ class Worker:
                     published = shard.position.published
                     batch = await self._step(claim, session, batch)
                 self._backoff.reset()
+                self.failure = None
             async with self._turn:
                 await asyncio.to_thread(shard.snapshot_all)
                 await self._commit(claim, shard, Commit(shard.position.offset or 0))
@@ -118,7 +124,7 @@ class Worker:
         shard = session.shard
         async with self._turn:
             shard.engine.pools_elsewhere = max(0, self._open_pools() - len(shard.engine.pools))
-            commit = await asyncio.to_thread(_apply, shard, batch, claim.cursor)
+            commit = await self._compute(shard, batch, claim.cursor)
             started = time.perf_counter()
             await claim.commit(commit)
             metrics.COMMIT_SECONDS.observe(time.perf_counter() - started)
@@ -126,6 +132,18 @@ class Worker:
         metrics.count(shard)
         done = bisect_left(batch.records, commit.offset, key=lambda record: record.offset)
         return Batch(batch.records[done:], batch.end)
+
+    async def _compute(self, shard: Shard, batch: Batch, cursor: int) -> Commit:
+        """No transaction is open yet and no deadline runs, so this may take as long as it needs."""
+        busy = asyncio.get_running_loop().call_later(SLOW_SECONDS, self._note_slow)
+        try:
+            return await asyncio.to_thread(_apply, shard, batch, cursor)
+        finally:
+            busy.cancel()
+
+    def _note_slow(self) -> None:
+        self.failure = None  # what holds the partition up now is not the log
+        logger.info("computing a slow event", partition=self.partition)
 
     async def _restore(self, claim: Claim) -> tuple[Shard, int]:
         started = time.perf_counter()
@@ -166,14 +184,31 @@ class Worker:
         return held.start
 
 
-def _apply(shard: Shard, batch: Batch, cursor: int) -> Commit:
+class _LargeBatches:
     """Large batches take turns, because side by side they only fight for the interpreter.
 
-    A small one never waits, and a large one waits at most a second for a slow allocator.
+    A turn that has lasted a second belongs to a slow event, and nobody waits for that to end.
     """
-    first = len(batch.records) >= LARGE_BATCH and _large_batch_running.acquire(timeout=1)
-    try:
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._taken_at = 0.0
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        patience = max(0, self._taken_at + TURN_SECONDS - time.monotonic())
+        if taken := self._lock.acquire(timeout=patience):
+            self._taken_at = time.monotonic()
+        try:
+            yield
+        finally:
+            if taken:
+                self._lock.release()
+
+
+_large_batches = _LargeBatches()
+
+
+def _apply(shard: Shard, batch: Batch, cursor: int) -> Commit:
+    with _large_batches.turn() if len(batch.records) >= LARGE_BATCH else nullcontext():
         return shard.apply(batch, cursor)
-    finally:
-        if first:
-            _large_batch_running.release()
