@@ -1,14 +1,15 @@
 """From a log's pages to what a subscriber asked for: one pool with no gap, or every pool."""
 
 import time
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass
+from typing import Protocol
 
 from streamfair.engine import Pool
 from streamfair.engine.changes import is_close, is_first, is_last, seq_of
 from streamfair.errors import BadInput, Gone
-from streamfair.logs.protocol import Log, Page
+from streamfair.logs.protocol import Page, Span
 from streamfair.state.trail import Trail
 
 QUIET_SECONDS = 5
@@ -90,6 +91,14 @@ async def pool_records(
                 return
 
 
+class Changes(Protocol):
+    """A log, or whatever stands in for its changes."""
+
+    def changes(self, spans: Mapping[int, Span]) -> AsyncGenerator[Page, None]: ...
+
+    async def changes_ends(self) -> dict[int, int]: ...
+
+
 class Cursors:
     """A subscriber's place in the changes of all pools: a cursor for each partition."""
 
@@ -106,7 +115,7 @@ class Cursors:
             raise BadInput("Last-Event-ID is not an id from this stream")
         return cls(list(map(int, numbers)))
 
-    async def read(self, log: Log, follow: bool) -> AsyncGenerator[Sequence[bytes], None]:
+    async def read(self, log: Changes, follow: bool) -> AsyncGenerator[Sequence[bytes], None]:
         """Yield each page's records, having moved past it. A cursor of 0 means the oldest held."""
         ends = {} if follow else await log.changes_ends()
         spans = {at: (cursor, ends.get(at)) for at, cursor in enumerate(self._cursors)}

@@ -2,13 +2,11 @@
 
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing
-from typing import cast
 
 from aiohttp import web
 
 from streamfair.engine.changes import is_last, seq_of
 from streamfair.logs.following import Bookmark, Cursors, pool_records
-from streamfair.logs.protocol import Log
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, whole_number
 from streamfair.service.http.peers import EPOCH
 from streamfair.service.http.streams import EVENT_STREAM, stream
@@ -50,7 +48,7 @@ async def of_all_pools(request: web.Request) -> web.StreamResponse:
     cursors = Cursors.parse(request.headers.get("Last-Event-ID"), context.log.homes)
 
     async def chunks() -> AsyncGenerator[bytes, None]:
-        async with aclosing(cursors.read(cast(Log, context.tail), follow)) as batches:
+        async with aclosing(cursors.read(context.tail, follow)) as batches:
             async for records in batches:
                 if not follow:
                     yield _lines(records)
