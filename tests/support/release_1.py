@@ -1,0 +1,27 @@
+"""Release 1, out of the git history, to run beside this code with today's libraries."""
+
+import io
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+from tests.support.processes import missing, tool
+
+COMMIT = "88416085a4ca10d401c65d8cf7c9680da6f9b3de"
+
+
+def exported(folder):
+    """The environment in which `python -m streamfair` is release 1, if not run in a checkout."""
+    command = [tool("git"), "archive", COMMIT, "streamfair"]
+    archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
+    if archive.returncode:
+        missing(f"commit {COMMIT} in the git history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(release := folder / "release-1", filter="data")
+    subprocess.run([sys.executable, "-m", "compileall", "-q", release], check=True)
+    settings = {"PYTHONPATH": str(release)}
+    where = [sys.executable, "-c", "import streamfair; print(streamfair.__file__)"]
+    found = subprocess.check_output(where, cwd=folder, env=settings, text=True)
+    assert found.startswith(str(release)), found
+    return settings
