@@ -5,12 +5,16 @@ furthest behind: Fagin and Williams's carpool rule, with sizes and weights. Noth
 agent that is not able, so one that comes or comes back has nothing to catch up.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from itertools import compress
 from typing import ClassVar
 
 from streamfair.allocators.protocol import Traits
-from streamfair.board import Board
-from streamfair.board.accounts import FINE_BITS, TOLERANCE, Group
+from streamfair.board import Board, Row
+from streamfair.board.accounts import FINE_BITS, TOLERANCE
+
+_EXPLAINED_MAX = 20
+_KEENEST = "was the keenest of those near enough to their turn"
 
 
 class Rota:
@@ -20,52 +24,72 @@ class Rota:
     def __init__(self, board: Board) -> None:
         assert board.accounts is not None
         self._board, self._accounts = board, board.accounts
+        self._slack = (board.rules.slack << FINE_BITS) // 10**9
         self.why = ""
 
     def arrive(self, item: int, seeded: bool) -> None:
-        self.why = ""
-        self._serve(item)
+        if item in self._board.item_rules or self._board.trail:
+            self._serve([item])
+        else:
+            self.why = self._hand_out(item)
 
     def settle(self, cause: str, item: int | None) -> None:
-        self.why = ""
         board = self._board
-        if board.line.places:
-            for waiting in board.waiting_for(board.free):
-                self._serve(waiting)
+        self._serve(board.waiting_for(board.free) if board.line.places else ())
 
     def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
         raise NotImplementedError("the engine rejects 'improve' for rota")
 
-    def choose(self, item: int, able: Sequence[int], group: Group) -> tuple[int, str]:
-        """The place in `able` of the agent that takes a copy, and the reason."""
-        accounts, board = group.accounts, self._board
-        behind = [account.behind for account in accounts]
-        contenders: Sequence[int] = range(len(able))
+    def choose(self, item: int, able: list[int], behind: list[int], size: int) -> tuple[int, str]:
+        """The agent that takes a copy, and the reason. `behind` counts the copy as due."""
         reason = "was furthest behind its due"
-        if board.rows[item]:
-            slack = (board.rules.slack * self._accounts.largest << FINE_BITS) // 10**9
-            least = max(behind) - slack - TOLERANCE
-            wishes = {at: board.value(item, able[at]) for at in contenders if behind[at] >= least}
-            keenest = max(wishes.values())
-            contenders = [at for at, wish in wishes.items() if wish == keenest]
-            if len(contenders) < len(wishes):
-                reason = "was the keenest of those near enough to their turn"
-        least = max(map(behind.__getitem__, contenders)) - TOLERANCE
-        equals = [at for at in contenders if behind[at] >= least]
+        if row := self._board.rows[item]:
+            least = max(behind) - self._slack * max(size, self._accounts.largest) - TOLERANCE
+            wishes = _wishes(row, able)
+            keenest = max(wishes)
+            if behind[wishes.index(keenest)] < least:
+                keenest = max(compress(wishes, map(least.__le__, behind)))
+            if wishes.count(keenest) == 1:
+                return able[wishes.index(keenest)], _KEENEST
+            keen = [at for at, wish in enumerate(wishes) if wish == keenest]
+            if len(keen) < len(able):
+                able, behind = [able[at] for at in keen], [behind[at] for at in keen]
+                reason = _KEENEST
+        least, accounts = max(behind) - TOLERANCE, self._accounts.by_seat
+        equals = [able[at] for at, lag in enumerate(behind) if lag >= least]
         if len(equals) == 1:
             return equals[0], reason
-        return min(equals, key=lambda at: accounts[at].last), f"{reason}, and had waited longest"
+        moments = [accounts[agent].last for agent in equals]
+        return equals[moments.index(min(moments))], f"{reason}, and had waited longest"
 
-    def _serve(self, item: int) -> None:
+    def _serve(self, items: Iterable[int]) -> None:
+        reasons = []
+        for item in items:
+            while self._board.lacking(item) and (reason := self._hand_out(item)):
+                reasons.append(reason)
+        if len(reasons) > _EXPLAINED_MAX:
+            reasons[_EXPLAINED_MAX:] = [f"and so on for {len(reasons) - _EXPLAINED_MAX:,} more"]
+        self.why = "; ".join(reasons)
+
+    def _hand_out(self, item: int) -> str:
+        """Give one copy and say why to whom, or say nothing if nobody is able."""
         board, accounts = self._board, self._accounts
-        for _ in range(board.lacking(item)):
-            able = board.able(item)
-            if not able:
-                return
-            size = board.size(item)
-            group = accounts.share(size, able, board.stakes)
-            at, reason = self.choose(item, able, group) if len(able) > 1 else (0, "alone was able")
-            accounts.credit(item, size, group, able[at])
-            board.give(item, able[at])
-            if len(self.why) < 500:
-                self.why += f"{'; ' if self.why else ''}{board.agents[able[at]]} {reason}"
+        if not (able := board.able(item)):
+            return ""
+        size = board.size(item)
+        behind = accounts.share(size, able, board.stakes)
+        if len(able) == 1:
+            taker, reason = able[0], "alone was able"
+        else:
+            taker, reason = self.choose(item, able, behind, size)
+        accounts.credit(item, taker, behind)
+        board.hold(item, taker)
+        return f"{board.agents[taker]} {reason}"
+
+
+def _wishes(row: Row, able: list[int]) -> list[int]:
+    if isinstance(row, dict):
+        return [row.get(agent, 0) for agent in able]
+    if len(row) == len(able) == able[-1] + 1:
+        return list(row)
+    return [row[agent] if agent < len(row) else 0 for agent in able]

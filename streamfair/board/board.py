@@ -207,9 +207,8 @@ class Board:
     def hand_out(self, item: int, agent: int) -> None:
         """`give` a copy whose taker is settled, and book it if the pool keeps accounts."""
         if self.accounts:
-            size = self.size(item)
-            group = self.accounts.share(size, self.able(item) or [agent], self.stakes)
-            self.accounts.credit(item, size, group, agent)
+            behind = self.accounts.share(self.size(item), self.able(item) or [agent], self.stakes)
+            self.accounts.credit(item, agent, behind)
         self.give(item, agent)
 
     def undo(self, mark: int) -> None:

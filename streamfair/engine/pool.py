@@ -340,7 +340,7 @@ class Pool:
         else:
             self.moves += taker is not None
             if board.accounts:
-                del board.accounts.by_seat[giver].receipts[item]
+                board.accounts.release(item, giver)
         if earlier and self.on_transfer:
             self.on_transfer(
                 item, NOBODY if giver is None else giver, NOBODY if taker is None else taker

@@ -42,6 +42,8 @@ class Accounts:
         self._sharers: _Sharers = ()
         self.largest = 0
         """The largest size handed out so far."""
+        self._largest_counted = self._largest_past = 0
+        """The same without cancelled hand-outs, and also without those that may yet be."""
         self._furthest = 0, 1
 
     @property
@@ -74,13 +76,15 @@ class Accounts:
         if sharers != self._sharers:  # most hand-outs can then share one tuple
             self._sharers = sharers
         self.largest = max(self.largest, item.size)
+        self._largest_counted = max(self._largest_counted, item.size)
         _share(item.size, sharers, 1)
 
     def next_up(self, item: Item, able: Sequence[Agent], slack: Fraction) -> Agent:
         """Who should take the copy, between the two halves."""
         accounts = self._accounts
         most = max(accounts[agent].behind for agent in able)
-        margin = (slack.numerator * self.largest << _BITS) // slack.denominator + _EQUAL_WITHIN
+        margin = slack.numerator * self._largest_counted << _BITS
+        margin = margin // slack.denominator + _EQUAL_WITHIN
         near = [agent for agent in able if accounts[agent].behind >= most - margin]
         keenest = max(map(item.value, near))
         keen = [agent for agent in near if item.value(agent) == keenest]
@@ -106,13 +110,24 @@ class Accounts:
     def let_go(self, item: Item, holder: Agent, cancelled: bool) -> int:
         """The holder has lost the copy, which goes on counting unless cancelled. Gives its size."""
         size, sharers = self._hand_outs.pop((item, holder))
-        if cancelled:
+        if not cancelled:
+            self._largest_past = max(self._largest_past, size)
+        else:
+            if size == self._largest_counted > self._largest_past:
+                self._recount(size)
             account = self._accounts[holder]
             account.behind += size << _BITS
             _share(size, sharers, -1)
             present = set(self._accounts.values())
             self._measure(account, tuple(sharer for sharer in sharers if sharer[0] in present))
         return size
+
+    def _recount(self, cancelled: int) -> None:
+        self._largest_counted = self._largest_past
+        for size, _ in self._hand_outs.values():
+            self._largest_counted = max(self._largest_counted, size)
+            if size == cancelled:
+                return
 
     def _measure(self, taker: _Account, sharers: _Sharers) -> None:
         distance = max([abs(taker.behind), *(abs(account.behind) for account, _ in sharers)])

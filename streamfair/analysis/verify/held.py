@@ -104,30 +104,20 @@ class Held:
             raise Fault(f"'unfair' is {shown(said)}, but the largest envy is that {truth}")
 
     def _check_moves(self, handovers: Sequence[Handover]) -> None:
-        """A move may be part of a chain if a copy was placed, and its giver can have been full."""
-        moves = [handover.giver for handover in handovers if handover.giver and handover.chosen]
         seeded = self._model.turn.seeded
         most = 0 if seeded else self._moves_max
-        if most is None:
-            return
-        placed = sum(1 for handover in handovers if handover.taker and not handover.chosen)
-        for_fairness = sum(
-            not placed
-            or giver.capacity is None
-            or len(giver.items) + most + placed < giver.capacity
-            for giver in moves
-        )
-        if for_fairness > most:
+        if most is not None and (moves := _outside_chains(handovers, most)) > most:
             limit = "'held_by' allows none" if seeded else f"'moves_max' is {most}"
-            raise Fault(f"{limit}, but moves for fairness number {for_fairness}")
+            raise Fault(f"{limit}, but moves for fairness number {moves}")
 
     def _check_improvement(
         self, event: Event, handovers: Sequence[Handover], envy: Envy | None
     ) -> None:
+        """If its moves open a way for a copy that waits, placing that comes before all else."""
+        if (spent := _outside_chains(handovers, event["moves"])) > event["moves"]:
+            raise Fault(f"'moves' is {event['moves']}, but the moves number {spent}")
         moves = [(item, giver, taker) for item, giver, taker, *_ in handovers if giver and taker]
-        if event.get("moves") is not None and len(moves) > event["moves"]:
-            raise Fault(f"'moves' is {event['moves']}, but the moves number {len(moves)}")
-        if not (self._fair and moves):
+        if not (self._fair and moves) or len(moves) < len(handovers):
             return
         if envy:
             raise Fault(f"'improve' has lost EF1: {worded(envy, self._scale)}")
@@ -135,6 +125,16 @@ class Held:
             raise Fault("'envy_only' moves items, though there was no envy to mend")
         if sum(item.value(taker) - item.value(giver) for item, giver, taker in moves) <= 0:
             raise Fault("'improve' moves items, but does not raise the total value")
+
+
+def _outside_chains(handovers: Sequence[Handover], allowed: int) -> int:
+    """A move may be part of a chain if a copy was placed, and its giver can have been full."""
+    placed = sum(1 for handover in handovers if handover.taker and not handover.chosen)
+    return sum(
+        not placed or giver.capacity is None or len(giver.items) + allowed + placed < giver.capacity
+        for giver in (handover.giver for handover in handovers if handover.chosen)
+        if giver
+    )
 
 
 def worded(envy: Envy, scale: Scale) -> str:

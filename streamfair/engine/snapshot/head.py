@@ -49,6 +49,7 @@ def describe(pool: Pool) -> dict[str, Any]:
         accounts = map(books.by_seat.__getitem__, seats.values())
         head["accounts"] = [(one.last, one.behind, one.received, one.count) for one in accounts]
         head["largest"], head["moment"] = books.largest, books.moment
+        head["largest_past"] = books.largest_past
     return head
 
 
@@ -66,6 +67,7 @@ def read(head: dict[str, Any]) -> tuple[Terms, Inventory]:
         board.present_turn, *board.turns = head["turns"]
     if books := board.accounts:
         books.largest, books.moment = head["largest"], head["moment"]
+        books.largest_past = head["largest_past"]
         for one, stored in zip(books.by_seat, head["accounts"], strict=True):
             one.last, one.behind, one.received, one.count = stored
     return terms, inventory
