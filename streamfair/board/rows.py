@@ -5,6 +5,7 @@ dense row lists the agents' values in the order of their seats, and its plain va
 one maps seats to values. No decision may depend on which of the two an item happens to have.
 """
 
+import sys
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ UNNAMED: dict[int, int] = {}
 """The row of every item that names nobody. It is shared, so it is never written to."""
 DENSE_FROM = 4
 """A row is dense if it names one agent in so many: a cell takes 8 bytes, and an entry about 70."""
+_SIGN_BYTE = 7 if sys.byteorder == "little" else 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,18 @@ def value_in(row: Row, plain: int, seat: int) -> int:
     if isinstance(row, dict):
         return row.get(seat, plain)
     return row[seat] if seat < len(row) else plain
+
+
+def values_in(row: Row, plain: int, seats: list[int]) -> list[int]:
+    if isinstance(row, dict):
+        return [row.get(seat, plain) for seat in seats]
+    return [row[seat] if seat < len(row) else plain for seat in seats]
+
+
+def has_negative(row: Row) -> bool:
+    if type(row) is array:  # the sign bits tell, without making any integers
+        return not row.tobytes()[_SIGN_BYTE::8].isascii()
+    return bool(row) and min(row.values() if isinstance(row, dict) else row) < 0
 
 
 def spread(row: Row, plain: int, seats: int) -> Sequence[int]:

@@ -4,8 +4,8 @@ import re
 from array import array
 from collections.abc import Sequence
 from decimal import ROUND_HALF_EVEN, Context, Decimal
-from itertools import repeat
-from math import hypot, remainder
+from math import hypot
+from operator import sub
 from struct import pack
 from typing import Any
 
@@ -22,7 +22,6 @@ FLOAT_ERROR = 2.0**-51
 """Parsing and scaling put a float off by less than this part of its size. So one that is further
 than that from a half unit rounds as the written number does."""
 _MARGIN_MIN = 0.25
-_ONES = repeat(1.0)
 _INTEGERS = frozenset([int])
 _NUMBERS = frozenset([int, float])
 
@@ -67,8 +66,10 @@ class Scale:
         float_one = self._float_one
         scaled = [value * float_one for value in values]
         margin = 0.5 - hypot(*scaled) * FLOAT_ERROR
-        if margin > 0 and max(map(abs, map(remainder, scaled, _ONES))) < margin:
-            return array("q", list(map(float.__round__, scaled)))
+        if margin > 0:
+            rounded = [*map(float.__round__, scaled)]
+            if max(map(abs, map(sub, scaled, rounded))) < margin:
+                return array("q", rounded)
         return None
 
     def long_row(self, values: Sequence[Any]) -> "tuple[array[int], list[int]] | None":
@@ -77,13 +78,14 @@ class Scale:
 
         if not _NUMBERS.issuperset(map(type, values)):
             return None
-        with np.errstate(over="ignore"):
-            scaled = np.frombuffer(pack(f"{len(values)}d", *values)) * self._float_one
-        margins = 0.5 - np.abs(scaled) * FLOAT_ERROR
-        if margins.min() < _MARGIN_MIN:
+        floats = np.frombuffer(pack(f"{len(values)}d", *values))
+        largest = max(floats.item(floats.argmax()), -floats.item(floats.argmin()))
+        margin = 0.5 - largest * self._float_one * FLOAT_ERROR
+        if margin < _MARGIN_MIN:
             return None
+        scaled = floats * self._float_one
         rounded = np.rint(scaled)
-        doubtful = (np.abs(scaled - rounded) >= margins).nonzero()[0].tolist()
+        doubtful = (abs(scaled - rounded) >= margin).nonzero()[0].tolist()
         return array("q", rounded.astype(np.int64).tobytes()), doubtful
 
     def text(self, units: int) -> str:

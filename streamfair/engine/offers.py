@@ -45,7 +45,7 @@ class Pricer:
         else:
             row, plain = self._row(offer.values, offer), 0
             worth = row, 0, NO_DETAILS if self._additive else Details(tags=self._tags(offer))
-        if row and min(row.values() if isinstance(row, dict) else row) < 0:
+        if rows.has_negative(row):
             self.check_chore()
         if self._narrow and self._board.seats:
             values = rows.spread(row, plain, len(self._board.agents))

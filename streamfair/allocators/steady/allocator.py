@@ -16,7 +16,7 @@ from streamfair.allocators.protocol import Traits
 from streamfair.allocators.steady import chains, improving, repair
 from streamfair.allocators.steady.draft import Draft
 from streamfair.allocators.steady.ledger import Envies, Ledger
-from streamfair.allocators.steady.ledger.ledger import DENSE_AGENTS_MIN
+from streamfair.allocators.steady.ledger.ledger import MANY_AGENTS
 from streamfair.allocators.steady.placement import Placer
 from streamfair.board import Board, rows
 
@@ -34,7 +34,7 @@ class Steady:
 
     def arrive(self, item: int, seeded: bool) -> None:
         board, ledger = self._board, self._ledger
-        if len(board.agents) >= DENSE_AGENTS_MIN:
+        if len(board.agents) >= MANY_AGENTS:
             ledger.choose_layout()
         if not (self.envy or board.trail or item in board.item_rules):
             row, plain = board.rows[item], board.plain[item]

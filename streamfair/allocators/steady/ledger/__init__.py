@@ -2,8 +2,9 @@
 
 For each pair, the books hold what one agent thinks of the other's *best* good and of the *rest* of
 that bundle. That settles EF1 between the two in constant time, unless a capacity or a chore calls
-for a closer look. There are two layouts, `sparse` and `dense`. They only store and screen, and
-give the same answers; the `Ledger` above them has the one definition of envy.
+for a closer look. There are three layouts: `lists` for a few agents, and `sparse` and `dense` for
+many. They only store and screen, and give the same answers; the `Ledger` above them has the one
+definition of envy.
 
 Envy is exact. Floats appear only in preferences, as correctly rounded results of + - * and /,
 which every platform computes alike.

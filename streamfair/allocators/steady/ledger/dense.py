@@ -1,7 +1,7 @@
 """The layout for many agents who value most items: two numpy matrices, by holder and viewer.
 
 It is exact only while no sum can pass 64 bits. `add` and `restate` raise `OverflowError` before
-that, having changed nothing, and the ledger goes over to the sparse layout.
+that, having changed nothing, and the ledger goes over to plain lists.
 """
 
 from array import array
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamfair.allocators.steady.ledger.layout import first_in_turn
 from streamfair.allocators.steady.ledger.sight import SMALL_BUNDLE, Shortlists, seen
 from streamfair.allocators.steady.ledger.standings import Standings
 from streamfair.board import Board, Row, rows
@@ -38,6 +39,7 @@ class Dense:
                 self.add(holder, *seen(board, item), guarded=False)
         for agent in range(len(board.agents)):
             self.mirror(agent)
+        standings.on_change = self.mirror
 
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
@@ -60,14 +62,15 @@ class Dense:
 
     def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
         values = self._vector(row, plain)
-        lowest = int(values.min()) if self._board.rules.chores else 0
-        self._check_reach(max(int(values.max()), -lowest), holder)
-        gains = np.minimum(self._best[holder], values)
+        lowest = values.item(values.argmin()) if self._board.rules.chores else 0
+        self._check_reach(max(values.item(values.argmax()), -lowest), holder)
+        best = self._best[holder]
+        gains = np.minimum(best, values)
         rest = self._rest[holder] + gains
         for objector in self._objecting(holder, rest, values) if guarded else ():
             return objector
         self._rest[holder], self._last = rest, (values, gains)
-        np.maximum(self._best[holder], values, out=self._best[holder])
+        np.maximum(best, values, out=best)
         if holder in self._shortlists.by_holder:
             self._shortlists.add(holder, row, plain)
         return None
@@ -110,10 +113,10 @@ class Dense:
 
     def favourite(self, row: Row, plain: int) -> int | None:
         scores = self._scores(row, plain)
-        top = scores.max()
+        top = scores.item(scores.argmax())
         if top <= 0:
             return None
-        return int(min((scores == top).nonzero()[0].tolist(), key=self._board.turns.__getitem__))
+        return first_in_turn(self._board, (scores == top).nonzero()[0].tolist())
 
     def ranked(self, row: Row, plain: int) -> list[int]:
         scores = self._scores(row, plain)
@@ -135,7 +138,7 @@ class Dense:
     def _objecting(self, holder: int, rest: Vector, stakes: Vector) -> Iterator[int]:
         """The active agents with a stake above 0 whose claim on this rest exceeds what they own."""
         own, active, weights = self._standings.own, self._standings.active, self._board.weights
-        for viewer in map(int, self._above(rest, self._own, self._weights, self._weights[holder])):
+        for viewer in self._above(rest, self._own, self._weights, weights[holder]).tolist():
             claims_more = rest.item(viewer) * weights[viewer] > own[viewer] * weights[holder]
             if claims_more and active[viewer] and stakes.item(viewer) > 0 and viewer != holder:
                 yield viewer
@@ -152,13 +155,14 @@ class Dense:
             values: NDArray[Any] = self._vector(row, plain)
         except OverflowError:
             values = np.array(list(map(float, rows.spread(row, plain, len(self._own)))))
-        with np.errstate(over="ignore"):
-            scores: NDArray[np.float64] = values / self._fullness
-        return scores
+        if not self._board.rules.chores:
+            return np.divide(values, self._fullness, dtype=np.float64)
+        with np.errstate(over="ignore"):  # work can bring a fullness very near to 0
+            return np.divide(values, self._fullness, dtype=np.float64)
 
     def _vector(self, row: Row, plain: int) -> Vector:
         if type(row) is array and len(row) == len(self._own):
-            return np.array(row, np.int64)  # a copy, since an array that is viewed cannot grow
+            return np.frombuffer(row.tobytes(), np.int64)  # an array that is viewed cannot grow
         return np.array(rows.spread(row, plain, len(self._own)), np.int64)
 
     def _check_reach(self, value: int, holder: int) -> None:

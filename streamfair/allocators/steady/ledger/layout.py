@@ -7,13 +7,13 @@ claim exceeds what it owns can envy the holder beyond one item.
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from streamfair.board import Row
+from streamfair.board import Board, Row
 
 
 class Layout(Protocol):
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
-        """Viewers, with their values, to whom the item last added is its bundle's new best."""
+        """At least the viewers to whom the item last added is its bundle's best, with values."""
 
     def pair(self, viewer: int, holder: int) -> tuple[int, int]:
         """The viewer's value for the best good in the bundle, or 0; and for the rest."""
@@ -49,3 +49,14 @@ class Layout(Protocol):
 
     def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
         """These takers, less some or all on which the viewer would claim more than it owns."""
+
+
+def in_order(board: Board, scores: Iterable[tuple[int, float]]) -> list[int]:
+    """`ranked`, from agents and their scores."""
+    keen = sorted([(-score, board.turns[agent], agent) for agent, score in scores if score > 0])
+    return [agent for _, _, agent in keen]
+
+
+def first_in_turn(board: Board, agents: list[int]) -> int:
+    """Of agents with equal scores, the one that has been given least for its weight."""
+    return min(sorted(agents), key=board.turns.__getitem__)

@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterable, Iterator
 from heapq import nlargest, nsmallest
 
 from streamfair.allocators.steady.ledger.layout import Layout
+from streamfair.allocators.steady.ledger.lists import Lists
 from streamfair.allocators.steady.ledger.sight import seen, sight, sights
 from streamfair.allocators.steady.ledger.sparse import Sparse
 from streamfair.allocators.steady.ledger.standings import Standings
 from streamfair.board import Board, Row, rows
 
-DENSE_AGENTS_MIN = 48
-"""Below this, numpy's calls cost more than they save."""
+MANY_AGENTS = 48
+"""Below this, plain lists are quicker than numpy or dictionaries."""
 
 
 class Ledger:
@@ -24,12 +25,13 @@ class Ledger:
         self.lightened: set[int] = set()
         """Agents that have lost an item, or got new rules, since this was last cleared."""
         self._too_large = False
-        self._lay_out(self._suits_dense())
+        self._lay_out()
         board.watcher = self
 
     def choose_layout(self) -> None:
-        if isinstance(self.layout, Sparse) and self._suits_dense():
-            self._lay_out(dense=True)
+        """Change over if the pool has outgrown its layout. A matrix, once paid for, is kept."""
+        if self._kind != "dense" and self._kind != self._kind_of_layout():
+            self._lay_out()
 
     def envy(self, agent: int, other: int) -> int:
         """How far the pair is from EF1, in the agent's values and rounded up; 0 if it is EF1."""
@@ -72,11 +74,11 @@ class Ledger:
         try:
             objector = self.layout.add(taker, row, plain, True)
         except OverflowError:
-            self._lay_out(dense=False)
+            self._lay_out(too_large=True)
             objector = self.layout.add(taker, row, plain, True)
         if objector is not None and self.is_plain_case(objector):
             return objector
-        value = row.get(taker, plain) if isinstance(row, dict) else board.value(item, taker)
+        value = board.value(item, taker)
         if objector is None:
             board.hold(item, taker)
             self.standings.add(taker, value)
@@ -102,7 +104,7 @@ class Ledger:
         try:
             self.layout.add(agent, *seen(self.board, item), False)
         except OverflowError:
-            self._lay_out(dense=False)  # from the board, which has the item already
+            self._lay_out(too_large=True)  # from the board, which has the item already
         self.standings.add(agent, self.board.value(item, agent))
         self.touched.add(agent)
 
@@ -120,12 +122,14 @@ class Ledger:
         self.standings.reseated(agents, sight)
         self.touched.update(agents)
         self.lightened.update(agents)
+        if self._kind == "lists" != self._kind_of_layout():
+            self._lay_out()
         try:
             for agent in agents if sight else ():
                 views = [_appraised(sights(self.board, one, agent)) for one in self.board.bundles]
                 self.layout.restate(agent, views)
         except OverflowError:
-            self._lay_out(dense=False)
+            self._lay_out(too_large=True)
 
     def _needs_closer_look(self, agent: int, other: int) -> bool:
         """Whether a capacity, or a chore that the other may not hold, might lessen the envy."""
@@ -163,28 +167,29 @@ class Ledger:
             (there + sum(goods[:goods_max])) * mine - (here + sum(chores[1:])) * theirs,
         )
 
-    def _suits_dense(self) -> bool:
-        """Whether most values are named, and they are enough to pay for a matrix."""
+    def _kind_of_layout(self) -> str:
+        """With many agents, a matrix pays only if most values are named, and they are enough."""
         board, agents = self.board, len(self.board.agents)
-        if agents < DENSE_AGENTS_MIN or self._too_large:
-            return False
-        return board.cells * 32 >= agents**2 and board.cells * 2 >= agents * len(board.rows)
+        if agents < MANY_AGENTS:
+            return "lists"
+        if board.cells * 32 < agents**2 or board.cells * 2 < agents * len(board.rows):
+            return "sparse"
+        return "lists" if self._too_large else "dense"
 
-    def _lay_out(self, dense: bool) -> None:
-        self._too_large |= self.standings.on_change is not None
+    def _lay_out(self, too_large: bool = False) -> None:
+        self._too_large |= too_large
         self.standings.on_change = None
-        if dense:
-            from streamfair.allocators.steady.ledger.dense import Dense  # numpy is slow to import
+        self._kind = self._kind_of_layout()
+        if self._kind != "dense":
+            kind = Lists if self._kind == "lists" else Sparse
+            self.layout: Layout = kind(self.board, self.standings)
+            return
+        from streamfair.allocators.steady.ledger.dense import Dense  # numpy is slow to import
 
-            try:
-                matrices = Dense(self.board, self.standings)
-            except OverflowError:
-                self._too_large = True
-            else:
-                self.layout: Layout = matrices
-                self.standings.on_change = matrices.mirror
-                return
-        self.layout = Sparse(self.board, self.standings)
+        try:
+            self.layout = Dense(self.board, self.standings)
+        except OverflowError:
+            self._lay_out(too_large=True)
 
 
 def _appraised(values: list[int]) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 import sys
 from bisect import bisect_left, insort
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from streamfair.board import Board, Row, rows
 
@@ -72,6 +72,16 @@ class Shortlists:
             highest = sorted(highest)[-(len(highest) // 8) :]
             self.by_holder.setdefault(holder, {})[viewer] = highest
         return max(0, highest[-1])
+
+    def bests(self, holder: int, viewers: list[int]) -> Iterable[tuple[int, int]]:
+        """`best` for each viewer. A small bundle is read once for them all."""
+        board, bundle = self._board, self._board.bundles[holder]
+        if len(bundle) > SMALL_BUNDLE or len(viewers) < 2:
+            return [(viewer, self.best(holder, viewer)) for viewer in viewers]
+        bests = [0] * len(viewers)
+        for item in bundle:
+            bests = [*map(max, bests, rows.values_in(*seen(board, item), viewers))]
+        return zip(viewers, bests, strict=True)
 
     def add(self, holder: int, row: Row, plain: int) -> None:
         longest = max(len(self._board.bundles[holder]) // 4, 2)

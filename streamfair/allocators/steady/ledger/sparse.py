@@ -1,4 +1,4 @@
-"""The layout that takes any pool. Its time and memory follow the values that items name.
+"""The layout for many agents who each value few items. Time and memory follow the values named.
 
 Each bundle has the view of `ANYONE`, and entries only for the viewers who see it otherwise.
 """
@@ -7,12 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from operator import truediv
 
+from streamfair.allocators.steady.ledger.layout import first_in_turn, in_order
 from streamfair.allocators.steady.ledger.sight import ANYONE, Shortlists, seen
 from streamfair.allocators.steady.ledger.standings import Standings
 from streamfair.board import Board, Row, rows
 
 _NOTHING = (0, 0)
-_ROWS_AT_ONCE = 4096
 
 
 class Sparse:
@@ -30,8 +30,8 @@ class Sparse:
         self._risen: dict[int, int] = {}
         self._grow()
         for holder, bundle in enumerate(board.bundles):
-            for start in range(0, len(bundle), _ROWS_AT_ONCE):
-                self._add_all(holder, bundle[start : start + _ROWS_AT_ONCE])
+            for item in bundle:
+                self.add(holder, *seen(board, item), guarded=False)
 
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
@@ -75,15 +75,16 @@ class Sparse:
         if holder in shortlists.by_holder:
             shortlists.remove(holder, row, plain)
         goods_only = not self._board.rules.chores
-        views = {}
+        views, bereft = {}, {}
         for viewer, value, best, rest in self._views(holder, row, plain):
             if value < best or value <= 0:
                 views[viewer] = best, rest - value
             elif emptied or (goods_only and not rest):
                 views[viewer] = _NOTHING
             else:
-                best = shortlists.best(holder, viewer)
-                views[viewer] = best, rest - best
+                bereft[viewer] = rest
+        for viewer, best in shortlists.bests(holder, list(bereft)):
+            views[viewer] = best, bereft[viewer] - best
         self._store(holder, views)
 
     def restate(self, viewer: int, views: Sequence[tuple[int, int]]) -> None:
@@ -135,14 +136,11 @@ class Sparse:
             return None
         if scores.count(top) == 1:
             return seats[scores.index(top)]
-        turns = self._board.turns
-        tied = zip(seats, scores, strict=False)
-        return min([(turns[seat], seat) for seat, score in tied if score == top])[1]
+        scored = zip(seats, scores, strict=False)
+        return first_in_turn(self._board, [seat for seat, score in scored if score == top])
 
     def ranked(self, row: Row, plain: int) -> list[int]:
-        turns, scored = self._board.turns, zip(*self._scores(row, plain), strict=False)
-        keen = sorted([(-score, turns[seat], seat) for seat, score in scored if score > 0])
-        return [seat for _, _, seat in keen]
+        return in_order(self._board, zip(*self._scores(row, plain), strict=False))
 
     def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
         own, weights, bests, rests = self._own[viewer], self._weights, self._best, self._rest
@@ -215,25 +213,6 @@ class Sparse:
             elif viewer in rests:
                 del rests[viewer]
                 self._rested[viewer].remove(holder)
-
-    def _add_all(self, holder: int, items: Sequence[int]) -> None:
-        """Dense rows go in together: their best values as one item, and the rest to the rest."""
-        packed = []
-        for item in items:
-            row, plain = seen(self._board, item)
-            if isinstance(row, dict) or len(items) < 4:
-                self.add(holder, row, plain, guarded=False)
-            else:
-                packed.append(row)
-        columns, others = rows.columns(packed, len(self._own))
-        for row in others:
-            self.add(holder, row, 0, guarded=False)
-        views = {}
-        for viewer, column in enumerate(columns):
-            best, rest = self.pair(viewer, holder)
-            top = max(best, max(column))
-            views[viewer] = top, best + rest + sum(column) - top
-        self._store(holder, views)
 
     def _grow(self) -> None:
         for _ in range(len(self._usual), len(self._board.agents)):
