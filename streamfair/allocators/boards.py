@@ -25,6 +25,13 @@ class BoardAllocator(Protocol):
     def envy(self) -> Envy | None:
         """The worst that the latest turn has left, if the pool ought to be EF1 and is not."""
 
+    def place(self, item: int) -> int | None:
+        """The short way, for a new item without rules that one agent can simply take.
+
+        Enter it in the allocator's books and name that agent, which the engine then gives it to.
+        With None, `arrive` follows.
+        """
+
     def arrive(self, item: int, seeded: bool) -> None:
         """Hand out the copies that the newest item lacks. If `seeded`, move none for fairness."""
 

@@ -27,6 +27,9 @@ class Rota:
         self._slack = (board.rules.slack << FINE_BITS) // 10**9
         self.why = ""
 
+    def place(self, item: int) -> int | None:
+        return None
+
     def arrive(self, item: int, seeded: bool) -> None:
         if item in self._board.item_rules or self._board.trail:
             self._serve([item])

@@ -238,7 +238,7 @@ class Board:
     # Only the engine calls the rest.
 
     def append(self, row: Row, plain: int = 0) -> int:
-        if isinstance(row, dict):
+        if type(row) is dict:
             self.entries += len(row)
         else:
             self.cells += len(row)
@@ -246,6 +246,16 @@ class Board:
         self.plain.append(plain)
         self.holders.append(())
         return len(self.holders) - 1
+
+    def place(self, item: int, agent: int) -> None:
+        """Give the newest item, which has no rules, and commit. The watcher knows already."""
+        self.holders[item] = self.alone[agent]
+        self.bundles[agent].append(item)
+        if self.agent_rules[agent].capacity is not None:
+            self._check_room(agent)
+        self.count_turn(agent)
+        self._undoing.clear()
+        self._committed = item + 1
 
     def discard(self, item: int) -> None:
         """Remove an item that nobody holds."""

@@ -44,9 +44,10 @@ def parse(data: bytes | None) -> Event:
         raise _unreadable(data, error) from None
     if type(event) is not dict:
         raise Rejected(Code.INVALID_EVENT, f"an event is one JSON object, not {quoted(event)}")
-    containers = data.count(_BRACE) + (data.count(_BRACKET) if _BRACKET in data else 0)
-    if containers > NESTING_MAX and _nests_deeper(event, NESTING_MAX):
-        raise Rejected(Code.LIMIT_EXCEEDED, f"the event nests deeper than {NESTING_MAX} levels")
+    if _BRACKET in data or data.rfind(_BRACE) >= 4 * NESTING_MAX:  # each level takes {"":
+        containers = data.count(_BRACE) + data.count(_BRACKET)
+        if containers > NESTING_MAX and _nests_deeper(event, NESTING_MAX):
+            raise Rejected(Code.LIMIT_EXCEEDED, f"the event nests deeper than {NESTING_MAX} levels")
     return event
 
 

@@ -4,8 +4,7 @@ import re
 from array import array
 from collections.abc import Sequence
 from decimal import ROUND_HALF_EVEN, Context, Decimal
-from math import hypot
-from operator import sub
+from math import floor, hypot
 from struct import pack
 from typing import Any
 
@@ -63,14 +62,15 @@ class Scale:
             return row if one > 1 or -BARE_LIMIT not in row else None
         if not _NUMBERS.issuperset(map(type, values)):
             return None
-        float_one = self._float_one
-        scaled = [value * float_one for value in values]
-        margin = 0.5 - hypot(*scaled) * FLOAT_ERROR
-        if margin > 0:
-            rounded = [*map(float.__round__, scaled)]
-            if max(map(abs, map(sub, scaled, rounded))) < margin:
-                return array("q", rounded)
-        return None
+        float_one, units = self._float_one, []
+        margin = 0.5 - hypot(*values) * float_one * FLOAT_ERROR
+        for value in values:
+            scaled = value * float_one
+            rounded = scaled + 6755399441055744.0 - 6755399441055744.0  # 1.5 * 2^52 has no fraction
+            if not -margin < scaled - rounded < margin:
+                return None
+            units.append(floor(rounded))
+        return array("q", units)
 
     def long_row(self, values: Sequence[Any]) -> "tuple[array[int], list[int]] | None":
         """Like `row`, with numpy. It also lists the places whose digits do matter."""

@@ -1,6 +1,6 @@
 """What an event says that its item is worth, in the units and the seats of one pool."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import repeat
@@ -33,21 +33,23 @@ class Pricer:
         self._additive, self._sized = terms.additive, terms.keeps_accounts
         self._chores = board.rules.chores or terms.traits.values == "mixed"
         self._narrow = terms.traits.values in ("identical", "restricted")
-        self._everyone: Callable[[Any], Sequence[Any]] | None = None
+        self._everyones_count = -1
+        """How many values an event has that may name every seat in one go."""
         if len(board.seats) == len(board.agents) > 1:
-            self._everyone = itemgetter(*board.agents)
+            self._everyone, self._everyones_count = itemgetter(*board.agents), len(board.agents)
+        self._round = scale.row if len(board.agents) < _LONG_ROW else lambda numbers: None
 
     def worth(self, offer: Offer) -> Worth:
         """Raises `Rejected` for an offer that the pool does not take."""
         if offer.values is None or offer.value is not None or offer.wanted_by is not None:
             worth = self._other_forms(offer)
-            row, plain, _ = worth
         else:
-            row, plain = self._row(offer.values, offer), 0
+            row = self._row(offer.values, offer)
             worth = row, 0, NO_DETAILS if self._additive else Details(tags=self._tags(offer))
-        if rows.has_negative(row):
+        if rows.has_negative(worth[0]):
             self.check_chore()
         if self._narrow and self._board.seats:
+            row, plain, _ = worth
             values = rows.spread(row, plain, len(self._board.agents))
             present = [values[seat] for seat in self._board.seats.values()]
             fit.check_values(self._terms.allocator, self._terms.traits, present)
@@ -144,14 +146,14 @@ class Pricer:
             return tuple(sorted(set(identifiers(parse_exactly(offer.source)["tags"], "tags"))))
 
     def _row(self, values: dict[str, Any], offer: Offer) -> Row:
-        agents, seats = self._board.agents, self._board.seats
-        if self._everyone and len(values) == len(agents):
+        if len(values) == self._everyones_count:
             try:
                 numbers = self._everyone(values)
             except KeyError:
                 pass
             else:
-                return self._rounded(numbers, agents, offer)
+                return self._round(numbers) or self._rounded(numbers, self._board.agents, offer)
+        agents, seats = self._board.agents, self._board.seats
         if not values.keys() <= seats.keys():
             self._inventory.check_named(values)
             self._units(values, offer)  # the values of agents that have left must be numbers too
@@ -168,8 +170,7 @@ class Pricer:
         if len(numbers) >= _LONG_ROW and (found := scale.long_row(numbers)):
             long_row, doubtful = found
             return self._mended(long_row, doubtful, names, offer) if doubtful else long_row
-        row = scale.row(numbers)
-        if row is not None:
+        if row := scale.row(numbers):
             return row
         units, doubtful = [], []
         for at, number in enumerate(numbers):

@@ -6,6 +6,7 @@ from streamfair.board import Board
 
 Handover = tuple[int, int | None, int | None]
 """One copy: the item, who had it, and who has it."""
+NOT_FREE = "it gave a copy to an agent that is full, paused or not there"
 
 
 class BrokenRule(Exception):
@@ -24,16 +25,16 @@ def enforce(board: Board, served: bool) -> None:
             raise BrokenRule("it moved a copy that is pinned, or whose holder is paused")
         for agent in after:
             if agent not in before:
-                check_taker(board, item, agent)
+                _check_taker(board, item, agent)
     if served and board.line.places:
         for item in board.waiting_for(board.free):
             check_waiting(board, item)
 
 
-def check_taker(board: Board, item: int, agent: int) -> None:
+def _check_taker(board: Board, item: int, agent: int) -> None:
     rules = board.agent_rules[agent]
     if agent < 0 or rules.paused or (rules.capacity is not None and board.room(agent) < 0):
-        raise BrokenRule("it gave a copy to an agent that is full, paused or not there")
+        raise BrokenRule(NOT_FREE)
     if item in board.item_rules and not board.may_hold(item, agent):
         raise BrokenRule("it gave a copy to an agent that may not hold it")
 

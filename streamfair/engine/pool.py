@@ -5,6 +5,7 @@ to the allocator. If the result keeps the rules (`outcome`), it is committed and
 anything fails the board is rolled back, so a rejected event leaves no trace.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -74,7 +75,7 @@ class Pool:
         """What the sender of the latest repeat ought to know, if anything."""
         self.revision = 0
         """Rises whenever values, who may hold what, or the numbers of items or agents change."""
-        self.items_max: int | None = None
+        self.items_max = sys.maxsize
         self.room: Room | None = None
         self.on_transfer: Callable[[int, int, int], None] | None = None
         """Called with item, giver and taker, either of which may be `NOBODY`, for each copy of an
@@ -99,12 +100,27 @@ class Pool:
 
     def apply(self, event: Typed, recorded: Recorded | None = None) -> list[bytes]:
         """Return the records of the event's change: none for a repeat."""
-        if type(event) is Arrival:
-            return self._arrive(event, recorded)
-        if isinstance(event, Close):
-            return self._close()
-        step = self._check(event)
-        return self._repeat(step) if isinstance(step, Repeat) else self._take(step, event, recorded)
+        if type(event) is not Arrival:
+            return self._apply_other(event, recorded)
+        inventory, name = self.inventory, event.item
+        if (name in inventory.numbers or name in inventory.removed) and (
+            repeat := items.repeat(self.terms, inventory, self._pricer, event)
+        ):
+            return self._repeat(repeat)
+        worth = self._pricer.worth(event)
+        if not inventory.members and not self.terms.may_be_deserted:
+            raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
+        if len(inventory.numbers) >= self.items_max:
+            raise Rejected(
+                Code.LIMIT_EXCEEDED, f"the pool holds {self.items_max:,} items; raise --max-items"
+            )
+        if event.rules is None and event.wanted_by is None and event.cause == "item":
+            records = self._place(event, worth, recorded)
+        else:
+            records = self._take(items.arrive(self.terms, inventory, event, worth), event, recorded)
+        if type(worth[0]) is dict and len(inventory.members) > WIDE and not inventory.inherited:
+            inventory.format = 2  # format 1 would store a value for every agent
+        return records
 
     def follow(self, event: Typed, change: Callable[[], Change]) -> list[bytes]:
         """Like `apply`, but as a published change decided, whether or not that kept the rules.
@@ -189,25 +205,11 @@ class Pool:
         self.hint = repeat.hint
         return []
 
-    def _arrive(self, event: Arrival, recorded: Recorded | None) -> list[bytes]:
-        inventory, name = self.inventory, event.item
-        known = name in inventory.numbers or name in inventory.removed
-        if known and (repeat := items.repeat(self.terms, inventory, self._pricer, event)):
-            return self._repeat(repeat)
-        worth = self._pricer.worth(event)
-        if not inventory.members and not self.terms.may_be_deserted:
-            raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
-        if self.items_max is not None and len(inventory.numbers) >= self.items_max:
-            raise Rejected(
-                Code.LIMIT_EXCEEDED, f"the pool holds {self.items_max:,} items; raise --max-items"
-            )
-        if event.rules is None and event.wanted_by is None and event.cause == "item":
-            records = self._place(event, worth, recorded)
-        else:
-            records = self._take(items.arrive(self.terms, inventory, event, worth), event, recorded)
-        if type(worth[0]) is dict and len(inventory.members) > WIDE and not inventory.inherited:
-            inventory.format = 2  # format 1 would store a value for every agent
-        return records
+    def _apply_other(self, event: Typed, recorded: Recorded | None) -> list[bytes]:
+        if isinstance(event, Close):
+            return self._close()
+        step = self._check(event)
+        return self._repeat(step) if isinstance(step, Repeat) else self._take(step, event, recorded)
 
     def _place(self, event: Arrival, worth: Worth, recorded: Recorded | None) -> list[bytes]:
         """`_take` for the usual item, which has no rules, and as a rule simply finds a taker."""
@@ -221,24 +223,21 @@ class Pool:
         try:
             if details is not NO_DETAILS:
                 board.set_details(item, details)
-            allocator.arrive(item, False)
-            holders = board.holders[item]
-            simple = holders and len(board.trail) == 1 and not allocator.envy
-            if not simple or (recorded and "unfair" in recorded.change):
+            taker = allocator.place(item)
+            if taker is None:
+                allocator.arrive(item, False)
                 self._judge(item, recorded, arrived=True)
-            else:
-                assert holders
-                if not recorded:
-                    outcome.check_taker(board, item, holders[0])
-                board.count_turn(holders[0])
-                board.commit()
-                self.seq, self.unfair = self.seq + 1, None
-                why = b'"why":%b,' % dumps(allocator.why) if board.accounts else b""
-                quoted, taker = dumps(name), dumps(board.agents[holders[0]])
-                return [_PLACEMENT % (self._name_json, self.seq, quoted, why, quoted, taker)]
+            elif taker not in board.free:
+                raise outcome.BrokenRule(outcome.NOT_FREE)
         except Exception as error:
             raise self._rolled_back(error, name, recorded) from error
-        return self._publish({"cause": "item", "item": name}, item, allocator)
+        if taker is None:
+            return self._publish({"cause": "item", "item": name}, item, allocator)
+        board.place(item, taker)
+        self.seq, self.unfair = self.seq + 1, None
+        why = b'"why":%b,' % dumps(allocator.why) if board.accounts else b""
+        quoted, to = dumps(name), dumps(board.agents[taker])
+        return [_PLACEMENT % (self._name_json, self.seq, quoted, why, quoted, to)]
 
     def _take(self, step: Step, event: Typed, recorded: Recorded | None) -> list[bytes]:
         inventory, board = self.inventory, self.board

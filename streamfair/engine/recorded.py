@@ -19,6 +19,14 @@ class Recorded:
         self._inventory, self._fetch = inventory, fetch
         self.change: Change = {}
 
+    def place(self, item: int) -> int | None:
+        board, self.change = self._inventory.board, self._fetch()
+        if len(entries := self.change["changes"]) != 1 or "unfair" in self.change or board.accounts:
+            return None
+        taker = board.seats.get(entries[0]["to"])
+        new = entries[0]["item"] == self._inventory.ids[item]
+        return taker if new and taker in board.free else None
+
     def arrive(self, item: int, seeded: bool) -> None:
         self._repeat()
 
@@ -30,7 +38,7 @@ class Recorded:
 
     def _repeat(self) -> None:
         """What the rules force is on the board already, and the record has it too."""
-        self.change = self._fetch()
+        self.change = self.change or self._fetch()
         board = self._inventory.board
         forced = {item: holders for item, _, holders in reversed(board.trail)}
         lost: set[tuple[int, int | None]] = set()

@@ -24,6 +24,7 @@ class Tabled:
         """Without a `saved` state, an allocator that is not a living one sees every item again."""
         self._board, self._terms, self._kind = board, terms, kind
         self._allocator: Allocator | None = None
+        self._answer: Owners = {}
         self._project()
         if not board.seats:
             return
@@ -44,9 +45,19 @@ class Tabled:
                 return [self._allocator.snapshot()]
         return []
 
-    def arrive(self, item: int, seeded: bool) -> None:
+    def place(self, item: int) -> int | None:
         assert self._allocator is not None
-        self._apply(self._allocator.add(item, self._append(item)))
+        self._answer = self._allocator.add(item, self._append(item))
+        agent = self._answer.get(item)
+        if len(self._answer) > 1 or type(agent) is not int or not 0 <= agent < len(self._seats):
+            return None
+        self.table.owners[item] = agent
+        return self._seats[agent]
+
+    def arrive(self, item: int, seeded: bool) -> None:
+        if item == len(self.table.owners):  # it has not been asked yet
+            self.place(item)
+        self._apply(self._answer)
 
     def settle(self, cause: str, item: int | None) -> None:
         if item is not None:

@@ -16,7 +16,6 @@ from streamfair.allocators.protocol import Traits
 from streamfair.allocators.steady import chains, improving, repair
 from streamfair.allocators.steady.draft import Draft
 from streamfair.allocators.steady.ledger import Envies, Ledger
-from streamfair.allocators.steady.ledger.ledger import MANY_AGENTS
 from streamfair.allocators.steady.placement import Placer
 from streamfair.board import Board, rows
 
@@ -32,19 +31,12 @@ class Steady:
         self.why = ""
         self.envy = self._envies.worst()
 
+    def place(self, item: int) -> int | None:
+        return None if self.envy else self._ledger.book_for_favourite(item)
+
     def arrive(self, item: int, seeded: bool) -> None:
         board, ledger = self._board, self._ledger
-        if len(board.agents) >= MANY_AGENTS:
-            ledger.choose_layout()
-        if not (self.envy or board.trail or item in board.item_rules):
-            row, plain = board.rows[item], board.plain[item]
-            taker = ledger.layout.favourite(row, plain)
-            if taker in board.free and ledger.offer(item, row, plain, taker) is None:
-                if board.rules.chores:
-                    ledger.notice(item)
-                elif (risen := ledger.layout.risen) or plain:
-                    ledger.standings.notice(risen, plain)
-                return
+        ledger.choose_layout()
         draft = self._draft(0 if seeded else board.rules.moves_max, routine=True)
         self._hand_out(draft, item, set(), arriving=True)
         ledger.notice(item)

@@ -6,7 +6,7 @@ for a closer look. There are three layouts: `lists` for a few agents, and `spars
 many. They only store and screen, and give the same answers; the `Ledger` above them has the one
 definition of envy.
 
-Envy is exact. Floats appear only in preferences, as correctly rounded results of + - * and /,
+Envy is exact. Floats appear only in preferences, as correctly rounded results of + - * / and roots,
 which every platform computes alike.
 """
 

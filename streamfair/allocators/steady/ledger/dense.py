@@ -32,7 +32,8 @@ class Dense:
         """The highest integer for an agent that is not active, which thus claims nothing."""
         self._fullness, self._weights = np.zeros((2, 0))
         self._largest = 0
-        self._last: tuple[Vector, Vector] = (self._own, self._own)
+        self._last = self._reported = self._own
+        """The latest item's values, and the highest that `risen` has given for each viewer."""
         self._grow()
         for holder, bundle in enumerate(board.bundles):
             for item in bundle:
@@ -43,9 +44,11 @@ class Dense:
 
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
-        values, gains = self._last
-        viewers = (values > gains).nonzero()[0]
-        return zip(viewers.tolist(), values[viewers].tolist(), strict=True)
+        viewers = (self._last > self._reported).nonzero()[0]
+        if not viewers.size:
+            return ()
+        self._reported[viewers] = values = self._last[viewers]
+        return zip(viewers.tolist(), values.tolist(), strict=True)
 
     def mirror(self, agent: int) -> None:
         """Copy an agent's standing."""
@@ -65,11 +68,10 @@ class Dense:
         lowest = values.item(values.argmin()) if self._board.rules.chores else 0
         self._check_reach(max(values.item(values.argmax()), -lowest), holder)
         best = self._best[holder]
-        gains = np.minimum(best, values)
-        rest = self._rest[holder] + gains
+        rest = self._rest[holder] + np.minimum(best, values)
         for objector in self._objecting(holder, rest, values) if guarded else ():
             return objector
-        self._rest[holder], self._last = rest, (values, gains)
+        self._rest[holder], self._last = rest, values
         np.maximum(best, values, out=best)
         if holder in self._shortlists.by_holder:
             self._shortlists.add(holder, row, plain)
@@ -173,6 +175,6 @@ class Dense:
     def _grow(self) -> None:
         more = (0, len(self._board.agents) - len(self._own))
         self._best, self._rest = np.pad(self._best, more), np.pad(self._rest, more)
-        self._own = np.pad(self._own, more)
+        self._own, self._reported = np.pad(self._own, more), np.pad(self._reported, more)
         self._fullness = np.pad(self._fullness, more, constant_values=1)
         self._weights = np.pad(self._weights, more, constant_values=1)

@@ -13,7 +13,7 @@ from streamfair.board import Board, Row
 class Layout(Protocol):
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
-        """At least the viewers to whom the item last added is its bundle's best, with values."""
+        """Viewers and values of the item last added: at least those that are a viewer's highest."""
 
     def pair(self, viewer: int, holder: int) -> tuple[int, int]:
         """The viewer's value for the best good in the bundle, or 0; and for the rest."""

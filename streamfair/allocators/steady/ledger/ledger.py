@@ -68,6 +68,28 @@ class Ledger:
         for agent in agents:
             yield from (amount for one, amount in self.enviers(agent) if one not in agents)
 
+    def book_for_favourite(self, item: int) -> int | None:
+        """Enter a new good without rules for the top scorer, if it is free and nobody objects.
+
+        The board is left to the caller. Most items come this way.
+        """
+        board = self.board
+        if self._kind == "sparse":
+            self.choose_layout()
+        layout, row, plain = self.layout, board.rows[item], board.plain[item]
+        taker = layout.favourite(row, plain)
+        if taker is None or taker not in board.free or board.rules.chores:
+            return None
+        try:
+            if layout.add(taker, row, plain, True) is not None:
+                return None
+        except OverflowError:
+            return None
+        self.standings.add(taker, row.get(taker, plain) if type(row) is dict else row[taker])
+        if (risen := layout.risen) or plain:
+            self.standings.notice(risen, plain)
+        return taker
+
     def offer(self, item: int, row: Row, plain: int, taker: int) -> int | None:
         """Give an item, seen as this row, unless that makes envy. Then return who objects."""
         board = self.board

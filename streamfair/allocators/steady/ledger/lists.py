@@ -3,16 +3,20 @@
 It is the quickest for a few agents, and it is exact however large the values are.
 """
 
+from array import array
 from collections.abc import Iterable, Sequence
 from itertools import compress, count
 from operator import add, gt, sub, truediv
 
+from streamfair.allocators.steady.ledger.headroom import Headroom
 from streamfair.allocators.steady.ledger.layout import first_in_turn, in_order
 from streamfair.allocators.steady.ledger.sight import Shortlists, seen
 from streamfair.allocators.steady.ledger.standings import Standings
 from streamfair.board import Board, Row, rows
 
 _ROWS_AT_ONCE = 4096
+_HEADROOM_EVERY = 32
+"""Measuring it takes as long as a few items do, and is in vain in many pools."""
 
 
 class Lists:
@@ -24,44 +28,52 @@ class Lists:
         self._shortlists = Shortlists(board)
         self._zeros = [0] * len(board.agents)
         self._best, self._rest = ([self._zeros] * len(board.agents) for _ in range(2))
+        self._headroom: dict[int, Headroom] = {}
+        """By holder. What these have taken is not in `_rest` yet. They hold until an agent loses
+        an item or is reseated, and every such turn reads the books, which ends them."""
+        self._adds = count(1)
         self.risen: Iterable[tuple[int, int]] = ()
         for holder, bundle in enumerate(board.bundles):
             for start in range(0, len(bundle), _ROWS_AT_ONCE):
                 self._add_all(holder, bundle[start : start + _ROWS_AT_ONCE])
 
     def pair(self, viewer: int, holder: int) -> tuple[int, int]:
-        return self._best[holder][viewer], self._rest[holder][viewer]
+        return self._best[holder][viewer], self._rests[holder][viewer]
 
     def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
-        best, own = self._best[holder], self._own
-        whole = type(row) is not dict and len(row) == len(own)
-        values = row if whole else rows.spread(row, plain, len(own))
-        if rises := any(map(gt, values, best)):
-            rest = [*map(add, self._rest[holder], map(min, values, best))]
-        else:
-            rest = [*map(add, self._rest[holder], values)]
-        if guarded:
-            rest_to_holder, rest[holder] = rest[holder], own[holder]
-            if self._standings.weighted or any(map(gt, rest, own)):
-                for viewer in self._claimants(holder, rest):
-                    if values[viewer] > 0 and self._standings.active[viewer]:
-                        return viewer
-            rest[holder] = rest_to_holder
+        if holder in self._headroom:
+            whole = type(row) is array and len(row) == len(self._own)
+            if whole and self._headroom[holder].takes(row):  # type: ignore[arg-type]
+                self.risen = ()
+                return None
+            self._catch_up([holder])
+        best, own, values = self._best[holder], self._own, row
+        if type(values) is dict or len(values) < len(own):
+            values = rows.spread(row, plain, len(own))
+        rises = any(map(gt, values, best))
+        rest = [*map(add, self._rest[holder], map(min, values, best) if rises else values)]
+        if guarded and (self._standings.weighted or any(map(gt, rest, own))):
+            for viewer in self._claimants(holder, rest):
+                if values[viewer] > 0 and viewer != holder and self._standings.active[viewer]:
+                    return viewer
         self._rest[holder], self.risen = rest, ()
         if rises:
             self._best[holder], self.risen = [*map(max, values, best)], enumerate(values)
         if holder in self._shortlists.by_holder:
             self._shortlists.add(holder, row, plain)
+        elif guarded and not rises and not next(self._adds) % _HEADROOM_EVERY:
+            self._measure_headroom(holder)
         return None
 
     def remove(self, holder: int, row: Row, plain: int) -> None:
+        rests = self._rests
         if holder in self._shortlists.by_holder:
             self._shortlists.remove(holder, row, plain)
         if not self._board.bundles[holder]:
-            self._best[holder] = self._rest[holder] = self._zeros
+            self._best[holder] = rests[holder] = self._zeros
             return
         values, best = rows.spread(row, plain, len(self._own)), self._best[holder]
-        self._rest[holder] = rest = [*map(sub, self._rest[holder], values)]
+        rests[holder] = rest = [*map(sub, rests[holder], values)]
         bereft = [viewer for viewer, value in enumerate(values) if 0 < value == best[viewer]]
         if bereft:
             self._best[holder] = best = best.copy()
@@ -73,25 +85,25 @@ class Lists:
         self._shortlists.forget(viewer)
         more = [0] * (len(views) - len(self._zeros))
         self._zeros = self._zeros + more
-        for at, lists in enumerate((self._best, self._rest)):
+        for at, lists in enumerate((self._best, self._rests)):
             lists += [self._zeros] * len(more)
             for holder, view in enumerate(views):
                 lists[holder] = lists[holder] + more if self._board.bundles[holder] else self._zeros
                 lists[holder][viewer] = view[at]
 
     def claimants(self, holder: int) -> Iterable[int]:
-        return self._claimants(holder, self._rest[holder])
+        return self._claimants(holder, self._rests[holder])
 
     def claimed(self, viewer: int, own: int) -> Iterable[int]:
         if not self._standings.weighted:
-            return [holder for holder, rest in enumerate(self._rest) if rest[viewer] > own]
-        weight, bundles = self._weights[viewer], enumerate(zip(self._rest, self._weights))  # noqa: B905
+            return [holder for holder, rest in enumerate(self._rests) if rest[viewer] > own]
+        weight, bundles = self._weights[viewer], enumerate(zip(self._rests, self._weights, strict=True))
         return [at for at, (rest, theirs) in bundles if rest[viewer] * weight > own * theirs]
 
     def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
         new, old = (rows.spread(row, 0, len(self._own)) for row in (gained, lost))
         rises, active = [*map(sub, map(min, new, self._best[holder]), old)], self._standings.active
-        claimants = self._claimants(holder, [*map(add, self._rest[holder], rises)])
+        claimants = self._claimants(holder, [*map(add, self._rests[holder], rises)])
         return [one for one in claimants if rises[one] > 0 and active[one] and one != holder]
 
     def favourite(self, row: Row, plain: int) -> int | None:
@@ -109,13 +121,33 @@ class Lists:
         return in_order(self._board, enumerate(map(truediv, values, self._fullness)))
 
     def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
-        own, weights, bests, rests = self._own[viewer], self._weights, self._best, self._rest
+        own, weights, bests, rests = self._own[viewer], self._weights, self._best, self._rests
         return [
             taker
             for taker in takers
             for rest in [rests[taker][viewer] + min(bests[taker][viewer], value)]
             if rest * weights[viewer] <= own * weights[taker] or taker == viewer
         ]
+
+    def _measure_headroom(self, holder: int) -> None:
+        if not self._board.rules.chores:
+            weights, active = self._weights, self._standings.active
+            gaps = (
+                own * weights[holder] // weights[at] - rest if active[at] and at != holder else 2**63
+                for at, (own, rest) in enumerate(zip(self._own, self._rest[holder], strict=True))
+            )
+            self._headroom[holder] = Headroom(self._best[holder], gaps)
+
+    def _catch_up(self, holders: Iterable[int]) -> None:
+        for holder in list(holders):
+            self._rest[holder] = [*map(add, self._rest[holder], self._headroom.pop(holder).taken())]
+
+    @property
+    def _rests(self) -> list[list[int]]:
+        """`_rest`, up to date."""
+        if self._headroom:
+            self._catch_up(self._headroom)
+        return self._rest
 
     def _claimants(self, holder: int, rest: list[int]) -> list[int]:
         if not self._standings.weighted:

@@ -1,17 +1,19 @@
 """How each agent stands by its own values: what it owns, and how full that makes it.
 
 An agent's *fullness* is what it owns for its weight, plus a cushion. The cushion credits it with
-one large item, or an empty bundle would win whatever comes.
+one large item, or an empty bundle would win whatever comes. In a pool with a capacity, bundles are
+small, and what costs value is being forced to serve an empty one late. So there the first item
+counts for more and the later ones for less.
 """
 
 import sys
 from bisect import bisect_left, insort
 from collections.abc import Callable, Iterable
 from itertools import compress
+from math import sqrt
 from operator import floordiv
 
 from streamfair.board import Board, rows
-
 
 _SCALES_APART = 8
 """An agent whose largest value is this many times below the pool's has a scale of its own."""
@@ -27,6 +29,7 @@ class Standings:
     def __init__(self, board: Board) -> None:
         self._board, self._weights = board, board.weights
         self.on_change: Callable[[int], None] | None = None
+        self._capped = board.rules.capacity is not None
         self.own: list[int] = []
         self.chores: dict[int, list[int]] = {}
         """Each agent's own negative values, the worst first."""
@@ -52,7 +55,7 @@ class Standings:
         self.own[agent] = own = self.own[agent] + value
         if value < 0:
             insort(self.chores.setdefault(agent, []), value)
-        if own < 0 or self.on_change:
+        if own < 0 or self.on_change or self._capped:
             self._restate(agent)
         else:  # the same, without the calls
             self.fullness[agent] = own / self._weights[agent] + self._cushions[agent]
@@ -154,7 +157,7 @@ class Standings:
         """Below 0 it goes on falling, but never to 0, so one score serves goods and chores."""
         share, cushion = own / self._weights[agent], self._cushions[agent]
         if own >= 0:
-            return share + cushion
+            return cushion + (sqrt(2 * share) * sqrt(cushion) if self._capped else share)
         return cushion * (cushion / (cushion - share)) or sys.float_info.min
 
     def _least(self, amounts: Iterable[int]) -> int:

@@ -1,0 +1,37 @@
+"""A short cut for a large bundle that only grows, as in a replay or a backlog.
+
+Nearly every item is then nobody's best in it, and leaves every claim below what is owned. With all
+viewers' numbers side by side in one integer, two subtractions prove both. Each viewer has 64 bits,
+of which the top one is set: it stays set unless more is taken away than there was.
+"""
+
+import sys
+from array import array
+from collections.abc import Iterable
+
+_TOP_BIT = 2**63
+
+
+class Headroom:
+    def __init__(self, bests: list[int], gaps: Iterable[int]) -> None:
+        """For each viewer, its best in the bundle, and how far its rest may rise."""
+        self._bytes = 8 * len(bests)
+        self._top_bits, self._bests = _packed([0] * len(bests)), _packed(bests)
+        self._left = self._gaps = _packed(gaps)
+
+    def takes(self, goods: "array[int]") -> bool:
+        """Add an item to the rests, if it fits."""
+        values = int.from_bytes(goods, sys.byteorder)
+        left = self._left - values
+        if left & (self._bests - values) & self._top_bits != self._top_bits:
+            return False
+        self._left = left
+        return True
+
+    def taken(self) -> "array[int]":
+        return array("q", (self._gaps - self._left).to_bytes(self._bytes, sys.byteorder))
+
+
+def _packed(numbers: Iterable[int]) -> int:
+    lanes = array("Q", [_TOP_BIT + max(0, min(number, _TOP_BIT - 1)) for number in numbers])
+    return int.from_bytes(lanes, sys.byteorder)
