@@ -10,9 +10,9 @@ import pytest
 
 from streamfair.allocators.registry import ALLOCATORS, VALUATIONS
 from streamfair.engine import Engine
-from streamfair.fairness import is_ef1
 from streamfair.testing import NonConforming, check_allocator, check_valuation
 from tests.support import broken_plugins
+from tests.support.pools import pool_is_ef1
 
 ROOT = Path(__file__).parent.parent
 
@@ -74,7 +74,6 @@ def test_the_plug_ins_that_the_faults_are_put_into_are_sound(broken):
         ("SavesASet", "did not return JSON data"),
         ("CannotRestart", "does not start from its snapshot"),
         ("LeavesItemsOut", "rejected: allocator_failed.*without an owner"),
-        ("WritesToTheTable", "a move was not published"),
         ("LeansOnItemNumbers", "a pool restored .* decided otherwise"),
     ],
 )
@@ -97,13 +96,16 @@ def test_a_living_allocator_is_held_to_its_weights(broken):
         check_allocator("IgnoresWeights")
 
 
+def test_what_an_allocator_writes_to_its_table_does_not_reach_the_pool(broken):
+    check_allocator("WritesToTheTable", streams=15)
+
+
 def test_the_events_of_a_failure_reproduce_it(broken):
     with pytest.raises(NonConforming) as caught:
         check_allocator("Dealer")
     engine, verdicts = Engine(), []
     for line in str(caught.value).splitlines()[1:]:
-        table = engine.apply(line.encode())[0].inventory.table
-        verdicts.append(is_ef1([*map(table.row, table.items())], table.owners, len(table.agents)))
+        verdicts.append(pool_is_ef1(engine.apply(line.encode())[0]))
     assert verdicts == [True] * (len(caught.value.events) - 1) + [False]
 
 

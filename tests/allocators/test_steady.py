@@ -7,15 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamfair.allocators import Table
-from streamfair.allocators.paper.picking import two_pile
-from streamfair.allocators.steady import Steady, repair, search
-from streamfair.allocators.steady.fallback import weighted_picking
-from streamfair.allocators.table import GONE, NOBODY
+from streamfair.allocators.steady import deals, market, repair
 from streamfair.analysis import generate
 from streamfair.fairness import is_ef1
-from tests.benchmarks.steady_moves import outcome
-from tests.support.pools import Watched
+from tests.support.pools import Watched, pool_is_ef1
 
 WEIGHTS_AND_ROWS = st.lists(st.integers(1, 9), min_size=1, max_size=5).flatmap(
     lambda weights: st.tuples(
@@ -25,12 +20,13 @@ WEIGHTS_AND_ROWS = st.lists(st.integers(1, 9), min_size=1, max_size=5).flatmap(
 )
 
 
-def table_of(rows, weights, owners=()):
-    table = Table([f"a{number}" for number in range(len(weights))], weights)
-    for row in rows:
-        table.append(row)
-    table.owners[: len(owners)] = owners
-    return table
+def seeded(rows, weights, owners):
+    """A pool in which these agents hold these items, fair or not."""
+    names = [f"a{number}" for number in range(len(weights))]
+    pool = Watched(names, "steady", precision=0, weights=dict(zip(names, weights, strict=True)))
+    for row, owner in zip(rows, owners, strict=True):
+        pool.add(row, rules={"held_by": [names[owner]]})
+    return pool
 
 
 def test_the_default_allocator_gives_an_item_to_the_agent_that_wants_it_most():
@@ -76,7 +72,8 @@ def test_a_removal_and_a_leave_say_why_items_moved():
 @given(WEIGHTS_AND_ROWS)
 def test_the_picking_sequence_is_weighted_ef1(case):
     weights, rows = case
-    deal = weighted_picking(table_of(rows, weights), list(range(len(rows))))
+    board = seeded(rows, weights, [0] * len(rows)).pool.board
+    deal = dict(deals.weighted_picking(board, list(range(len(rows))), board.active()))
     assert is_ef1(rows, [deal[item] for item in range(len(rows))], len(weights), weights)
 
 
@@ -84,38 +81,39 @@ def test_the_picking_sequence_is_weighted_ef1(case):
 def test_any_allocation_can_be_rebalanced_and_a_fair_one_is_left_alone(case, random):
     weights, rows = case
     owners = [random.randrange(len(weights)) for _ in rows]
-    answer = Steady(table_of(rows, weights, owners)).rebalance()
-    mended = [answer.get(item, owner) for item, owner in enumerate(owners)]
-    assert is_ef1(rows, mended, len(weights), weights)
-    assert bool(answer) != is_ef1(rows, owners, len(weights), weights)
+    pool = seeded(rows, weights, owners)
+    assert pool.seats() == owners
+    pool.send({"type": "improve", "moves": 1000, "envy_only": True})
+    assert is_ef1(rows, pool.seats(), len(weights), weights)
+    assert bool(pool.moves) != is_ef1(rows, owners, len(weights), weights)
 
 
 def test_a_leavers_item_that_nobody_can_simply_take_is_placed_and_the_envy_mended():
-    rows, owners = [[2, 2], [3, 1], [9, 9]], [0, 1, NOBODY]
-    allocator = Steady(table_of(rows, [1, 1], owners))
-    answer = allocator.rebalance()
-    assert len(answer) == 2
-    assert is_ef1(rows, [answer.get(item, owner) for item, owner in enumerate(owners)], 2)
-    assert "handed on, after which" in allocator.why
+    pool = seeded([[2, 2, 0], [3, 1, 0], [9, 9, 9]], [1, 1, 1], [0, 1, 2])
+    (change,) = pool.send({"type": "leave", "agent": "a2"})
+    assert len(change["changes"]) == 2
+    assert pool_is_ef1(pool.pool)
+    assert "handed on, after which" in change["why"]
 
 
 def test_the_fallback_moves_items_only_towards_two_pile_which_bounds_its_moves(monkeypatch):
-    monkeypatch.setattr(search, "TRIED_MAX", 0)
+    monkeypatch.setattr(market, "TRIED_MAX", 0)
     monkeypatch.setattr(repair, "BULK_MOVES_MAX", 0)
     random = Random(0)
     rows = [[random.randint(1, 9) * 3**item // 2**item for _ in range(5)] for item in range(80)]
-    pool, fallbacks = Watched(5, "steady", precision=0), 0
-    for count, row in enumerate(rows, start=1):
+    pool, two_pile = (Watched(5, name, precision=0) for name in ("steady", "two-pile"))
+    fallbacks = 0
+    for row in rows:
+        two_pile.add(row)
         (change,) = pool.add(row)
         fallbacks += "dealt again" in change.get("why", "")
-        deal = two_pile(pool.pool.inventory.table, range(count))
         for move in change["changes"][1:]:
-            assert move["to"] == pool.agents[deal[int(move["item"][1:]) - 1]]
+            assert move["to"] == two_pile.owners[move["item"]]
     assert fallbacks > 0
-    assert pool.moves <= outcome(rows, "two-pile").moves + len(rows)
+    assert pool.moves <= two_pile.moves + len(rows)
 
 
-class CountedCells(list):
+class CountedRows(list):
     reads = 0
 
     def __getitem__(self, at):
@@ -126,13 +124,12 @@ class CountedCells(list):
 @pytest.mark.parametrize("items", [1000, 8000])
 def test_removing_the_best_item_again_and_again_does_not_rescan_the_bundle(items):
     rows = [[items - item] * 2 for item in range(items)]
-    table = table_of(rows, [1, 1], [item % 2 for item in range(items)])
-    table.grid.cells = cells = CountedCells(table.grid.cells)
-    allocator = Steady(table)
-    for item in range(items):
-        assert not allocator.remove(item)
-        table.owners[item] = GONE
-    assert cells.reads < 30 * items
+    pool = seeded(rows, [1, 1], [item % 2 for item in range(items)])
+    pool.pool.board.rows = counted = CountedRows(pool.pool.board.rows)
+    for item in range(items // 2):  # after that the gaps are closed
+        pool.send({"type": "remove", "item": f"g{item + 1}"})
+    assert pool.moves == 0
+    assert items < counted.reads < 15 * items
 
 
 @pytest.mark.parametrize("kind", ["near-identical", "heavy-tailed", "sparse"])
@@ -141,5 +138,4 @@ def test_a_large_pool_takes_new_agents_and_weights_without_being_dealt_again(kin
     pool = Watched(8, "steady")
     reasons = [change.get("why", "") for event in events for change in pool.send(event)]
     assert not any("dealt again" in why for why in reasons)
-    table = pool.pool.inventory.table
-    assert is_ef1(list(map(table.row, table.items())), pool.seats(), 8, table.weights)
+    assert pool_is_ef1(pool.pool)

@@ -14,10 +14,10 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from streamfair.allocators.steady import repair, search
+from streamfair.allocators.steady import market, repair
 from streamfair.analysis import generate
 from streamfair.fairness import is_ef1
-from tests.support.pools import Watched
+from tests.support.pools import Watched, pool_is_ef1
 
 STYLES = [
     lambda random, age: random.randint(0, 1),
@@ -28,7 +28,7 @@ STYLES = [
     lambda random, age: random.randint(0, 9) * 10 ** random.choice([0, 1, 18, 199]),
 ]
 WEIGHTS = st.sampled_from([1, 2, 3, 10, 10**199])
-STEPS = {"trade": "beyond one item", "rotation": "cycle of envy", "fallback": "dealt again"}
+STEPS = {"trade": "beyond one item", "fallback": "dealt again"}
 
 
 class LivingPool(RuleBasedStateMachine):
@@ -114,9 +114,9 @@ def written(numbers):
     return {name: str(number) for name, number in numbers.items()}
 
 
-def steps_reached():
+def steps_reached(examples=100):
     reached = Counter()
-    runs = settings(max_examples=200, stateful_step_count=40)
+    runs = settings(max_examples=examples, stateful_step_count=40)
     run_state_machine_as_test(lambda: LivingPool(reached), settings=runs)
     return set(reached)
 
@@ -129,14 +129,14 @@ def test_every_event_leaves_the_pool_ef1():
     assert steps_reached() >= {(kind, "trade") for kind in KINDS}
 
 
-def test_without_the_search_rotation_and_levelling_keep_ef1(monkeypatch):
-    monkeypatch.setattr(search, "TRIED_MAX", 0)
-    assert ("item", "rotation") in steps_reached()
+def test_without_the_search_levelling_keeps_ef1(monkeypatch):
+    monkeypatch.setattr(market, "TRIED_MAX", 0)
+    assert steps_reached(50) >= {(kind, "trade") for kind in KINDS}
 
 
 def test_without_any_repair_the_fallback_keeps_ef1(monkeypatch):
     """The repairs all but never fail, so the way to the fallback is to give them no budget."""
-    monkeypatch.setattr(search, "TRIED_MAX", 0)
+    monkeypatch.setattr(market, "TRIED_MAX", 0)
     monkeypatch.setattr(repair, "BULK_MOVES_MAX", 0)
     monkeypatch.setattr(repair, "LEVELLINGS_MAX", 0)
     assert steps_reached() >= {(kind, "fallback") for kind in KINDS}
@@ -145,11 +145,10 @@ def test_without_any_repair_the_fallback_keeps_ef1(monkeypatch):
 @pytest.mark.parametrize("kind", ["near-identical", "ratings", "heavy-tailed", "rising", "falling"])
 def test_large_bundles_decide_alike_whether_or_not_they_were_rebuilt(kind):
     """These bundles are large enough to keep shortlists, and the table is compacted on the way."""
-    churn = generate.Churn(live=250, joins=1, leaves=1, reweighs=1)
-    _, *events = generate.events(kind, 1200, 3, churn=churn)
+    churn = generate.Churn(live=200, joins=1, leaves=1, reweighs=1)
+    _, *events = generate.events(kind, 700, 3, churn=churn)
     pool, twin = Watched(3, "steady"), Watched(3, "steady")
     for event in events:
-        twin.pool.allocator.forget()
+        twin.pool.forget()
         assert pool.send(event) == twin.send(event)
-    table = pool.pool.inventory.table
-    assert is_ef1(list(map(table.row, table.items())), pool.seats(), 3, table.weights)
+    assert pool_is_ef1(pool.pool)

@@ -1,7 +1,7 @@
 """A seeded search for streams on which `steady` moves much. It prints counts, not timings.
 
-The adversary builds its stream item by item. It breeds candidates for the next item, shows each to
-a copy of the allocator, and sends the one that forces most moves, or else leaves the agents
+The adversary builds its stream item by item. It breeds candidates for the next item, tries each on
+the pool, and sends the one that forces most moves, or else leaves the agents
 the smallest shares by their own values.
 """
 
@@ -9,9 +9,8 @@ from functools import partial
 from math import fsum
 from random import Random
 
-from streamfair.allocators import Table
-from streamfair.allocators.steady import Steady
 from streamfair.analysis.families import between
+from streamfair.engine import outcome
 from streamfair.fairness import is_ef1
 from tests.support.pools import Watched
 
@@ -22,18 +21,26 @@ POOLS = [[1, 1], [1] * 3, [1] * 5, [1] * 10, [1, 2, 3, 5, 8]]
 """The weights of each pool's agents."""
 
 
-def damage(table, row):
+def pool_of(weights, allocator="steady"):
+    agents = [f"a{number}" for number in range(len(weights))]
+    return Watched(agents, allocator, precision=0, weights=dict(zip(agents, weights, strict=True)))
+
+
+def damage(pool, row):
     """The moves that this row would force, and how little of their wishes the agents would hold."""
-    allocator, item = Steady(table), table.append(row)
-    answer = allocator.add(item, row)
-    own = [0] * len(row)
-    for held, before in enumerate(table.owners):
-        owner = answer.get(held, before)
-        own[owner] += table.value(held, owner)
-    shares = [own[at] / sum(table.column(at)) / table.weights[at] for at in range(len(row))]
-    table.owners.pop()
-    table.grid.truncate(item)
-    return len(answer) - 1, -fsum(shares)
+    board = pool.board
+    allocator = pool.ready()
+    allocator.arrive(board.append(list(row)), seeded=False)
+    moves = len(outcome.net(board)) - 1
+    shares = [
+        sum(board.value(item, at) for item in bundle)
+        / sum(board.value(item, at) for item in board.items())
+        / board.weights[at]
+        for at, bundle in enumerate(board.bundles)
+    ]
+    board.rollback()
+    pool.forget()
+    return moves, -fsum(shares)
 
 
 def mutated(row, draw):
@@ -42,10 +49,11 @@ def mutated(row, draw):
     return [*row[:chosen], row[chosen] * percent // 100 + 1, *row[chosen + 1 :]]
 
 
-def worst_row(table, draw):
-    largest, harm = max([1000, *table.grid.cells]), partial(damage, table)
+def worst_row(pool, draw):
+    largest, harm = max([1000, *map(max, pool.board.rows)]), partial(damage, pool)
     fresh = [
-        [between(draw, 1, 300) * largest // 100 for _ in table.agents] for _ in range(CANDIDATES)
+        [between(draw, 1, 300) * largest // 100 for _ in pool.board.agents]
+        for _ in range(CANDIDATES)
     ]
     worst, row = max((harm(row), row) for row in fresh)
     for _ in range(CANDIDATES):
@@ -55,22 +63,18 @@ def worst_row(table, draw):
 
 
 def bad_stream(weights, seed, items=ITEMS):
-    draw = Random(seed).random
-    table = Table([f"a{number}" for number in range(len(weights))], weights)
+    draw, pool = Random(seed).random, pool_of(weights)
     for _ in range(items):
-        row = worst_row(table, draw)
-        allocator, item = Steady(table), table.append(row)
-        for moved, agent in allocator.add(item, row).items():
-            table.owners[moved] = agent
+        row = worst_row(pool.pool, draw)
+        pool.add(list(map(str, row)))
         yield row
 
 
 def replay(rows, weights, allocator):
     """The moves in all, the most for one item, and how often the pool was dealt again."""
-    agents = [f"a{number}" for number in range(len(weights))]
-    pool = Watched(agents, allocator, precision=0, weights=dict(zip(agents, weights, strict=True)))
+    pool = pool_of(weights, allocator)
     changes = [pool.add(list(map(str, row)))[0] for row in rows]
-    assert is_ef1(rows, pool.seats(), len(agents), weights)
+    assert is_ef1(rows, pool.seats(), len(weights), weights)
     burst = max(len(change["changes"]) - 1 for change in changes)
     return pool.moves, burst, sum("dealt again" in change.get("why", "") for change in changes)
 

@@ -50,7 +50,7 @@ def test_changes_are_these_bytes():
 def test_the_pool_is_the_field_else_the_key_else_default(named, key, name):
     opening = {"type": "open", "pool": named, "agents": [1, "b"], "unknown": {"ignored": True}}
     pool, _ = Engine().apply(*encoded([opening]), key)
-    assert (pool.name, pool.inventory.table.agents) == (name, ["1", "b"])
+    assert (pool.name, pool.board.agents) == (name, ["1", "b"])
 
 
 def test_agents_that_are_not_named_value_an_item_at_zero(pool):
@@ -59,8 +59,8 @@ def test_agents_that_are_not_named_value_an_item_at_zero(pool):
     pool.send({"item": 3, "value": 4, "wanted_by": ["ana"]})
     pool.send({"item": 4, "value": 4})
     pool.send({"type": "join", "agent": "cy", "values": {"4": 1}})
-    table = pool.pool.inventory.table
-    assert [[value // 10**9 for value in table.row(item)] for item in range(4)] == [
+    board = pool.pool.board
+    assert [[value // 10**9 for value in board.row(item)] for item in range(4)] == [
         [0, 2, 0],
         [4, 4, 4],
         [4, 0, 0],
@@ -94,7 +94,7 @@ def test_agents_that_are_not_named_value_an_item_at_zero(pool):
         ({"type": "open", "agents": ["bo", "ana"]}, "conflict"),
         ({"type": "open", "agents": ["ana", "ana"]}, "invalid_event"),
         ({"type": "open", "agents": "ana"}, "invalid_event"),
-        ({"type": "open", "agents": list(range(2001))}, "limit_exceeded"),
+        ({"type": "open", "agents": list(range(20_001))}, "limit_exceeded"),
         ({"type": "open", "agents": ["a"], "precision": -1}, "invalid_event"),
         ({"type": "open", "agents": ["a"], "weights": {"a": 0}}, "invalid_value"),
         ({"type": "open", "agents": ["a"], "weights": {"b": 1}}, "unknown_agent"),
@@ -119,7 +119,7 @@ def test_events_at_the_limits_are_taken(pool):
     nested = json.loads("[" * 15 + "]" * 15)
     assert pool.send({"item": "é" * 128, "value": 1, "nested": nested})
     assert pool.engine.apply(b"\xef\xbb\xbf" + encoded([ITEM])[0])[1]
-    assert pool.send({"type": "open", "pool": "wide", "agents": list(range(2000))})
+    assert pool.send({"type": "open", "pool": "wide", "agents": list(range(20_000))})
 
 
 def test_the_limits_on_items_and_pools_are_settings():
@@ -210,10 +210,10 @@ def test_snapshots_keep_sums_past_64_bits_and_refuse_other_formats():
     pool.add([1, 2])
     pool.add([str(10**150), str(-(10**150))])
     pool.restore()
-    assert list(pool.pool.inventory.table.row(1)) == [10**159, -(10**159)]
+    assert list(pool.pool.board.row(1)) == [10**159, -(10**159)]
     head, *rest = snapshot.dump(pool.pool)
-    with pytest.raises(snapshot.UnknownFormat, match="version 2"):
-        snapshot.load([head.replace(b'"format":1', b'"format":2'), *rest])
+    with pytest.raises(snapshot.UnknownFormat, match="version 99"):
+        snapshot.load([head.replace(b'"format":1', b'"format":99'), *rest])
 
 
 @pytest.mark.parametrize(

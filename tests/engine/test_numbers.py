@@ -18,7 +18,7 @@ def units(*written, precision=9):
     engine.apply(json.dumps(opening).encode())
     values = ",".join(f'"{agent}":{text}' for agent, text in zip(agents, written, strict=True))
     pool, _ = engine.apply(f'{{"item":"x","values":{{{values}}}}}'.encode())
-    return list(pool.inventory.table.row(0))
+    return list(pool.board.row(0))
 
 
 def test_a_tenth_and_two_tenths_are_three_tenths():

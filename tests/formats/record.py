@@ -29,6 +29,22 @@ def streams():
     tagged = [{"item": n, "tags": ["abc"[n % 3]]} for n in range(5)]
     terms = {"allocator": "greedy-identical", "valuation": "coverage"}
     yield [{**event, "pool": "tagged"} for event in [{**opening, **terms}, *tagged]]
+    for kind in ("desk", "conference"):
+        yield list(generate.events(kind, 15, 8, pool=kind))
+    sparse = [{"item": n, "values": {f"a{n}": 0.5, f"a{2 * n}": n}} for n in range(1, 7)]
+    wide = [{**opening, "agents": [f"a{n}" for n in range(70)]}, *sparse[:3]]
+    wide += [{"type": "remove", "item": 1}, {"type": "leave", "agent": "a2"}, *sparse[3:]]
+    yield [{**event, "pool": "wide"} for event in wide]
+    ruled = [
+        {**opening, "rules": {"chores": True, "capacity": 3, "moves_max": 1}},
+        {"item": 1, "value": -2, "rules": {"pinned": ["ana"], "copies": 3}},
+        {"item": 2, "value": -1, "rules": {"needs": ["es"], "priority": 1}},
+        {"type": "update", "item": 1, "value": -5},
+        {"type": "update", "agent": "bo", "rules": {"paused": True}},
+        {"type": "join", "agent": "cy", "rules": {"skills": ["es"]}},
+        {"type": "improve", "moves": 5},
+    ]
+    yield [{**event, "pool": "ruled"} for event in ruled]
     yield [{**event, "pool": "closed"} for event in [opening, {"type": "close"}]]
 
 

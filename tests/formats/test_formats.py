@@ -27,11 +27,8 @@ def assert_whole(service, sample, only=None):
         for record in changes[pool]:
             mirror.apply(record)
         shown = service.get(f"/pools/{quote(pool, safe='')}").json
-        assert (shown["seq"], shown["agents"], shown["owners"]) == (
-            mirror.seq,
-            mirror.agents,
-            mirror.owners,
-        )
+        for field in ("seq", "agents", "owners", "waiting"):
+            assert shown[field] == getattr(mirror, field)
         items = [one for one in events if one["pool"] == pool and one.get("type", "item") == "item"]
         *repeats, new = service.ask(*items, {"pool": pool, "item": "new", "value": 1})
         assert {one["status"] for one in repeats} == {"repeat"}
@@ -48,6 +45,18 @@ def test_an_embedded_log(sample, embedded):
     assert service.get("/changes?follow=false").body == (sample / "changes.jsonl").read_bytes()
     assert len(service.get("/rejects").json["rejects"]) == 1
     assert_whole(service, sample)
+
+
+def test_its_steady_pools_take_rules(sample, embedded):
+    embedded.data.mkdir()
+    stored = gzip.decompress((sample / "streamfair.db.gz").read_bytes())
+    (embedded.data / "streamfair.db").write_bytes(stored)
+    service = embedded.serve()
+    barred, *others = service.get("/pools/steady").json["agents"]
+    rules = {"copies": 3, "except": [barred]}
+    service.ask({"pool": "steady", "item": "ruled", "value": 1, "rules": rules})
+    shown = service.kill().start().ready().get("/pools/steady").json
+    assert (sorted(shown["holders"]["ruled"]), shown["waiting"]) == (sorted(others), ["ruled"])
 
 
 def test_a_state_topic(sample, on_kafka, kafka):

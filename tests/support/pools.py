@@ -3,6 +3,7 @@
 import json
 
 from streamfair.engine import Engine, snapshot
+from streamfair.fairness import is_ef1
 
 
 def opening(agents, allocator=None, **fields):
@@ -15,6 +16,15 @@ def item_events(agents, rows, **fields):
         {"item": f"g{number}", "values": dict(zip(agents, row, strict=True)), **fields}
         for number, row in enumerate(rows, start=1)
     ]
+
+
+def pool_is_ef1(pool):
+    """For a pool without rules."""
+    board = pool.board
+    seats = list(board.seats.values())
+    rows = [[board.value(item, seat) for seat in seats] for item in board.items()]
+    owners = [seats.index(board.holders[item][0]) for item in board.items()]
+    return is_ef1(rows, owners, len(seats), [board.weights[seat] for seat in seats])
 
 
 class Watched:

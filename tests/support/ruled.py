@@ -116,12 +116,7 @@ class Model:
         if kind in ("item", "reopen"):
             self.items[item], self.holders[item] = {"values": {}, "plain": 1}, []
         if kind in ("item", "reopen", "update") and item:
-            if "value" in event or "values" in event:
-                worth = {"values": dict(event.get("values", {})), "plain": event.get("value", 0)}
-                if event.get("merge"):
-                    worth = {"values": self.items[item]["values"] | worth["values"]}
-                self.items[item] |= worth
-            self.items[item] |= rules
+            self.items[item] |= self._worth(event) | rules
         elif kind == "update":
             self.agents[agent] |= rules
         elif kind in ("remove", "cancel"):
@@ -137,6 +132,13 @@ class Model:
         for name, one in self.items.items():
             if pins := self.pins(name):
                 one["pinned"] = [at for at in pins if at in self.agents and self.may_hold(name, at)]
+
+    def _worth(self, event):
+        if event.get("merge"):
+            return {"values": self.items[event["item"]]["values"] | event["values"]}
+        if "value" in event or "values" in event:
+            return {"values": dict(event.get("values", {})), "plain": event.get("value", 0)}
+        return {}
 
     def hear(self, event, change):
         """Apply an event and its change, and assert every rule."""

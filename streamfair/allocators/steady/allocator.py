@@ -63,8 +63,9 @@ class Steady:
         self._finish(draft)
 
     def _draft(self, moves_max: int | None, routine: bool) -> Draft:
-        stuck = routine and self.envy is not None
-        return Draft(self._ledger, self._envies, self._placer, moves_max, stuck)
+        draft = Draft(self._ledger, self._envies, self._placer, moves_max, routine)
+        draft.stuck = routine and self.envy is not None
+        return draft
 
     def _finish(self, draft: Draft) -> None:
         repair.mend(draft)

@@ -22,13 +22,15 @@ def traders(trade: Trade) -> frozenset[int]:
 
 class Draft:
     def __init__(
-        self, ledger: Ledger, envies: Envies, placer: Placer, moves_max: int | None, stuck: bool
+        self, ledger: Ledger, envies: Envies, placer: Placer, moves_max: int | None, routine: bool
     ) -> None:
         self.board, self.ledger, self.envies, self.placer = ledger.board, ledger, envies, placer
         self.moves_left = 2**63 if moves_max is None else moves_max
         """For fairness. Moves that place a copy are free."""
         self.moved = False
-        self.stuck = stuck
+        self.routine = routine
+        """Whether an item has come or gone, as against a change of agents, weights or rules."""
+        self.stuck = False
         """Whether this is one more routine event in a pool that was unfair already."""
         self.arrival = False
         """Whether the envy to be mended comes from a new item."""

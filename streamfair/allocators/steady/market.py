@@ -12,6 +12,7 @@ from operator import itemgetter
 
 from streamfair.allocators.boards import Envy
 from streamfair.allocators.steady.draft import Draft, Move, Trade
+from streamfair.allocators.steady.scatter import scatter
 
 TRIED_MAX = 96
 """Of moves, and again of swaps, in one step."""
@@ -122,6 +123,8 @@ class Market:
                 for item in _shop_window(board.bundles[holder], weight)
                 if (item, holder) not in self._traded and board.may_move(item, holder)
             ]
+            if not self._draft.routine:  # or a joiner would get all of the newest items
+                self._offers[holder].sort(key=scatter)
         return self._offers[holder]
 
 

@@ -97,7 +97,10 @@ class Lists:
     def claimed(self, viewer: int, own: int) -> Iterable[int]:
         if not self._standings.weighted:
             return [holder for holder, rest in enumerate(self._rests) if rest[viewer] > own]
-        weight, bundles = self._weights[viewer], enumerate(zip(self._rests, self._weights, strict=True))
+        weight, bundles = (
+            self._weights[viewer],
+            enumerate(zip(self._rests, self._weights, strict=True)),
+        )
         return [at for at, (rest, theirs) in bundles if rest[viewer] * weight > own * theirs]
 
     def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
@@ -133,7 +136,9 @@ class Lists:
         if not self._board.rules.chores:
             weights, active = self._weights, self._standings.active
             gaps = (
-                own * weights[holder] // weights[at] - rest if active[at] and at != holder else 2**63
+                own * weights[holder] // weights[at] - rest
+                if active[at] and at != holder
+                else 2**63
                 for at, (own, rest) in enumerate(zip(self._own, self._rest[holder], strict=True))
             )
             self._headroom[holder] = Headroom(self._best[holder], gaps)
