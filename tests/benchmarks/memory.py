@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import time
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -9,21 +10,32 @@ from pathlib import Path
 from streamfair.service.host import MAPPED_UNUSED_BYTES
 from tests.benchmarks.measure import peak_mb, report
 from tests.support.growth import SHAPES
+from tests.support.processes import wait_until
 from tests.support.service import Site, limited
 from tests.support.streams import encoded
 
-LIMIT_BYTES = 384 << 20
-BODY_BYTES = 1 << 20
+LIMIT_BYTES = 320 << 20
+BODY_BYTES = 1 << 19
+
+
+def apply(service, events):
+    """Like `ask`, with patience for a slow machine, and with no answers to take memory."""
+
+    def outcomes():
+        return sum(service.metric(f"streamfair_{name}_total") for name in ("events", "rejections"))
+
+    due = outcomes() + len(events)
+    service.send(events)
+    wait_until(lambda: time.sleep(0.2) or outcomes() == due, "the events to be applied", 600)
 
 
 def fill(service, events):
     """Send until something is refused for memory, and give the count of accepted events."""
-    events, size = iter(events), 1
+    size = 1
     while not service.metric("streamfair_memory_rejections_total"):
         body = list(islice(events, size))
         size = min(4 * size, max(1, size * BODY_BYTES // sum(map(len, encoded(body)))))
-        service.send(body)
-        service.ask({"type": "close", "pool": "none"})
+        apply(service, body)
     return int(service.metric("streamfair_events_total"))
 
 
@@ -34,7 +46,7 @@ def trial(events):
         service = site.serve(command=limited("RLIMIT_AS", cap, cap))
         peaks = [peak_mb(service.process.pid)]
         accepted = fill(service, events)
-        service.ask({"type": "leave", "pool": "p0", "agent": "agent-0"})
+        apply(service, [{"type": "leave", "pool": "p0", "agent": "agent-0"}])
         peaks.append(peak_mb(service.process.pid))
         for end in (service.kill, service.stop):
             end().start().ready()
