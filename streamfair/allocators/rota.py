@@ -28,13 +28,22 @@ class Rota:
         self.why = ""
 
     def place(self, item: int) -> int | None:
-        return None
+        """Book one copy, and say why to whom. None if nobody is able."""
+        board, accounts = self._board, self._accounts
+        if not (able := board.able(item)):
+            return None
+        size = board.size(item)
+        behind = accounts.share(size, able, board.stakes)
+        if len(able) == 1:
+            taker, reason = able[0], "alone was able"
+        else:
+            taker, reason = self.choose(item, able, behind, size)
+        accounts.credit(item, taker, behind)
+        self.why = f"{board.agents[taker]} {reason}"
+        return taker
 
     def arrive(self, item: int, seeded: bool) -> None:
-        if item in self._board.item_rules or self._board.trail:
-            self._serve([item])
-        else:
-            self.why = self._hand_out(item)
+        self._serve([item])
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
@@ -68,26 +77,12 @@ class Rota:
     def _serve(self, items: Iterable[int]) -> None:
         reasons = []
         for item in items:
-            while self._board.lacking(item) and (reason := self._hand_out(item)):
-                reasons.append(reason)
+            while self._board.lacking(item) and (taker := self.place(item)) is not None:
+                self._board.hold(item, taker)
+                reasons.append(self.why)
         if len(reasons) > _EXPLAINED_MAX:
             reasons[_EXPLAINED_MAX:] = [f"and so on for {len(reasons) - _EXPLAINED_MAX:,} more"]
         self.why = "; ".join(reasons)
-
-    def _hand_out(self, item: int) -> str:
-        """Give one copy and say why to whom, or say nothing if nobody is able."""
-        board, accounts = self._board, self._accounts
-        if not (able := board.able(item)):
-            return ""
-        size = board.size(item)
-        behind = accounts.share(size, able, board.stakes)
-        if len(able) == 1:
-            taker, reason = able[0], "alone was able"
-        else:
-            taker, reason = self.choose(item, able, behind, size)
-        accounts.credit(item, taker, behind)
-        board.hold(item, taker)
-        return f"{board.agents[taker]} {reason}"
 
 
 def _wishes(row: Row, able: list[int]) -> list[int]:

@@ -94,9 +94,11 @@ def update(terms: Terms, inventory: Inventory, pricer: Pricer, event: ItemUpdate
 def remove(terms: Terms, inventory: Inventory, event: Removal) -> Step | Repeat:
     fit.check_living(terms.allocator, terms.traits, event.cause)
     board, item = inventory.board, inventory.number(event.item)
+    cancelled = event.cause == "cancel"
     if item is None:
-        return Repeat()
-    original, cancelled = inventory.original(event.item), event.cause == "cancel"
+        too_late = f"item {quoted(event.item)} is gone; if it went by 'remove', it goes on counting"
+        return Repeat(too_late if cancelled and board.accounts else None)
+    original = inventory.original(event.item)
 
     def write() -> None:
         for agent in board.holders[item] or ():

@@ -18,6 +18,12 @@ def played(name, **opening):
     return pool, [change for event in rest for change in pool.send(event)]
 
 
+def after(events):
+    apply = Engine().apply
+    *_, (pool, _) = (apply(json.dumps(event).encode()) for event in events)
+    return pool
+
+
 def takers(changes):
     return [change["changes"][0]["to"] for change in changes if change["cause"] == "item"]
 
@@ -99,13 +105,26 @@ def test_no_ticket_changes_hands_with_moves_max_0():
 
 
 def test_a_chain_of_moves_makes_room_for_a_paper_that_nobody_is_able_to_take():
-    engine = Engine()
     events = [
         {"type": "open", "agents": ["ana", "bo", "cy"], "rules": {"capacity": 1, "moves_max": 0}},
         {"item": "P1", "values": {"ana": 2, "bo": 1}, "rules": {"only": ["ana", "bo"]}},
         {"item": "P2", "values": {"bo": 2, "cy": 1}, "rules": {"only": ["bo", "cy"]}},
         {"item": "P3", "rules": {"only": ["ana"]}},
     ]
-    for event in events:
-        pool, _ = engine.apply(json.dumps(event).encode())
-    assert pool.owners() == {"P1": "bo", "P2": "cy", "P3": "ana"}
+    assert after(events).owners() == {"P1": "bo", "P2": "cy", "P3": "ana"}
+
+
+def test_an_item_keeps_its_place_in_the_line_when_a_chain_moves_one_of_its_copies():
+    events = [
+        {"type": "open", "agents": ["a0", "a1", "a2", "a3"], "rules": {"capacity": 2}},
+        *({"item": item} for item in ("g1", "g2", "g3")),
+        {"item": "g4", "values": {}, "rules": {"pinned": ["a2"]}},
+        {"type": "update", "item": "g2", "rules": {"copies": 2}},
+        {"item": "g5"},
+        *({"item": item, "rules": {"copies": 3}} for item in ("earlier", "later")),
+        {"item": "urgent", "rules": {"copies": 3, "priority": 2}},
+        {"type": "update", "agent": "a2", "rules": {"capacity": None}},
+    ]
+    holders = after(events).holders()
+    assert len(holders["urgent"]) >= len(holders["earlier"]) >= len(holders["later"])
+    assert len(holders["earlier"]) == 3

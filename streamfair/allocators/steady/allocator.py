@@ -93,15 +93,22 @@ class Steady:
         """Hand out all that can be of what waits, and say whether any could."""
         board = self._board
         start = len(board.trail)
-        while board.free:
-            mark, dead_ends = len(board.trail), set[int]()
-            for item in board.before:
-                board.file(item)
-            for item in board.waiting_for(board.seats.values()):
-                self._hand_out(draft, item, dead_ends, arriving=False)
-            if not any(agent in before for _, agent, before in board.trail[mark:]):
-                break  # without moves, no item can have changed its kind unseen
+        while board.free and not self._go_through_line(draft):
+            pass
         return len(board.trail) > start
+
+    def _go_through_line(self, draft: Draft) -> bool:
+        """False if it must begin again, because moves may have changed who can take what."""
+        board = self._board
+        start, dead_ends = len(board.trail), set[int]()
+        for item in board.before:
+            board.file(item)
+        for item in board.waiting_for(board.seats.values()):
+            mark = len(board.trail)
+            self._hand_out(draft, item, dead_ends, arriving=False)
+            if any(one != item and one in board.line.places for one, _, _ in board.trail[mark:]):
+                return False
+        return not any(agent in before for _, agent, before in board.trail[start:])
 
     def _hand_out(self, draft: Draft, item: int, dead_ends: set[int], arriving: bool) -> None:
         board, placer = self._board, self._placer

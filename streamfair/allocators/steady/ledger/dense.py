@@ -6,6 +6,7 @@ that, having changed nothing, and the ledger goes over to plain lists.
 
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from streamfair.board import Board, Row, rows
 
 Vector = NDArray[np.int64]
 
+_AS_USUAL = nullcontext()
 _SUM_MAX = 2**62
 _DOUBT = 1e-9
 """With weights the screens use floats, and let through whatever is this close."""
@@ -157,10 +159,10 @@ class Dense:
             values: NDArray[Any] = self._vector(row, plain)
         except OverflowError:
             values = np.array(list(map(float, rows.spread(row, plain, len(self._own)))))
-        if not self._board.rules.chores:
-            return np.divide(values, self._fullness, dtype=np.float64)
-        with np.errstate(over="ignore"):  # work can bring a fullness very near to 0
-            return np.divide(values, self._fullness, dtype=np.float64)
+        # Work can bring a fullness very near to 0.
+        with np.errstate(over="ignore") if self._board.rules.chores else _AS_USUAL:
+            scores: NDArray[np.float64] = values / self._fullness
+        return scores
 
     def _vector(self, row: Row, plain: int) -> Vector:
         if type(row) is array and len(row) == len(self._own):

@@ -47,9 +47,8 @@ class Lists:
                 self.risen = ()
                 return None
             self._catch_up([holder])
-        best, own, values = self._best[holder], self._own, row
-        if type(values) is dict or len(values) < len(own):
-            values = rows.spread(row, plain, len(own))
+        best, own = self._best[holder], self._own
+        values = rows.spread(row, plain, len(own))
         rises = any(map(gt, values, best))
         rest = [*map(add, self._rest[holder], map(min, values, best) if rises else values)]
         if guarded and (self._standings.weighted or any(map(gt, rest, own))):
