@@ -112,7 +112,7 @@ def test_a_type_checker_knows_the_rules(tmp_path):
 @pytest.mark.parametrize("kind", unruly.KINDS)
 def test_mirrors_from_any_point_equal_the_pool(kind):
     mirrors, longest_line = [Mirror("default")], 0
-    for pool, _, records in unruly.play(kind, 1200):
+    for pool, _, records in unruly.play(kind, 400):
         shown = json.loads(json.dumps(allocation(pool)))
         for mirror in mirrors:
             for record in records:

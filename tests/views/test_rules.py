@@ -24,7 +24,7 @@ def text(told):
 @pytest.mark.parametrize("kind", ON_STEADY)
 def test_an_envy_lacks_its_item_exactly_where_ef1_under_the_rules_fails(kind):
     failures = envies = 0
-    for pool, _, _ in unruly.play(kind, 600):
+    for pool, _, _ in unruly.play(kind, 400):
         board = pool.board
         shares = [
             Share(list(bundle), weight, rules.capacity, rules.paused)

@@ -1,0 +1,93 @@
+"""From release 1 itself to this code, one instance at a time, on Kafka and under traffic."""
+
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.service.test_instances import share_out
+from tests.support.processes import missing, tool
+from tests.support.service import run
+from tests.support.streams import chunks, mixed, replayed
+
+RELEASE_1 = "88416085a4ca10d401c65d8cf7c9680da6f9b3de"
+POOLS = 12
+
+
+@pytest.fixture
+def release_1(tmp_path):
+    """How to run release 1: installed from the git history, beside today's libraries."""
+    root, folder = Path(__file__).parents[2], tmp_path / "release-1"
+    if subprocess.run([tool("git"), "cat-file", "-e", RELEASE_1], cwd=root).returncode:
+        missing(f"commit {RELEASE_1} in the git history")
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
+    pip += ["--quiet", "--no-index", "--no-cache-dir"]
+    subprocess.run([*pip, "--target", folder, f"git+{root.as_uri()}@{RELEASE_1}"], check=True)
+    return {"command": [folder / "bin/streamfair"], "env": {"PYTHONPATH": str(folder)}}
+
+
+@contextmanager
+def traffic(kafka, events):
+    """Events trickle in while the block runs. Half of them, or more, come when it has ended."""
+    over, (early, late) = threading.Event(), chunks(events, len(events) // 2 + 1)
+
+    def send():
+        producer = kafka.producer()
+        for few in chunks(early, POOLS):
+            kafka.produce(few, producer)
+            over.wait(0.2)
+
+    sending = threading.Thread(target=send)
+    sending.start()
+    try:
+        yield
+    finally:
+        over.set()
+        sending.join()
+    kafka.produce(late)
+
+
+def test_a_group_is_upgraded_one_instance_at_a_time_and_then_takes_rules(
+    on_kafka, kafka, release_1
+):
+    events = mixed(pools=POOLS, items=100)
+    for event in events[POOLS::7]:  # fields of a producer's own, which both releases must ignore
+        event |= {"priority": 3, "capacity": 1, "rules": "ours"}
+    old_1, old_2 = (on_kafka.service("--partitions", 6, **release_1).start() for _ in range(2))
+    new_1, new_2 = on_kafka.service(), on_kafka.service()
+    steps = [
+        (lambda: None, [old_1, old_2]),
+        (lambda: (old_1.stop(), new_1.start()), [new_1, old_2]),
+        (new_1.kill, [old_2]),  # release 1 recovers from this code's journals
+        (new_1.start, [new_1, old_2]),
+        (new_1.stop, [old_2]),  # and from its snapshots
+        (lambda: (new_1.start(), old_2.kill(), new_2.start()), [new_1, new_2]),
+    ]
+    assert old_1.ready().status("/page/search.js") == 404, "this is not release 1"
+    sent = []
+    portions = chunks(events, len(events) // len(steps) + 1)
+    for (step, running), portion in zip(steps, portions, strict=True):
+        with traffic(kafka, portion):
+            step()
+            share_out(*(service.ready() for service in running))
+        running[0].reach(sent := sent + portion)
+        for service in running:
+            assert service.process.poll() is None, service.output
+            assert service.metric("streamfair_events_total")
+
+    assert not any("Traceback" in one.output for one in (old_1, old_2, new_1, new_2))
+    assert kafka.rejections() == []
+    published = on_kafka.published(new_1)
+    for pool, records in replayed(events).items():  # only steady breaks ties otherwise than it did
+        assert b'"allocator":"steady"' in records[0] or published[pool] == records
+    for pool in ("pool-0", "pool-1", "pool-3", "pool-4"):
+        first, second, *_ = new_1.get(f"/pools/{pool}").json["agents"]
+        rules = {"copies": 3, "only": [first, second]}
+        (outcome,) = new_2.ask({"pool": pool, "item": "ruled", "value": 1, "rules": rules})
+        assert (set(outcome["holders"]), outcome["waiting"]) == ({first, second}, ["ruled"])
+    audit = run("verify", *kafka.arguments)
+    assert audit.returncode == 0, audit.stdout + audit.stderr
+    assert audit.stdout.startswith(f"OK: {len(events) + 4:,} changes")
