@@ -81,7 +81,7 @@ def compare(
         stream = _Stream(events, file)
         budget = 10 + stream.length // 20_000 if budget_seconds is None else budget_seconds
 
-        desk = stream.for_rota or stream.removes or not _FOR_DESKS.isdisjoint(allocators or ())
+        desk = stream.is_desk or not _FOR_DESKS.isdisjoint(allocators or ())
         names = allocators or [*CONTENDERS.names(), *(BASELINES if desk else ())]
 
         def trials(misfits: frozenset[Code]) -> list[Outcome]:
@@ -112,7 +112,8 @@ class _Stream:
     def __init__(self, events: Iterable[Numbered], file: IO[bytes]) -> None:
         self._file = file
         self.length = 0
-        self.for_rota = self.removes = False
+        self.for_rota = self._scored = False
+        self._kinds: set[str] = set()
         for line, data in events:
             file.write(b"%d %b %b\n" % (line, self._turning_point(data), data))
             self.length += 1
@@ -123,6 +124,13 @@ class _Stream:
             line, turning_point, data = record[:-1].split(b" ", 2)
             yield int(line), turning_point, data
 
+    @property
+    def is_desk(self) -> bool:
+        """Items are finished, or they only have sizes and the team changes."""
+        finishes = bool(self._kinds & {"remove", "cancel"})
+        shifts = bool(self._kinds & {"join", "leave", "update"})
+        return self.for_rota or finishes or (shifts and not self._scored)
+
     def _turning_point(self, data: bytes) -> bytes:
         try:
             event = parse(data)
@@ -130,7 +138,9 @@ class _Stream:
             return b"-"
         kind = event.get("type")
         self.for_rota |= kind == "open" and event.get("allocator") == "rota"
-        self.removes |= kind in ("remove", "cancel")
+        self._scored |= event.get("values") is not None
+        if kind in ("remove", "cancel", "join", "leave", "update"):
+            self._kinds.add(kind)
         return kind.encode() if kind in ("open", "close") else b"-"
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamfair.allocators.registry import ALLOCATORS, NotRegistered
+from streamfair.allocators.registry import NotRegistered
 from streamfair.cli.inputs import events_of, progress_bar, takes_reading
 from streamfair.cli.options import option
 from streamfair.cli.terminal import shown, write_lines
@@ -34,7 +34,8 @@ def compare(
     """Run every allocator that fits a stream, and set the results side by side.
 
     Shows the moves, the most that one event caused, the total value and the worst envy of the
-    final allocation, and the time. An allocator that outlasts its budget is stopped and marked.
+    final allocation, and the time. For a desk it shows how far agents got from their due, and adds
+    the baselines turns and fewest-open. One that outlasts its budget is stopped and marked.
 
     Example: streamfair compare bids.csv --plot moves.png
     """
@@ -77,12 +78,14 @@ def compare(
 
 
 def _chosen(allocators: str | None) -> list[str]:
+    from streamfair.analysis.baselines import CONTENDERS
+
     if allocators is None:
-        return ALLOCATORS.names()
+        return []
     names = list(dict.fromkeys(name.strip() for name in allocators.split(",")))
     try:
         for name in names:
-            ALLOCATORS.load(name)
+            CONTENDERS.load(name)
     except NotRegistered as error:
         raise BadInput(str(error)) from None
     return names

@@ -1,7 +1,9 @@
 """`streamfair verify`"""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -32,24 +34,37 @@ def verify(
     allow_missing: Annotated[
         bool, option("allow-missing", "Accept that valid events were refused, as at a limit.")
     ] = False,
+    ignore_rules: Annotated[
+        bool, option("ignore-rules", "Release 1 wrote the log, so no 'rules' counted.")
+    ] = False,
+    rules_from: Annotated[
+        list[str] | None,
+        option("rules-from", "POOL=SEQ: release 1 wrote that pool's changes before SEQ."),
+    ] = None,
     allocator: AllocatorName = None,
     cluster: Cluster | None = None,
 ) -> None:
     """Audit a log of changes against its events, without running any allocator.
 
     Checks that each accepted event has its change and the next seq, that every 'from' is true, that
-    each item has one owner, and that the pool's guarantee holds after every event. Names the first
-    violation and exits 1. Give two files, or --kafka.
+    no rule is broken and no item waits needlessly, and that the pool's guarantee holds after every
+    event. Names the first violation and exits 1. Give two files, or --kafka.
 
     Example: streamfair verify events.jsonl changes.jsonl
     """
     from streamfair.analysis import verify as audit
 
+    check = partial(
+        audit.verify,
+        allow_missing=allow_missing,
+        ignore_rules=ignore_rules,
+        rules_from=dict(map(_upgrade, rules_from or ())),
+    )
     if events is None and cluster is not None:
         check_no_file_options(reading)
         if reading.pool or reading.agents or allocator:
             raise BadInput("--kafka audits every pool as it is; drop --pool, --agents, --allocator")
-        report = _of_cluster(cluster, allow_missing)
+        report = _of_cluster(cluster, check)
     elif events is None or changes is None:
         raise BadInput("verify takes two files, EVENTS and CHANGES, or --kafka")
     elif events == changes == "-":
@@ -58,17 +73,22 @@ def verify(
         asked = events_of(events, replace(reading, allocator=allocator, opened_elsewhere=True))
         recorded = events_of(changes, ReadOptions(opened_elsewhere=True), progress=False)
         events_name, changes_name = source.name_of(events), source.name_of(changes)
-        report = audit.verify(
+        report = check(
             (audit.Entry(f"{events_name}, line {line}", data) for line, data in asked),
             ((f"{changes_name}, line {line}", data) for line, data in recorded),
-            allow_missing=allow_missing,
         )
     if not report.changes:
         raise StreamfairError("nothing was verified: the log holds no change")
     write_lines([shown(line).encode() for line in _summary(report)])
 
 
-def _of_cluster(cluster: Cluster, allow_missing: bool) -> "Report":
+def _upgrade(text: str) -> tuple[str, int]:
+    if not (parts := re.fullmatch(r"(.+)=([0-9]{1,18})", text)):
+        raise BadInput("--rules-from takes a pool and a seq, as in --rules-from papers=1200")
+    return parts[1], int(parts[2])
+
+
+def _of_cluster(cluster: Cluster, check: Callable[..., "Report"]) -> "Report":
     from streamfair.analysis import verify as audit
     from streamfair.logs.kafka.history import History
 
@@ -84,12 +104,16 @@ def _of_cluster(cluster: Cluster, allow_missing: bool) -> "Report":
         )
     changes = (entry[:2] for entry in located(cluster.topics.changes, history.changes()))
     events = located(cluster.topics.events, history.events())
-    return audit.verify(events, changes, allow_missing=allow_missing, still_running=True)
+    return check(events, changes, still_running=True)
 
 
 def _summary(report: "Report") -> list[str]:
     kept = ", ".join(f"{promise} ({counted(n, 'pool')})" for promise, n in report.pools.items())
     lines = [f"OK: {counted(report.changes, 'change')}, {counted(report.moves, 'move')}; {kept}"]
+    if report.unfair:
+        lines.append(f"Not EF1 under the rules, and saying so: {counted(report.unfair, 'change')}")
+    if report.furthest_from_due is not None:
+        lines.append(f"Furthest from due: {float(report.furthest_from_due):.2f} largest items")
     others = {
         "repeat": report.repeats,
         "rejected event": report.rejected,

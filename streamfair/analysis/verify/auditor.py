@@ -1,7 +1,7 @@
 """Walks through the events, and hands each to the audit of its pool."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice, tee
@@ -10,15 +10,16 @@ from typing import NamedTuple
 from streamfair.analysis.verify.log import Located, Log, Violation
 from streamfair.analysis.verify.pools import PoolAudit, Unrecorded
 from streamfair.analysis.verify.referee import Referee
+from streamfair.analysis.verify.release_1 import Release1
 from streamfair.engine import Code, Rejected
 from streamfair.engine.events import Event, Imprecise, parse, parse_exactly, pool_name, pool_of
+from streamfair.engine.reading import read
 from streamfair.engine.rejections import quoted
 from streamfair.engine.terms import Terms
 from streamfair.errors import StreamfairError
 
 _LOOK_AHEAD_EVENTS = 10_000
 _EARLY_ITEMS_MAX = 100
-_RELEASE_1_TYPES = (None, "open", "item", "remove", "join", "leave", "weights", "close")
 
 
 class Entry(NamedTuple):
@@ -52,14 +53,20 @@ def verify(
     allow_missing: bool = False,
     still_running: bool = False,
     ignore_rules: bool = False,
+    rules_from: Mapping[str, int] | None = None,
 ) -> Report:
     """Raise the first `Violation`, or say what was checked. Each change comes with where it is.
 
     `allow_missing` lets any valid event go without a change, as when a service was at a limit.
     `still_running` allows that only after the last change of the event's pool.
-    `ignore_rules` reads the events as release 1 did, which knew no rules.
+    `ignore_rules` reads the events as release 1 did, which knew no rules. `rules_from` does so for
+    the pools that it names, up to the `seq` of the first change after their upgrade.
     """
-    return _Auditor(events, Log(changes), allow_missing, still_running, ignore_rules).run()
+    log, release_1 = Log(changes), Release1(ignore_rules, rules_from or {})
+    try:
+        return _Auditor(events, log, allow_missing, still_running, release_1).run()
+    except Violation as violation:
+        raise Violation(f"{violation}{release_1.advice(log)}") from None
 
 
 class _Auditor:
@@ -69,12 +76,12 @@ class _Auditor:
         log: Log,
         allow_missing: bool,
         still_running: bool,
-        ignore_rules: bool,
+        release_1: Release1,
     ) -> None:
         self._events = tee(events, 1)[0]
         self._log = log
         self._allow_missing, self._still_running = allow_missing, still_running
-        self._ignore_rules = ignore_rules
+        self._release_1 = release_1
         self._report = Report()
         self._audits: dict[str, PoolAudit] = {}
         self._closed: set[str] = set()
@@ -105,7 +112,8 @@ class _Auditor:
 
     def _audit(self, entry: Entry) -> None:
         try:
-            changed = self._apply(self._parsed(entry.data), entry)
+            parse(entry.data)
+            changed = self._apply(parse_exactly(entry.data), entry)
         except Rejected:
             self._report.rejected += 1
         except Unrecorded as missing:
@@ -116,17 +124,10 @@ class _Auditor:
             self._report.changes += changed
             self._report.repeats += not changed
 
-    def _parsed(self, data: bytes | None) -> Event:
-        parse(data)
-        event = parse_exactly(data)
-        if self._ignore_rules:
-            event.pop("rules", None)
-            if event.get("type") not in _RELEASE_1_TYPES:
-                raise Rejected(Code.INVALID_EVENT, "release 1 has no such type")
-        return event
-
     def _apply(self, event: Event, entry: Entry) -> bool:
         name, kind = pool_name(event, entry.key), event.get("type")
+        next_seq = self._audits[name].pool.seq + 1 if name in self._audits else 0
+        with_rules = self._release_1.adapt(event, name, next_seq)
         if kind == "open":
             return self._open(name, event)
         if name not in self._audits:
@@ -134,7 +135,7 @@ class _Auditor:
                 return False
             self._open_for_item(name, event, entry)
         audit = self._audits[name]
-        changed = audit.apply(event, entry.data or b"")
+        changed = audit.apply(event, read(event, entry.data or b"", with_rules))
         if audit.pool.closed:
             self._sum_up(self._audits.pop(name).referee)
             self._closed.add(name)

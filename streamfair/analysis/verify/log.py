@@ -41,6 +41,8 @@ class Log:
         self._waiting: defaultdict[str, deque[Located]] = defaultdict(deque)
         self._unfinished: dict[str, tuple[Located, int]] = {}
         """Each pool's split change so far, and the number of its parts."""
+        self.words: set[str] = set()
+        """The fields, causes and allocators of all that has been read."""
 
     def peek(self, pool: str, skip: int = 0) -> Located | None:
         """The pool's next whole change, or a later one."""
@@ -70,6 +72,7 @@ class Log:
 
     def _join(self, located: Located) -> None:
         record = located[1]
+        self.words.update(record, (str(record.get("cause")), str(record.get("allocator"))))
         whole, parts = self._unfinished.pop(record["pool"], (located, 0))
         if record.get("part", parts + 1) != parts + 1:
             raise Violation.of(located, f"part {parts + 1} of a split change should be here")

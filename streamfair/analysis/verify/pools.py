@@ -7,9 +7,9 @@ from streamfair.analysis.verify.referee import Referee
 from streamfair.engine import Pool
 from streamfair.engine.changes import Change
 from streamfair.engine.events import Event
-from streamfair.engine.reading import read
 from streamfair.engine.rejections import quoted
 from streamfair.engine.terms import Terms
+from streamfair.engine.typed import Typed
 
 _HEAD = ("v", "cause", "item", "agent", "agents", "allocator", "weight", "weights")
 _ABOUT_AN_ITEM = ("item", "reopen", "remove", "cancel")
@@ -37,12 +37,12 @@ class PoolAudit:
         self._check_head(log.take(name), opening)
         self.referee = Referee(event, terms)
 
-    def apply(self, event: Event, source: bytes) -> bool:
+    def apply(self, event: Event, typed: Typed) -> bool:
         """Whether the event took a `seq`. Raises `Rejected`, `Unrecorded` or `Violation`."""
         pool = self.pool
         if event.get("type") == "close":
             self._check_empty(self._change_for(event, pool.seq + 1))
-        records = pool.follow(read(event, source), lambda: self._checked(event))
+        records = pool.follow(typed, lambda: self._checked(event))
         if records:
             self._check_head(self._log.take(pool.name), records)
         return bool(records)
