@@ -1,24 +1,23 @@
 """`streamfair replay`: the engine with no service around it."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from itertools import repeat
 from typing import Annotated, TypeVar
 
 import typer
 
-from streamfair.cli.inputs import check_no_file_options, events_of, takes_reading
+from streamfair.cli.inputs import Notes, check_no_file_options, events_of, takes_reading
 from streamfair.cli.kafka import takes_cluster
 from streamfair.cli.options import AllocatorName, MaxItems, MaxPools
 from streamfair.cli.terminal import shown, tell, write_lines
-from streamfair.engine import Engine, Rejected, Settings
+from streamfair.engine import Engine, Pool, Rejected, Settings
 from streamfair.errors import BadInput
 from streamfair.files import ReadOptions
 from streamfair.logs.kafka.cluster import Cluster
 
 _LINES_PER_WRITE = 512
-Place = TypeVar("Place")
+Event = TypeVar("Event")
 
 
 @takes_cluster
@@ -39,56 +38,70 @@ def replay(
     Example: streamfair replay bids.csv --allocator layers > changes.jsonl
     """
     if file is not None:
-        run = _Run(Settings(max_items, max_pools), 1 if file == "-" else _LINES_PER_WRITE)
-        name = shown(file)
-        lines = events_of(
-            file, replace(reading, allocator=allocator), progress=not sys.stdout.isatty()
-        )
-        run.play(zip(lines, repeat(None)), lambda line: {"file": name, "line": line})
+        rejections = _of_file(file, replace(reading, allocator=allocator), max_items, max_pools)
     elif cluster is not None:
         check_no_file_options(reading)
-        run = _Run(Settings(max_items, max_pools, reading.agents, allocator), _LINES_PER_WRITE)
-        run.play(_topic(cluster), lambda place: {"topic": cluster.topics.events, **place})
+        rejections = _of_topic(cluster, Settings(max_items, max_pools, reading.agents, allocator))
     else:
         raise BadInput("name a file to replay, or - for standard input, or pass --kafka")
-    if run.rejections:
+    if rejections:
         raise typer.Exit(1)
 
 
-def _topic(cluster: Cluster) -> Iterator[tuple[tuple[dict[str, int], bytes | None], bytes | None]]:
+def _of_file(file: str, reading: ReadOptions, items_max: int, pools_max: int) -> int:
+    name = shown(file)
+    return _play(
+        events_of(file, reading, progress=not sys.stdout.isatty()),
+        Engine(Settings(items_max, pools_max)).apply,
+        lambda line, data: ({"file": name, "line": line}, data),
+        1 if file == "-" else _LINES_PER_WRITE,
+    )
+
+
+def _of_topic(cluster: Cluster, settings: Settings) -> int:
     from streamfair.logs.kafka.history import History
 
-    history = History(cluster)
+    history, engine, topic = History(cluster), Engine(settings), cluster.topics.events
     if history.truncated:
-        tell(
-            f"retention has removed the first events of {cluster.topics.events}; replaying the rest"
-        )
-    for partition, record in history.events():
-        yield ({"partition": partition, "offset": record.offset}, record.value), record.key
+        tell(f"retention has removed the first events of {topic}; replaying the rest")
+    return _play(
+        history.events(),
+        lambda record: engine.apply(record.value, record.key),
+        lambda partition, record: (
+            {"topic": topic, "partition": partition, "offset": record.offset},
+            record.value,
+        ),
+        _LINES_PER_WRITE,
+    )
 
 
-class _Run:
-    def __init__(self, settings: Settings, lines_per_write: int) -> None:
-        self.rejections = 0
-        self._engine = Engine(settings)
-        self._lines_per_write = lines_per_write
-
-    def play(
-        self,
-        events: Iterator[tuple[tuple[Place, bytes | None], bytes | None]],
-        source: Callable[[Place], Mapping[str, object]],
-    ) -> None:
-        apply, lines_per_write = self._engine.apply, self._lines_per_write
-        lines: list[bytes] = []
-        try:
-            for (place, data), key in events:
-                try:
-                    lines += apply(data, key)[1]
-                except Rejected as rejected:
-                    self.rejections += 1
-                    print(rejected.record(data, source(place)).decode(), file=sys.stderr)
+def _play(
+    events: Iterable[tuple[int, Event]],
+    apply: Callable[[Event], tuple[Pool, list[bytes]]],
+    origin: Callable[[int, Event], tuple[Mapping[str, object], bytes | None]],
+    lines_per_write: int,
+) -> int:
+    """Return the count of rejections. `origin` gives an event's source and its bytes."""
+    lines: list[bytes] = []
+    note, rejections = Notes(), 0
+    try:
+        for place, event in events:
+            try:
+                pool, records = apply(event)
+            except Rejected as rejected:
+                rejections += 1
+                source, data = origin(place, event)
+                print(rejected.record(data, source).decode(), file=sys.stderr)
+                continue
+            if records:
+                lines += records
                 if len(lines) >= lines_per_write:
                     write_lines(lines)
                     lines.clear()
-        finally:
-            write_lines(lines)
+            elif pool.hint:
+                source = origin(place, event)[0]
+                where = ", ".join(f"{part} {source[part]}" for part in list(source)[1:])
+                note(f"{where}: {pool.hint}")
+    finally:
+        write_lines(lines)
+    return rejections

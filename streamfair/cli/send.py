@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from streamfair.cli.connection import takes_client
-from streamfair.cli.inputs import events_of, takes_reading
+from streamfair.cli.inputs import Notes, events_of, takes_reading
 from streamfair.cli.options import AllocatorName, option
 from streamfair.cli.terminal import tell
 from streamfair.client.remote import Client
@@ -55,6 +55,7 @@ async def _send(client: Client, lines: Iterator[Line], wait: bool, counts: Count
         counts["rejected"] += 1
         tell(f"line {line}: {code}: {reason}")
 
+    note = Notes()
     async with client:
         async for batch in _as_they_come(lines):
             sound = {}
@@ -73,6 +74,8 @@ async def _send(client: Client, lines: Iterator[Line], wait: bool, counts: Count
                     report(batch[at][0], outcome.code, outcome.reason)
                 else:
                     counts["repeated" if outcome.status == "repeat" else "accepted"] += 1
+                    if outcome.note:
+                        note(f"line {batch[at][0]}: {outcome.note}")
 
 
 async def _as_they_come(lines: Iterator[Line]) -> AsyncIterator[list[Line]]:

@@ -1,5 +1,6 @@
 """`--pool`, `--agents` and `--allocator`, applied to JSON events without rewriting their text."""
 
+import re
 from collections.abc import Iterator
 
 import orjson
@@ -8,6 +9,9 @@ from streamfair.engine.events import DEFAULT_POOL, Event, parse, pool_of
 from streamfair.engine.rejections import Rejected, quoted
 from streamfair.files.options import Numbered, ReadOptions, Remarks
 
+_BACKSLASH = ord("\\")
+_LEADING_POOL = re.compile(rb'\{(?:"(?:type|item)": ?"[^"]*", ?)*"pool": ?"([^"]*)"')
+
 
 def addressed(
     events: Iterator[Numbered], options: ReadOptions, remarks: Remarks, asker: str
@@ -15,6 +19,9 @@ def addressed(
     """As in the service, it is an item that opens a pool which is not open."""
     opened: set[str | None] = {None}  # an event with a bad pool name opens nothing
     for line, data in events:
+        if _needs_nothing(data, options, opened):
+            yield line, data
+            continue
         try:
             event = parse(data)
         except Rejected:
@@ -37,6 +44,19 @@ def addressed(
             opened.add(pool)
             yield line, options.opening(pool, options.agents)
         yield line, data
+
+
+def _needs_nothing(data: bytes, options: ReadOptions, opened: set[str | None]) -> bool:
+    """Whether that shows without parsing, as it does for nearly every item of a clean file."""
+    count = data.count
+    if _BACKSLASH in data or count(b'"open"') or count(b'"close"'):
+        return False
+    if not (options.pool or options.agents):
+        return True
+    if not (mentions := count(b'"pool"')):
+        return not options.pool and DEFAULT_POOL in opened
+    named = _LEADING_POOL.match(data) if mentions == 1 else None
+    return named is not None and named[1].decode(errors="replace") in opened
 
 
 def with_field(data: bytes, field: str, value: str | None) -> bytes:
