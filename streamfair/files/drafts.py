@@ -61,12 +61,12 @@ class Team:
 
     opening: Event
     agents: Names = field(default_factory=Names)
-    skills: dict[str, list[str]] = field(default_factory=dict)
+    rules: dict[str, Event] = field(default_factory=dict)
     """Of each agent that is in the pool now."""
 
     def enrol(self, agent: str, rules: Event) -> None:
         self.agents.add(agent)
-        self.skills[agent] = names(rules, "skills")
+        self.rules[agent] = {"capacity": part(self.opening, "rules").get("capacity"), **rules}
 
 
 class Teams(dict[str, Team]):
@@ -81,9 +81,11 @@ class Teams(dict[str, Team]):
             for agent in names(event, "agents"):
                 team.enrol(agent, part(described, agent))
         elif team and kind == "leave":
-            team.skills.pop(agent, None)
-        elif team and (kind == "join" or (kind == "update" and "skills" in rules)):
+            team.rules.pop(agent, None)
+        elif team and kind == "join":
             team.enrol(agent, rules)
+        elif team and kind == "update" and "agent" in event and agent in team.rules:
+            team.rules[agent] |= rules
 
 
 def _integer(digits: str) -> object:

@@ -74,6 +74,9 @@ class _Reader:
 
     def events(self, options: ReadOptions, asker: str = "--agents") -> Iterator[Numbered]:
         found = self._content(options)
+        if found is None:
+            self._remarks.on_note(f"{self._remarks.file} is empty")
+            return iter(())
         if isinstance(found, Grid):
             return self._of_table(found, options, asker)
         if options.columns or options.words or options.chores:
@@ -94,7 +97,7 @@ class _Reader:
         if self._on_summary:
             self._on_summary(table.summary())
 
-    def _content(self, options: ReadOptions) -> Grid | Iterator[Numbered]:
+    def _content(self, options: ReadOptions) -> Grid | Iterator[Numbered] | None:
         remarks, item = self._remarks, options.columns.get("item")
         chunks = source.chunks(self._file, self._on_progress)
         start, chunks = text.peek(chunks, lambda start: len(start) >= 4)
@@ -107,8 +110,7 @@ class _Reader:
         chunks = text.with_newlines(text.as_utf8(chunks, options.encoding, remarks))
         start, chunks = text.peek(chunks, lambda start: bool(_TWO_CHARACTERS.match(start)))
         if not start.strip():
-            remarks.on_note(f"{remarks.file} is empty")
-            return iter(())
+            return None
         if _DOCUMENT.match(start):
             return documents.elements(chunks, remarks)
         lines = text.lines(chunks)

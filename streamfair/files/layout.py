@@ -14,10 +14,11 @@ from streamfair.errors import BadInput
 from streamfair.files import agents, headings
 from streamfair.files import sheet as sheets
 from streamfair.files.grid import Grid
-from streamfair.files.names import folded, listed
+from streamfair.files.names import folded
 from streamfair.files.options import ReadOptions
 from streamfair.files.scores import Scores
 from streamfair.files.sheet import Sheet
+from streamfair.views.words import listed
 
 _SAMPLE_ROWS = 1000
 
@@ -42,21 +43,22 @@ def read(grid: Grid, options: ReadOptions, scores: Scores, live: bool) -> tuple[
     start = sheets.start_of(grid.opening, options.columns.get("item"))
     if start is None:
         raise grid.remarks.error(1, "there is no table here")
-    sheet = sheets.read(grid, start, lambda cells: _is_header(cells, options, scores))
+    recurs = sheets.recurs(grid.opening, start)
+    sheet = sheets.read(grid, start, lambda cells: _is_header(cells, recurs, options, scores))
     finder = _Finder(sheet, options, scores, 1 if live else _SAMPLE_ROWS)
     form = finder.by_header() if any(sheet.header) else finder.by_position()
     return sheet, finder.layout(form)
 
 
-def _is_header(cells: list[str], options: ReadOptions, scores: Scores) -> bool:
+def _is_header(cells: list[str], recurs: bool, options: ReadOptions, scores: Scores) -> bool:
     """A header has no value where the rows have theirs."""
     if not all(map(str.isdecimal, options.columns.values())) or sheets.is_our_header(cells):
         return True
     if value := options.columns.get("value"):
-        return not any(map(scores.is_value, cells[int(value) - 1 : int(value)]))
+        return not recurs and not any(map(scores.is_value, cells[int(value) - 1 : int(value)]))
     if options.columns or any(map(headings.is_known, cells)):
         return True
-    return not scores.is_value(next(filter(None, reversed(cells)), ""))
+    return not recurs and not scores.is_value(next(filter(None, reversed(cells)), ""))
 
 
 class _Finder:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from streamfair.files.spreadsheet import as_text
 
@@ -14,10 +14,6 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
-
-
 def split(cell: str) -> list[str]:
     """The names in a cell that lists several."""
     return list(filter(None, map(str.strip, _LIST_SEPARATOR.split(cell))))
@@ -25,7 +21,7 @@ def split(cell: str) -> list[str]:
 
 def loosely(name: str) -> str:
     """What near misses share. That includes a name and the way `write_csv` writes it."""
-    return "".join(as_text(folded(name)).split())
+    return "".join(as_text(folded(name)).split()).rstrip(".,;:")
 
 
 class Names:

@@ -8,10 +8,11 @@ from decimal import Decimal
 from streamfair.engine.rejections import quoted
 from streamfair.files import headings, side_files, source
 from streamfair.files.drafts import Team
-from streamfair.files.names import Names, listed, loosely
+from streamfair.files.names import Names, loosely
 from streamfair.files.numbers import readings
 from streamfair.files.options import Remarks
 from streamfair.files.sheet import Sheet
+from streamfair.views.words import listed
 
 _NUMBERED = re.compile(r"(agent|reviewer|holder|owner|node|replica) ?\d+")
 _AGENTS = (headings.BIDDER, headings.HOLDER, headings.PERSON, _NUMBERED)
@@ -75,6 +76,15 @@ class Pairs:
                 turned[0].line,
                 f"{quoted(turned[0].item)} is an agent, but stands where the item should; "
                 "start the file with the header agent,item",
+            )
+
+    def check_met(self) -> None:
+        """An assignment of other items altogether is the wrong file, or has other ids."""
+        first = next(iter(self._unmet), None)
+        if first and len(self._unmet) == len({p for ps in self._by_item.values() for p in ps}):
+            raise self.remarks.error(
+                first.line,
+                f"none of its items, such as {quoted(first.item)}, is among those to assign",
             )
 
     def note_unknown(self) -> None:

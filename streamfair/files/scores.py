@@ -10,9 +10,10 @@ import orjson
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.engine.rejections import quoted
 from streamfair.errors import BadInput
-from streamfair.files.names import folded, listed
+from streamfair.files.names import folded
 from streamfair.files.numbers import readings
 from streamfair.files.options import ReadOptions, Remarks
+from streamfair.views.words import listed
 
 BARRED = "\0"
 """In place of a value: the agent may not hold the item. No cell can hold this character."""
@@ -55,7 +56,7 @@ class Scores:
         for agent, cell in cells.items():
             if as_written and cell[0] != "-" and _BARE.fullmatch(cell):
                 values[agent] = orjson.Fragment(str(cell))
-            elif (value := self._read(line, cell)) == BARRED:
+            elif (value := self._read(line, cell, agent)) == BARRED:
                 barred.append(agent)
             else:
                 values[agent] = _number(value)
@@ -75,7 +76,7 @@ class Scores:
                 "as in --words yes=3,maybe=2,no=0,conflict=except",
             )
 
-    def _read(self, line: int, cell: str) -> str:
+    def _read(self, line: int, cell: str, agent: str | None = None) -> str:
         value = self.translated(cell)
         if value == BARRED:
             return value
@@ -86,16 +87,18 @@ class Scores:
             return value
         if self._options.chores:
             return value[1:] if value[0] == "-" else f"-{value}"
-        return self._negative(line, value) if _NEGATIVE.match(value) else value
+        return self._negative(line, value, agent) if _NEGATIVE.match(value) else value
 
-    def _negative(self, line: int, value: str) -> str:
+    def _negative(self, line: int, value: str, agent: str | None) -> str:
         choice = self._options.negative
         if choice in ("zero", "except"):
             return "0" if choice == "zero" else BARRED
         if choice != "chore" and "-" not in self._told and not self._takes_chores():
+            whom = "" if agent is None else f" to {quoted(agent)}"
+            text = f"this item is worth {value}{whom}. {_CHOICES}"
             if choice == "stop":
-                raise self._remarks.error(line, f"a value is {value}. {_CHOICES}")
-            self._tell(line, "-", f"a value is {value}. {_CHOICES}")
+                raise self._remarks.error(line, text)
+            self._tell(line, "-", text)
         return value
 
     def _takes_chores(self) -> bool:

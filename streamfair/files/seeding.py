@@ -5,21 +5,50 @@ in place are the missing copies and the new items handed out, so that none of th
 of an item that someone holds already.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
+import orjson
+
+from streamfair.engine.encoding import to_json
 from streamfair.engine.events import Event
 from streamfair.engine.rejections import quoted
 from streamfair.files import drafts
 from streamfair.files.drafts import Draft, Team, Teams, names, part
 from streamfair.files.pairs import Pairs
 
+_MOVES_MAX = 10**9
+
+
+@dataclass
+class _Seed:
+    line: int
+    event: Event
+    holders: list[str]
+
+    @property
+    def copies(self) -> object:
+        return part(self.event, "rules").get("copies", 1)
+
+    def claim_of(self, agent: str) -> tuple[bool, bool, float]:
+        """An agent with too many items gives up those on which it has the least claim."""
+        pinned = part(self.event, "rules").get("pinned")
+        is_pinned = pinned is True or (isinstance(pinned, list) and agent in pinned)
+        is_spare = isinstance(self.copies, int) and len(self.holders) > self.copies
+        written = part(self.event, "values").get(agent, self.event.get("value"))
+        try:
+            return is_pinned, not is_spare, float(orjson.loads(to_json(written)))
+        except (TypeError, ValueError):
+            return is_pinned, not is_spare, 0
+
 
 class Seeding:
     def __init__(self, held: Pairs, mend: bool) -> None:
         self._held, self._mend = held, mend
         self._teams = Teams()
-        self._updates: list[Draft] = []
-        self._newcomers: list[Draft] = []
+        self._seeds: list[_Seed] = []
+        """The items since the last event that was neither an item nor an `open`."""
         self._seeded: dict[str, Event] = {}
         """An event of each open pool that has been given holders."""
 
@@ -28,19 +57,20 @@ class Seeding:
         for line, event in events:
             kind = drafts.kind_of(event)
             if isinstance(event, dict) and kind == "item":
-                if not self._seed(line, event):
-                    self._newcomers.append((line, event))
+                if "held_by" not in part(event, "rules"):
+                    self._seeds.append(_Seed(line, event, self._holders(event)))
                     continue
             elif isinstance(event, dict):
                 if kind != "open":
-                    yield from self._put_off()
+                    yield from self._sow()
                 self._follow(event)
             yield line, event
-        yield from self._put_off()
+        yield from self._sow()
+        self._held.check_met()
         self._held.note_unknown()
         for pool, event in self._seeded.items():
             if self._mend and _allocator(self._teams.get(pool)) == "steady":
-                yield line, drafts.following(event, "improve", envy_only=True)
+                yield line, drafts.following(event, "improve", moves=_MOVES_MAX, envy_only=True)
 
     def _follow(self, event: Event) -> None:
         self._teams.follow(event)
@@ -49,20 +79,13 @@ class Seeding:
         elif event["type"] == "close":
             self._seeded.pop(drafts.pool_of(event), None)
 
-    def _put_off(self) -> list[Draft]:
-        events, self._updates, self._newcomers = self._updates + self._newcomers, [], []
-        return events
-
-    def _seed(self, line: int, event: Event) -> bool:
-        """Give the item its holders, if it has any left."""
-        pool, item, rules = drafts.pool_of(event), str(event.get("item")), part(event, "rules")
+    def _holders(self, event: Event) -> list[str]:
+        """Those that may still hold the item. One that says nothing of copies keeps its own."""
+        pool, item = drafts.pool_of(event), str(event.get("item"))
         team, pairs = self._teams.get(pool), self._held.of(pool, item)
         pairs = [pair for pair in pairs if pair.item == item] or pairs
-        if not pairs or "held_by" in rules:
-            return "held_by" in rules
-        earlier = len({pair.agent or pair.line for pair in pairs})
-        if earlier > 1:
-            event["rules"] = rules = {"copies": earlier, **rules}
+        if (earlier := len({pair.agent or pair.line for pair in pairs})) > 1:
+            event["rules"] = {"copies": earlier, **part(event, "rules")}
         holders = []
         for agent in self._held.agents(pairs, item, team):
             if _may_hold(agent, event, team):
@@ -70,17 +93,45 @@ class Seeding:
             else:
                 text = f"{quoted(agent)} may not hold {quoted(item)} any more"
                 self._held.remarks.note(pairs[0].line, text)
-        if not holders:
-            return False
-        later = {"copies": rules.get("copies", 1)} if rules.get("copies", 1) != len(holders) else {}
-        if isinstance(rules.get("pinned"), list):
-            later["pinned"] = rules.pop("pinned")
-        if later:
-            update = drafts.following(event, "update", item=event.get("item"), rules=later)
-            self._updates.append((line, update))
-        event["rules"] = {**rules, "copies": len(holders), "held_by": holders}
-        self._seeded[pool] = event
-        return True
+        return holders
+
+    def _sow(self) -> Iterator[Draft]:
+        self._fit_capacities()
+        seeds, self._seeds = self._seeds, []
+        later: list[Draft] = []
+        for seed in (seed for seed in seeds if seed.holders):
+            event, rules = seed.event, part(seed.event, "rules")
+            rest = {} if seed.copies == len(seed.holders) else {"copies": seed.copies}
+            if isinstance(rules.get("pinned"), list):
+                rest["pinned"] = rules.pop("pinned")
+            if rest:
+                update = drafts.following(event, "update", item=event.get("item"), rules=rest)
+                later.append((seed.line, update))
+            event["rules"] = {**rules, "copies": len(seed.holders), "held_by": seed.holders}
+            self._seeded[drafts.pool_of(event)] = event
+            yield seed.line, event
+        yield from later
+        yield from ((seed.line, seed.event) for seed in seeds if not seed.holders)
+
+    def _fit_capacities(self) -> None:
+        """On `rota` the items are in work, and so stay even with an agent that has too many."""
+        bundles = defaultdict(list)
+        for seed in self._seeds:
+            for agent in seed.holders:
+                bundles[drafts.pool_of(seed.event), agent].append(seed)
+        for (pool, agent), bundle in bundles.items():
+            team = self._teams.get(pool)
+            rules = team.rules[agent] if team and _allocator(team) == "steady" else {}
+            most = rules.get("capacity")
+            if isinstance(most, int) and 0 <= most < len(bundle) and not rules.get("paused"):
+                bundle.sort(key=lambda seed: seed.claim_of(agent), reverse=True)
+                for seed in bundle[most:]:
+                    if not seed.claim_of(agent)[0]:
+                        seed.holders.remove(agent)
+                self._held.remarks.on_note(
+                    f"{self._held.remarks.file} gives {quoted(agent)} {len(bundle):,}, "
+                    f"but its capacity is {most:,}; it keeps those that it values most"
+                )
 
 
 def _allocator(team: Team | None) -> object:
@@ -94,6 +145,8 @@ def _may_hold(agent: str, item: Event, team: Team | None) -> bool:
         return False
     if _allocator(team) == "rota" and agent not in (names(item, "wanted_by") or [agent]):
         return False
-    if team and not (agent in team.skills and {*names(rules, "needs")} <= {*team.skills[agent]}):
+    if team and agent not in team.rules:
+        return False
+    if team and not {*names(rules, "needs")} <= {*names(team.rules[agent], "skills")}:
         return False
     return agent not in names(rules, "except")

@@ -11,9 +11,10 @@ from streamfair.engine.rejections import quoted
 from streamfair.errors import BadInput
 from streamfair.files import headings
 from streamfair.files.grid import SEPARATORS, Grid, Row, cells_of
-from streamfair.files.names import folded, listed
+from streamfair.files.names import folded
 from streamfair.files.numbers import readings
 from streamfair.files.options import Remarks
+from streamfair.views.words import listed
 
 _TITLES_MAX = 10
 """Rows as wide as the table that may stand above its header."""
@@ -102,7 +103,20 @@ def start_of(opening: Sequence[Sequence[str]], item: str | None = None) -> int |
     counts = Counter(filter(None, widths))
     usual = max(counts, key=lambda width: (counts[width], width), default=1)
     full = [at for at, width in enumerate(widths) if width >= usual][:_TITLES_MAX]
-    return next(chain((at for at in full if is_other_header(opening[at])), full), None)
+    for at in full:
+        if is_other_header(opening[at]):
+            return at
+    return next((at for at in range(full[0]) if recurs(opening, at)), full[0]) if full else None
+
+
+def recurs(opening: Sequence[Sequence[str]], at: int) -> bool:
+    """Whether a name in this row comes again below it, as one in a title or a header does not."""
+    row = opening[at]
+    return sum(map(bool, row)) > 1 and any(
+        cells != row and any(a and a == b for a, b in zip(row[:2], cells, strict=False))
+        for cells in opening[at + 1 :]
+        if sum(map(bool, cells)) > 2
+    )
 
 
 def read(grid: Grid, start: int, is_header: Callable[[list[str]], bool]) -> Sheet:
@@ -162,7 +176,7 @@ def _without_totals(rows: Iterator[Row], key: int, remarks: Remarks) -> Iterator
     is_total = lru_cache(1)(headings.TOTAL.fullmatch)  # in a long table, ids come in runs
     for row in rows:
         if held:
-            remarks.note(held[0], f"{quoted(held[1][key])} is not the last row, so it is an item")
+            remarks.note(held[0], f"{quoted(held[1][key])} is not the last row, so it is kept")
             yield held
         held = row if is_total(row[1][key]) else None
         if not held:

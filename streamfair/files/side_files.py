@@ -32,8 +32,16 @@ def read(
         opening = list(islice(lines, grid.OPENING_ROWS_MAX))
         cells = grid.of_text(opening, lines, grid.likeliest_separator(opening), remarks)
     headers = (at for at, row in enumerate(cells.opening) if is_header(row))
-    first = next(headers, sheet.start_of(cells.opening))
+    first = next(headers, _first_row(cells.opening))
     return None if first is None else sheet.read(cells, first, is_header)
+
+
+def _first_row(opening: list[list[str]]) -> int | None:
+    """A title that is read as a row gets a note, but a conflict that is taken for one is lost."""
+    first = sheet.start_of(opening)
+    while first and sum(map(bool, opening[first - 1])) > 1:
+        first -= 1
+    return first
 
 
 def _is_utf8(content: bytes) -> bool:

@@ -10,10 +10,11 @@ from streamfair.files import agents, headings, layout, rule_columns
 from streamfair.files.grid import Grid, Row
 from streamfair.files.layout import Form
 from streamfair.files.long_form import Bid, Bids
-from streamfair.files.names import Names, listed, split
+from streamfair.files.names import Names, split
 from streamfair.files.numbers import Numbers
 from streamfair.files.options import Numbered, ReadOptions
 from streamfair.files.scores import BARRED, Scores
+from streamfair.views.words import counted, listed
 
 _SAMPLE_ROWS = 1000
 
@@ -38,6 +39,8 @@ class Table:
     def events(self) -> Iterator[Numbered]:
         sheet = self._sheet
         sheet.drop_totals(self._key)
+        if self._form is Form.LONG and self._columns["agent"] < self._key:
+            sheet.drop_totals(self._columns["agent"])
         if self._form is Form.WIDE:
             yield from self._wide()
         elif self._form in (Form.SHARED, Form.LIST):
@@ -50,9 +53,9 @@ class Table:
     def summary(self) -> str:
         """What was read, so that a wrong reading is seen at once."""
         names = list(dict.fromkeys(name for names in self._opened.values() for name in names))
-        parts = [f"{self._items:,} item{'s' * (self._items != 1)}"]
+        parts = [counted(self._items, "item")]
         if names:
-            parts.append(f"{len(names):,} agent{'s' * (len(names) != 1)} ({listed(names)})")
+            parts.append(f"{counted(len(names), 'agent')} ({listed(names)})")
         if len(self._opened) > 1:
             parts.append(f"{len(self._opened):,} pools")
         sheet = self._sheet

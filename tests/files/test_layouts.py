@@ -107,7 +107,7 @@ def test_one_value_for_all(tmp_path, table, options, value):
         ("item,a\nx,1\n", {"columns": {"item": "a", "value": "2"}}, "one column twice"),
         ("item,a,b\nx,1,1\n", {"columns": {"conflict": "b"}}, "a row for each item and agent"),
         ("item,a\nx,1\n", {"words": {"yes": "much"}}, "a number or except for 'yes'"),
-        (case("negative-score.csv"), {"negative": "stop"}, "line 2: a value is -1.*--negative"),
+        (case("negative-score.csv"), {"negative": "stop"}, "line 2: .* -1 to 'ana'.*--negative"),
         ('{"item":"x"}', {"words": {"yes": "1"}}, "is JSON"),
         ('{"item":"x"}', {"negative": "zero"}, "is JSON"),
         ("item,agent,value,rules.copies\nx,a,1,2\nx,b,1,3\n", {}, "line 3: .* another 'copies'"),
@@ -116,6 +116,20 @@ def test_one_value_for_all(tmp_path, table, options, value):
 def test_two_readings_get_the_option_that_settles_them(tmp_path, table, options, message):
     with pytest.raises(BadInput, match=message):
         read(tmp_path, table, **options)
+
+
+@pytest.mark.parametrize(("cell", "value"), [("", {}), ("NaN", {"ana": "NaN"})])
+def test_a_first_row_with_no_number_is_neither_a_title_nor_a_header(tmp_path, cell, value):
+    found = read(tmp_path, f"x,ana,{cell}\nx,bo,2\ny,ana,3\ny,bo,4\n")
+    assert (values(found)["x"], found.events[0]["agents"]) == ({**value, "bo": 2}, list(TEAM))
+
+
+def test_totals_under_the_agents_of_a_long_table_are_no_agent(tmp_path):
+    assert read(tmp_path, "bidder,paper,bid\nana,x,1\nbo,x,2\nTotal,,3\n").events[1:] == PAIRS
+
+
+def test_an_empty_file_is_empty_whatever_the_options(tmp_path):
+    assert read(tmp_path, "", words={"yes": "1"}).notes[0].endswith("is empty")
 
 
 def test_agents_that_are_numbers_show_in_an_item_that_comes_again(tmp_path):
@@ -180,7 +194,10 @@ def test_rule_columns(tmp_path):
     [
         ("item,ana,bo\n", "line 1: the table has a header and no rows"),
         ("paper,reviewer,score\n", "line 1: the table has a header and no rows"),
-        ("item,ana\nx,-1\ny,-2\n", "line 2: a value is -1. Say what that means with --negative"),
+        (
+            "item,ana\nx,-1\ny,-2\n",
+            "line 2: this item is worth -1 to 'ana'. Say what that means with --negative",
+        ),
         (
             "item,ana\nx,1\ny,conflict\n",
             "line 3: 'conflict' has no value; give it one with --words",

@@ -78,6 +78,7 @@ def test_the_encoding_of_the_main_file_does_not_spoil_a_side_file_in_utf8(tmp_pa
         ("except_file", "item,agent\np1,\n", "line 2: the agent is blank"),
         ("from_file", '{"holders":{}}', "is JSON"),
         ("from_file", "id,paper,reviewer\n1,p1,bo\n", "which column is the item"),
+        ("from_file", "paper-1,bo\n", "none of its items, such as 'paper-1'"),
         ("agents_file", "", "lists no agents"),
         ("agents_file", "bo,3\n", "start it with a header"),
         ("agents_file", "agent,capcity\nbo,3\n", "is 'capcity' meant to be 'capacity'"),
@@ -129,10 +130,22 @@ def test_held_items_come_first_then_missing_copies_then_new_items(tmp_path):
         (None, "new", None),
         (None, "z", {"copies": 2, "except": ["a"]}),
     ]
-    assert found.events[-1] == {"type": "improve", "pool": "p", "envy_only": True}
+    assert found.events[-1] == {"type": "improve", "pool": "p", "moves": 10**9, "envy_only": True}
     assert "'a' may not hold 'z' any more" in found.notes[0]
 
 
 def test_an_assignment_with_a_column_for_each_holder(tmp_path):
     found = read(tmp_path, BIDS, from_file="Paper,Reviewer 1,Reviewer 2\np1,bo,cy\np2,bo,\n")
     assert [one["held_by"] for one in rules(found)[1:3]] == [["bo", "cy"], ["bo"]]
+
+
+def test_a_first_conflict_that_is_shorter_than_the_rest_is_no_title(tmp_path):
+    found = read(tmp_path, BIDS, except_file="p1,bo.\np2,cy,-1\np2,bo,-1\n")
+    assert rules(found)[1:] == [{"except": ["bo"]}, {"except": ["cy", "bo"]}]
+
+
+@pytest.mark.parametrize(("allocator", "kept"), [("steady", ["y", "z"]), ("rota", ["x", "y", "z"])])
+def test_too_many_held_items_are_cut_to_the_pinned_and_the_best(tmp_path, allocator, kept):
+    table = "item,a,b,rules.pinned\nx,2,1,\ny,10.5,1,\nz,1,1,yes\n"
+    found = read(tmp_path, table, from_file="x,a\ny,a\nz,a\n", capacity=2, allocator=allocator)
+    assert [e["item"] for e in found.events if "held_by" in e.get("rules", ())] == kept

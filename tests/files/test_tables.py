@@ -119,7 +119,7 @@ def test_blank_cells_are_zero_and_an_agent_may_have_only_those(tmp_path):
     [
         ("x,1\nitem,a\ny,2\n", "line 2: this is the header"),
         ("item,a\nx,1\nSum,1\n", "line 3: the last row, 'Sum', is left out"),
-        ("item,a\nSum,1\nx,1\n", "line 2: 'Sum' is not the last row, so it is an item"),
+        ("item,a\nSum,1\nx,1\n", "line 2: 'Sum' is not the last row, so it is kept"),
         ("item,a,Ort\nx,1,\ny,1,Ulm\nz,1,Hof\n", "line 1: left out, for holding no numbers: 'Ort'"),
         ("item,a\nx,1\nSource: the CRM,\n", "line 3: 'Source: the CRM' has no values"),
         (b"item,a\ncaf\xe9,1\nZo\xeb,1\n", "line 2: not UTF-8, so read as Windows text: 'café,1'"),
