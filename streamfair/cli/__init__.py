@@ -15,6 +15,7 @@ from streamfair.errors import BadInput, StreamfairError
 
 _COMMANDS = (
     "demo",
+    "assign",
     "serve",
     "send",
     "tail",

@@ -4,8 +4,8 @@ import csv
 import re
 import sys
 import time
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Self, TypeVar
 
 from streamfair.cli.groups import option_group
 from streamfair.cli.options import Agents, PoolName, agent_names, option
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Text = str | None
 Count = int | None
+Step = TypeVar("Step")
 
 _MARKS: dict[Text, Mark | None] = {None: None, ".": ".", "point": ".", ",": ",", "comma": ","}
 _NEGATIVES: dict[Text, Negative | None] = {
@@ -123,12 +124,13 @@ def events_of(path: str, reading: ReadOptions, *, progress: bool = True) -> Iter
 def progress_bar() -> "Progress":
     """On standard error, if that is a terminal. What else is printed there goes above it."""
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
+        TimeElapsedColumn(),
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
@@ -151,6 +153,30 @@ def _with_progress(path: str, reading: ReadOptions, size: int) -> Iterator[Numbe
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+class Stages:
+    """One line of progress for each stage of the work in turn."""
+
+    def __enter__(self) -> Self:
+        self._bar = progress_bar() if sys.stderr.isatty() else None
+        if self._bar:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def begin(self, stage: str, steps: int | None = None) -> None:
+        if self._bar:
+            for task in self._bar.task_ids:
+                self._bar.remove_task(task)
+            self._bar.add_task(stage, total=steps)
+
+    def through(self, stage: str, steps: Sequence[Step]) -> Iterable[Step]:
+        self.begin(stage, len(steps))
+        return self._bar.track(steps, task_id=self._bar.task_ids[0]) if self._bar else steps
 
 
 class Notes:

@@ -11,10 +11,11 @@ from streamfair.cli.connection import takes_client
 from streamfair.cli.kafka import takes_cluster
 from streamfair.cli.options import option
 from streamfair.cli.serve import DEFAULT_DATA, Data, Partitions
-from streamfair.cli.terminal import counted, tell
+from streamfair.cli.terminal import tell
 from streamfair.client.remote import Client
 from streamfair.errors import BadInput
 from streamfair.logs.kafka.cluster import Cluster
+from streamfair.views.words import counted
 
 
 @takes_client

@@ -11,10 +11,11 @@ import typer
 from streamfair.cli.inputs import check_no_file_options, events_of, takes_reading
 from streamfair.cli.kafka import takes_cluster
 from streamfair.cli.options import AllocatorName, option
-from streamfair.cli.terminal import counted, shown, write_lines
+from streamfair.cli.terminal import shown, write_lines
 from streamfair.errors import BadInput, StreamfairError
 from streamfair.files import ReadOptions, source
 from streamfair.logs.kafka.cluster import Cluster
+from streamfair.views.words import counted
 
 if TYPE_CHECKING:
     from streamfair.analysis.verify import Report

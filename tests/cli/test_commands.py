@@ -9,8 +9,9 @@ from contextlib import closing
 import pytest
 
 from tests.support.commands import every_command
+from tests.support.files import CASES, saved
 from tests.support.processes import free_port
-from tests.support.service import COMMAND, Site, environment, run
+from tests.support.service import COMMAND, Site, after, environment, run
 from tests.support.streams import arrivals, encoded, replayed
 
 TABLE = "item,ana,bo\nhouse,10,10\n=1+1,2,3\n"
@@ -99,6 +100,40 @@ def test_send_reports_each_rejection_by_line_and_exits_1(there):
         ["line 5", "unknown_agent"],
         ["2 accepted, 2 rejected, 1 repeated"],
     ]
+
+
+@pytest.mark.parametrize("command", ["replay", "send", "assign"])
+def test_an_id_that_was_removed_is_a_repeat_that_names_reopen(there, command):
+    done = there(command, CASES / "reopened.jsonl", "--pool", "reopened")
+    assert done.returncode == 0
+    assert re.search("line 8: item 'C1' was removed.*reopen", done.stderr)
+
+
+def test_send_seeds_the_service_as_assign_does(there, tmp_path):
+    table = saved(tmp_path, "item,a,b,c\n" + "".join(f"p{n},{n},3,{9 - n}\n" for n in range(9)))
+    earlier = saved(tmp_path, "".join(f"p{n},{'ad'[n // 6]}\n" for n in range(8)), "earlier")
+    options = [table, "--from", earlier, "--pool", "seeded", "--copies", 2]
+    assigned = there("assign", *options).stdout
+    for _ in "once", "again":
+        assert there("send", *options).returncode == 0
+        assert there("show", "seeded", "--format", "csv").stdout == assigned
+
+
+@pytest.mark.parametrize("command", ["assign", "replay", "send", "compare", "verify"])
+def test_every_command_that_reads_a_table_takes_its_options(command):
+    flags = {flag for one in every_command()[command].params for flag in one.opts}
+    assert {"--copies", "--capacity", "--except", "--agents-file", "--from", "--columns"} <= flags
+
+
+@pytest.mark.parametrize("arguments", ["--help", "replay -", "assign -"])
+def test_numpy_and_openpyxl_wait_until_they_are_needed(arguments):
+    """`--help` imports every command."""
+    barred = after("import sys; sys.modules.update(numpy=None, openpyxl=None)")
+    done = subprocess.run(
+        [*barred, *arguments.split()], input=TABLE.encode(), capture_output=True, env=environment()
+    )
+    assert done.returncode == 0, done.stderr
+    assert (b"Usage" if arguments == "--help" else b"house") in done.stdout
 
 
 def test_send_does_not_hold_back_a_slow_pipes_events(service):

@@ -1,12 +1,10 @@
 import json
-import os
-import subprocess
-from contextlib import suppress
 
 import pytest
 
+from tests.support.commands import on_terminal
 from tests.support.files import saved
-from tests.support.service import COMMAND, environment, run
+from tests.support.service import run
 
 TABLE = "item,ana,bo,cy\nx,1,2,1\ny,2.5,3,2\nz,4,4,5\nw,9,7,8\n"
 
@@ -65,15 +63,8 @@ def test_a_wrong_call_is_refused_before_any_work(call, message):
 
 
 def test_progress_goes_to_a_terminal_and_leaves_the_data_alone(tmp_path):
-    screen, terminal = pytest.importorskip("pty").openpty()
-    command = [*COMMAND, "compare", saved(tmp_path, TABLE), "--json", "--allocators", "layers"]
-    env = environment(TERM="xterm")
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=env) as process:
-        os.close(terminal)
-        drawn = b""
-        with suppress(OSError):  # how Linux says that the other end has closed
-            while chunk := os.read(screen, 4096):
-                drawn += chunk
-        os.close(screen)
-        assert json.load(process.stdout)["events"] == 5
+    printed, drawn = on_terminal(
+        "compare", saved(tmp_path, TABLE), "--json", "--allocators", "layers"
+    )
+    assert json.loads(printed)["events"] == 5
     assert b"layers" in drawn

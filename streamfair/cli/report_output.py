@@ -1,0 +1,172 @@
+"""Where `assign` writes its reports, and in which form."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from enum import StrEnum, auto
+from pathlib import Path
+
+import orjson
+from rich.cells import cell_len
+
+from streamfair.cli.report import Report, Share
+from streamfair.cli.terminal import shown
+from streamfair.errors import BadInput, StreamfairError
+from streamfair.files import source, write_csv, write_workbook
+
+Row = Sequence[object]
+
+
+class Format(StrEnum):
+    TABLE = auto()
+    CSV = auto()
+    JSON = auto()
+    XLSX = auto()
+
+
+_BY_ENDING = {
+    ".txt": Format.TABLE,
+    ".csv": Format.CSV,
+    ".json": Format.JSON,
+    ".jsonl": Format.JSON,
+    ".xlsx": Format.XLSX,
+}
+
+
+class Output:
+    """Checked at once, so that no work is done for a result that cannot be saved."""
+
+    def __init__(self, path: Path | None, form: Format | None, inputs: Iterable[str | None]):
+        self._path = path = None if path == Path("-") else path
+        if path is None:
+            self._form = form or (Format.TABLE if sys.stdout.isatty() else Format.CSV)
+            if form is Format.XLSX and sys.stdout.isatty():
+                raise BadInput("a workbook needs a file, as in --output assignment.xlsx")
+            return
+        _check_path(path, inputs)
+        by_name = _BY_ENDING.get(path.suffix.lower())
+        if by_name is Format.XLSX and form not in (None, by_name):
+            raise BadInput(f"{path} is the name of a workbook; drop --format, or rename it")
+        if (chosen := form or by_name) is None:
+            raise BadInput(f"end {path} with .xlsx, .csv, .json or .txt, or pass --format")
+        self._form = chosen
+
+    def write(self, reports: Sequence[Report]) -> None:
+        content = _WRITERS[self._form](reports)
+        if self._path is None:
+            sys.stdout.buffer.write(content)
+            sys.stdout.buffer.flush()
+            return
+        try:
+            _save(self._path, content)
+        except OSError as error:
+            raise StreamfairError(f"cannot write {self._path}: {error.strerror}") from None
+
+
+def _check_path(path: Path, inputs: Iterable[str | None]) -> None:
+    try:
+        if path.is_dir() or not path.parent.is_dir():
+            cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+            raise BadInput(f"cannot write {path}: {cause}")
+        files = [Path(source.with_sheet(name)[0]) for name in inputs if name]
+        if path.is_file() and any(file.exists() and path.samefile(file) for file in files):
+            raise BadInput(f"--output would overwrite the input {path}; name another file")
+    except OSError as error:
+        raise BadInput(f"cannot write {path}: {error.strerror}") from None
+
+
+def _save(path: Path, content: bytes) -> None:
+    """A file is replaced whole or not at all, since it may be the only copy of `--from`."""
+    if not path.is_file():
+        path.write_bytes(content)
+        return
+    path = path.resolve()
+    draft = path.with_name(f".streamfair-{os.getpid()}")
+    try:
+        draft.touch(path.stat().st_mode)
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _rows(
+    reports: Sequence[Report], header: Row, rows_of: Callable[[Report], Iterable[Row]]
+) -> list[Row]:
+    """With the pool in front, if there are several."""
+    if len(reports) < 2:
+        return [header, *(row for report in reports for row in rows_of(report))]
+    rows = ((report.pool.name, *row) for report in reports for row in rows_of(report))
+    return [("pool", *header), *rows]
+
+
+def _as_csv(reports: Sequence[Report]) -> bytes:
+    out = io.StringIO()
+    write_csv(_rows(reports, ("item", "agent"), Report.copies), out)
+    return out.getvalue().encode()
+
+
+def _as_json(reports: Sequence[Report]) -> bytes:
+    return b"".join(orjson.dumps(report.document()) + b"\n" for report in reports)
+
+
+def _amounts(reports: Sequence[Report]) -> list[str]:
+    """The headings of what an agent has."""
+    keeps_accounts = any(report.pool.board.accounts for report in reports)
+    return ["value", "received", "due"] if keeps_accounts else ["value"]
+
+
+def _filled(share: Share, headings: Sequence[str], written: Callable[[int], object]) -> Row:
+    units = [share.value, *((share.account.received, share.account.due) if share.account else ())]
+    return [*map(written, units), *[""] * (len(headings) - len(units))]
+
+
+def _as_table(reports: Sequence[Report]) -> bytes:
+    amounts = _amounts(reports)
+
+    def shares(report: Report) -> Iterator[Row]:
+        for share in report.shares:
+            limit = "" if share.capacity is None else f" of {share.capacity:,}"
+            load, bundle = f"{len(share.bundle):,}{limit}", ", ".join(share.bundle)
+            yield share.agent, load, *_filled(share, amounts, report.rounded), bundle
+        if waiting := [wait.item for wait in report.waits]:
+            yield "(waiting)", f"{len(waiting):,}", *[""] * len(amounts), ", ".join(waiting)
+
+    header = ("agent", "items", *amounts, "bundle")
+    rows = [list(map(shown, row)) for row in _rows(reports, header, shares)]
+    widths = [max(cell_len(row[at]) for row in rows) for at in range(len(rows[0]) - 1)]
+    lines = ("".join([*map(_padded, row, widths), row[-1]]).rstrip() for row in rows)
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _padded(cell: str, width: int) -> str:
+    return cell + " " * (width - cell_len(cell) + 2)
+
+
+def _as_workbook(reports: Sequence[Report]) -> bytes:
+    amounts = _amounts(reports)
+
+    def shares(report: Report) -> Iterator[Row]:
+        for one in report.shares:
+            yield one.agent, len(one.bundle), one.capacity, *_filled(one, amounts, report.amount)
+
+    sheets = {
+        "Assignment": _rows(reports, ("item", "agent"), Report.copies),
+        "Agents": _rows(reports, ("agent", "items", "capacity", *amounts), shares),
+        "Waiting": _rows(reports, ("item", "copies missing", "why"), lambda report: report.waits),
+        "Summary": _rows(reports, ("summary",), lambda report: zip(report.summary())),
+    }
+    if not any(report.waits for report in reports):
+        del sheets["Waiting"]
+    out = io.BytesIO()
+    write_workbook(sheets, out)
+    return out.getvalue()
+
+
+_WRITERS = {
+    Format.TABLE: _as_table,
+    Format.CSV: _as_csv,
+    Format.JSON: _as_json,
+    Format.XLSX: _as_workbook,
+}
