@@ -3,14 +3,13 @@
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from tests.support.manual import GUIDES, ROOT, follow_guide
 from tests.support.processes import tool
 from tests.support.streams import arrivals, encoded, replayed
 
-ROOT = Path(__file__).parents[1]
 ALONE = {"PYTHONPATH": ""}
 
 
@@ -33,7 +32,7 @@ def git_url(source):
 
 
 @pytest.mark.parametrize("package", [wheel, git_url])
-def test_it_runs_replay_and_serve(package, embedded, on_kafka, tmp_path):
+def test_it_runs_replay_serve_and_the_guides(package, embedded, on_kafka, tmp_path):
     source, target = tmp_path / "source", tmp_path / "environment"
     shutil.copytree(ROOT / "streamfair", source / "streamfair")
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
@@ -53,3 +52,6 @@ def test_it_runs_replay_and_serve(package, embedded, on_kafka, tmp_path):
         service.send(events)
         site.assert_as_replayed(service, events)
         assert service.status("/page/app.js") == 200
+        for guide in GUIDES if site is embedded else ():
+            follow_guide(guide, service, tmp_path, programs=target / "bin", **ALONE)
+    assert {"tickets", "reviewers", "shards"} <= {folder.name for folder in tmp_path.iterdir()}

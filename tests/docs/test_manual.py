@@ -1,50 +1,22 @@
-"""The manual's examples work as printed. A block marked `output` is what the one before prints."""
+"""The manual's examples work as printed. `test_install` follows the guides."""
 
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from streamfair.engine import Code
 from tests.support.commands import every_command
+from tests.support.manual import GUIDES, ROOT, run_examples
 from tests.support.processes import tool
-from tests.support.service import environment
 
-ROOT = Path(__file__).parents[2]
-PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```output\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
-
-
-def run_examples(text, folder, shell_too):
-    """`sh` blocks that install things or start a service are not for here."""
-    settings = environment()
-    settings["PATH"] = f"{Path(sys.executable).parent}:{settings['PATH']}"
-    for language, code, output in BLOCK.findall(text):
-        shell = ["bash", "-e", "-o", "pipefail", "-c"]
-        if language == "console":
-            lines = code.splitlines(keepends=True)
-            command = [*shell, "".join(line[2:] for line in lines if line.startswith("$ "))]
-            output = "".join(line for line in lines if not line.startswith("$ "))
-        elif language == "json":
-            command = [*shell, f"streamfair replay - <<'END'\n{code}END"]
-        elif language == "python" or (language == "sh" and shell_too):
-            command = [sys.executable, "-c", code] if language == "python" else [*shell, code]
-        else:
-            continue
-        done = subprocess.run(
-            command, capture_output=True, text=True, cwd=folder, env=settings, timeout=120
-        )
-        assert done.returncode == 0, code + done.stderr
-        assert not output or done.stdout == output, code
+PAGES = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]}
 
 
 @pytest.mark.parametrize(
     "page",
     sorted(
         name
-        for name in PAGES.keys() - {"clients.md"}
+        for name in PAGES.keys() - {"clients.md", *(guide.name for guide in GUIDES)}
         if re.search("```(python|console|json)", PAGES[name].read_text())
     ),
 )
