@@ -21,7 +21,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# ONLY names some of the modules in tests/benchmarks, as in `make bench ONLY="replay restart"`.
+# About 10 minutes. ONLY names modules of tests/benchmarks, as in `ONLY="replay rota"`, or `all`.
 bench: $(VENV)/.installed-dev .venv-peers/.installed
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 

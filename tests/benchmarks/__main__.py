@@ -1,4 +1,4 @@
-"""`make bench`: every benchmark, or those that are named. docs/performance.md has the results."""
+"""`make bench`: the usual benchmarks, those that are named, or `all`. See docs/performance.md."""
 
 import compileall
 import importlib
@@ -6,25 +6,27 @@ import os
 import platform
 import sys
 
-ALL = [
-    "replay",
-    "kafka_throughput",
-    "kafka_latency",
-    "recompute",
-    "restart",
+USUAL = ["replay", "conference", "kafka_throughput", "kafka_latency", "restart", "recompute"]
+"""They cover the README's figures."""
+OTHERS = [
+    "agents",
+    "rota",
+    "memory",
     "state_bytes",
     "embedded",
     "page",
     "scaling",
     "steady_scaling",
-    "steady_worst",
 ]
+COUNTS = ["steady_moves", "steady_worst", "shards"]
+ALL = [*USUAL, *OTHERS, *COUNTS]
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(ALL):
+    chosen = ALL if sys.argv[1:] == ["all"] else sys.argv[1:] or USUAL
+    if unknown := set(chosen) - set(ALL):
         sys.exit(f"No benchmark {min(unknown)}; choose from: {' '.join(ALL)}")
     compileall.compile_dir("streamfair", quiet=1)  # as pip has done for the peers
     print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}")
-    for name in sys.argv[1:] or ALL:
+    for name in chosen:
         print(f"\n== {name}", flush=True)
         importlib.import_module(f"tests.benchmarks.{name}").main()

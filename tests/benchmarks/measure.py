@@ -3,6 +3,8 @@
 import gc
 import statistics
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 REPEATS = 3
@@ -24,6 +26,12 @@ def peak_mb(pid="self"):
     """A process's largest resident size. `getrusage` would count its parent's too."""
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def apart(work, *arguments):
+    """In a new process, so that its memory can be measured."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(work, *arguments).result()
 
 
 def median_of_each(trial, repeats=REPEATS):

@@ -5,15 +5,13 @@ process's peak resident size.
 """
 
 import json
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from random import Random
 
 from streamfair.analysis import generate
 from streamfair.engine import Engine
 from streamfair.engine.inventory import REMEMBERED_MAX
-from tests.benchmarks.measure import median_of_each, peak_mb, report, seconds
+from tests.benchmarks.measure import apart, median_of_each, peak_mb, report, seconds
 from tests.support.pools import opening
 
 ITEMS = 100_000
@@ -83,15 +81,10 @@ def _with_peak_mb(work, size):
     return work(size), peak_mb()
 
 
-def _apart(work, size):
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        return process.submit(_with_peak_mb, work, size).result()
-
-
 def tenfold(what, work, size):
     """Report the ratio of the times, and return the peak memory at each of the two sizes."""
     short, small_mb, long, large_mb = median_of_each(
-        lambda: _apart(work, size) + _apart(work, 10 * size)
+        lambda: apart(_with_peak_mb, work, size) + apart(_with_peak_mb, work, 10 * size)
     )
     detail = f"{size:,}: {short:.2f} s, {10 * size:,}: {long:.2f} s"
     report(f"steady, time for ten times the {what}", long / short, at_most=15, detail=detail)
