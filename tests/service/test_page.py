@@ -40,7 +40,7 @@ def test_it_shows_a_pool_live_and_ids_stay_text(site, page):
 
     expect(page.locator("#changes")).to_contain_text(f"=1+1: new → {MARKUP}")
     expect(page.locator("#name")).to_have_text(MARKUP)
-    expect(page.locator(".share")).to_have_text([f"{MARKUP}100.0%, 1 item", "bo0.0%, 0 items"])
+    expect(page.locator(".share")).to_have_text([f"{MARKUP}100.0%1 item", "bo0.0%0 items"])
     expect(page.locator("#rejects")).to_contain_text(MARKUP)
     assert page.locator("img").count() == 0
     assert page.evaluate(ORANGE_PIXELS, "envy") > 1000
@@ -81,7 +81,11 @@ def test_a_desk_shows_its_queue_its_agents_and_their_accounts(embedded, page):
 
     expect(page.locator("#facts")).to_contain_text("1 paused · 1 full · 3 open items · 2 waiting")
     expect(page.locator(".share")).to_have_text(
-        ["anafull30 of 15 due, 1/1 open", "bo0 of 15 due, 0/1 open", "cypaused0 of 0 due, 0/1 open"]
+        [
+            "anafull30 of 15 due1 of 1 open",
+            "bo0 of 15 due0 of 1 open",
+            "cypaused0 of 0 due0 of 1 open",
+        ]
     )
     expect(page.locator("#waiting li")).to_contain_text(
         [f"{MARKUP}/3priority 2cy is paused; ana and bo lack the skill {MARKUP}", "T2ana is full"]
