@@ -91,10 +91,10 @@ class Pool(Sender[Change | None]):
         return self._pool.owner(item)
 
     def explain(self, agent: str) -> dict[str, Any]:
-        return explain(self._pool, agent)
+        return explain(self._pool, str(agent))
 
     def explain_item(self, item: str) -> dict[str, Any]:
-        return explain_item(self._pool, item)
+        return explain_item(self._pool, str(item))
 
     def improve(self, moves: int, *, envy_only: bool = False) -> Change:
         change = super().improve(moves, envy_only=envy_only)

@@ -90,7 +90,7 @@ def _how_to_give_values(told: Told) -> Iterator[str]:
 
 def _share(told: Told) -> str:
     worth = f"To {told['agent']} that is worth {told['value']}"
-    if told["share"] is None:
+    if told["share"] is None or not 0 <= told["share"] <= 1:  # goods and chores offset each other
         return f"{worth}."
     whole = "all that it may hold" if told.get("restricted") else "all"
     share, even = _percent(told["share"]), _percent(told["fair_share"])

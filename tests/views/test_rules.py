@@ -3,10 +3,12 @@
 import json
 import unicodedata
 from itertools import permutations
+from pathlib import Path
 
 import pytest
 
 from streamfair import NotFound, Pool
+from streamfair.engine import Engine
 from streamfair.fairness import Share, envy_with_rules
 from streamfair.views import names
 from streamfair.views.explanation import explain, explain_item
@@ -106,17 +108,24 @@ def test_an_item_is_told_in_words():
     assert "envies" not in text(pool.explain("bo"))
 
 
-def test_an_agent_that_joined_again_without_values_is_told_so():
-    pool = Pool(["n1", "n2", "n3"])
-    for number in range(12):
-        pool.add(f"s{number}", {"n1": 1, "n2": 1, "n3": 1})
-    pool.leave("n1")
-    pool.join("n1")
-    told = pool.explain("n1")
-    assert told["values_nothing"]
-    assert all(words in text(told) for words in ("values nothing", "'update'", "'paused'"))
-    assert "envies nobody" not in text(told)
-    assert not pool.explain("n2")["values_nothing"]
+def test_an_agent_that_joined_again_without_values_is_told_so_until_it_has_some():
+    engine = Engine()
+    for event in (Path(__file__).parents[1] / "cases/rejoin.jsonl").read_bytes().splitlines():
+        pool, _ = engine.apply(event)
+    said = text(explain(pool, "n3"))
+    assert all(words in said for words in ("n3 values nothing", "'update'", "'merge'", "'paused'"))
+    assert "envies nobody" not in said
+
+    engine.apply(b'{"type":"update","item":"s0","values":{"n3":1},"merge":true}')
+
+    assert [explain(pool, node)["values_nothing"] for node in ("n2", "n3")] == [True, False]
+
+
+def test_a_share_is_not_told_where_goods_and_chores_make_it_negative():
+    pool = Pool(["ana", "bo"], rules={"chores": True})
+    pool.add("gift", 1, rules={"pinned": ["ana"]})
+    pool.add("dishes", -3, rules={"pinned": ["bo"]})
+    assert pool.explain("ana")["text"][1] == "To ana that is worth 1."
 
 
 def test_on_rota_an_agent_is_told_its_account():
