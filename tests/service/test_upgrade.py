@@ -10,10 +10,10 @@ import pytest
 
 from tests.service.test_instances import share_out
 from tests.support.processes import missing, tool
+from tests.support.release_1 import COMMIT
 from tests.support.service import run
 from tests.support.streams import chunks, mixed, replayed
 
-RELEASE_1 = "88416085a4ca10d401c65d8cf7c9680da6f9b3de"
 POOLS = 12
 
 
@@ -21,11 +21,11 @@ POOLS = 12
 def release_1(tmp_path):
     """How to run release 1: installed from the git history, beside today's libraries."""
     root, folder = Path(__file__).parents[2], tmp_path / "release-1"
-    if subprocess.run([tool("git"), "cat-file", "-e", RELEASE_1], cwd=root).returncode:
-        missing(f"commit {RELEASE_1} in the git history")
+    if subprocess.run([tool("git"), "cat-file", "-e", COMMIT], cwd=root).returncode:
+        missing(f"commit {COMMIT} in the git history")
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
     pip += ["--quiet", "--no-index", "--no-cache-dir"]
-    subprocess.run([*pip, "--target", folder, f"git+{root.as_uri()}@{RELEASE_1}"], check=True)
+    subprocess.run([*pip, "--target", folder, f"git+{root.as_uri()}@{COMMIT}"], check=True)
     return {"command": [folder / "bin/streamfair"], "env": {"PYTHONPATH": str(folder)}}
 
 
