@@ -62,6 +62,8 @@ def assign(
             run.improve(pool, min(moves, WHOLE_MAX), stages)
     if run.rejections and not any(pool.inventory.numbers for pool in run.pools):
         raise StreamfairError(f"nothing is assigned: {counted(run.rejections, 'event')} rejected")
+    if run.rejections and target.replaces(reading.from_file):
+        raise StreamfairError(f"{output} is left as it was, as the result lacks what was rejected")
     if not run.items_seen:
         raise BadInput(f"{source.name_of(file)} holds no items to assign")
     earlier = _seeded(events) if reading.from_file else None

@@ -123,7 +123,10 @@ class Report:
         return self.pool.terms.additive
 
     def _why(self, item: int) -> str:
-        return takers.why_waiting(self._board, item, takers.standings(self._board, item))
+        groups = takers.standings(self._board, item)
+        why = takers.why_waiting(self._board, item, groups)
+        too_few = groups and "full" not in groups and self._board.holders[item]
+        return f"{why}; every other agent holds a copy" if too_few else why
 
     def _loads(self) -> str:
         loads = [len(share.bundle) for share in self.shares]

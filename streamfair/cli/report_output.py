@@ -52,6 +52,9 @@ class Output:
             raise BadInput(f"end {path} with .xlsx, .csv, .json or .txt, or pass --format")
         self._form = chosen
 
+    def replaces(self, name: str | None) -> bool:
+        return self._path is not None and _is_same(self._path, name)
+
     def write(self, reports: Sequence[Report]) -> None:
         content = _WRITERS[self._form](reports)
         if self._path is None:
@@ -69,11 +72,15 @@ def _check_path(path: Path, inputs: Iterable[str | None]) -> None:
         if path.is_dir() or not path.parent.is_dir():
             cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
             raise BadInput(f"cannot write {path}: {cause}")
-        files = [Path(source.with_sheet(name)[0]) for name in inputs if name]
-        if path.is_file() and any(file.exists() and path.samefile(file) for file in files):
+        if any(_is_same(path, name) for name in inputs):
             raise BadInput(f"--output would overwrite the input {path}; name another file")
     except OSError as error:
         raise BadInput(f"cannot write {path}: {error.strerror}") from None
+
+
+def _is_same(path: Path, name: str | None) -> bool:
+    file = Path(source.with_sheet(name)[0]) if name else None
+    return file is not None and path.is_file() and file.exists() and path.samefile(file)
 
 
 def _save(path: Path, content: bytes) -> None:

@@ -36,10 +36,11 @@ def number_columns(
         if count > 1 or not sheet.header[at] or _ANNOTATION.fullmatch(folded(sheet.header[at]))
     ]
     kept = [at for at in columns if at not in wordy]
-    if not kept:
+    only_text = wordy and not live and all(at in texts for at in kept) and any(map(texts.get, kept))
+    if not kept or only_text:
         raise sheet.error(
             f"no column besides {sheet.names([key])[0]} holds numbers. Give words their values, "
-            "as in --words yes=2,no=0; or pass --columns value=none if all items count alike"
+            "as in --words yes=2,no=0; or, if all items count alike, pass --agents ana,bo"
         )
     sheet.leave_out(wordy, "for holding no numbers")
     return kept

@@ -11,7 +11,7 @@ ROLES = ("item", "agent", "value", "conflict", "pool", "wanted_by", *RULES)
 OUR_ITEM = ("item", "item id", "item_id")
 TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|gesamt|итого|合計|合计):?", re.I)
 
-_ITEMS = "item|paper|submission|manuscript|proposal|ticket|lead|case|task|job|shard|partition"
+_ITEMS = "item|paper|submission|manuscript|proposal|ticket|lead|case|task|job|chore|shard|partition"
 _BIDDERS = "agent|reviewer|bidder|referee"
 _PEOPLE = "e ?mail|user|member|pc member|person|student|worker"
 _HOLDERS = "owner|holder|assignee|assigned to|node|host|server"

@@ -154,6 +154,9 @@ class _Finder:
             return Form.SHARED
         if by_name:
             return Form.WIDE if any(map(self._holds_values, others)) else Form.LIST
+        numberless = self._sample > 1 and not any(map(self._holds_values, others))
+        if options.agents and numberless and any(map(self._holds_text, others)):
+            return Form.LIST
         only_items = not others or any(rule in self._found for rule in headings.RULES)
         return Form.LIST if only_items and all(map(self._holds_text, others)) else Form.WIDE
 
@@ -236,6 +239,11 @@ class _Finder:
     def _unknown(self) -> BadInput:
         sheet = self._sheet
         first = sheet.header if any(sheet.header) else sheet.peek(1)[0]
+        if len(first) == 1:
+            return sheet.error(
+                f"{quoted(first[0])} is neither a JSON event nor a header. "
+                "If this is a list of items, put the heading item above it"
+            )
         return sheet.error(
             f"{quoted((sheet.separator or ',').join(first))} is neither a JSON event nor a header "
             "that says which column is the item. Start with item,ana,bo or item,value or "

@@ -120,6 +120,12 @@ def test_a_rejected_row_is_named_and_the_rest_assigned(assign):
     assert done.err.endswith("without 1 rejected event\n")
 
 
+def test_a_result_that_lacks_a_row_does_not_replace_the_earlier_one(assign, tmp_path):
+    files = {"table": TABLE + "p4,n/a,1,1\n", "a.csv": "p4,bo\n"}
+    assert assign("table --from a.csv --output a.csv", **files).status == 1
+    assert (tmp_path / "a.csv").read_text() == "p4,bo\n"
+
+
 def test_every_form_tells_the_same(assign, tmp_path):
     call = "table --copies 2 --capacity 2"
     pairs = assign(call, table=TABLE).pairs

@@ -11,7 +11,8 @@ TABLE = "item,ana,bo,cy\nx,1,2,1\ny,2.5,3,2\nz,4,4,5\nw,9,7,8\n"
 
 def test_the_table_and_the_json_tell_the_same():
     table, as_json = (run("compare", "-", *more, stdin=TABLE) for more in ([], ["--json"]))
-    assert (table.returncode, table.stderr, as_json.returncode) == (0, "", 0)
+    assert (table.returncode, table.stderr.count("\n"), as_json.returncode) == (0, 1, 0)
+    assert "as a wide table" in table.stderr
     result = json.loads(as_json.stdout)
     rows = table.stdout.partition("\n\n")[0].splitlines()[1:]
     assert [(row.split()[0], int(row.split()[-5]), float(row.split()[-3])) for row in rows] == [

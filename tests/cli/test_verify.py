@@ -15,7 +15,8 @@ def test_a_table_and_a_log_as_windows_saves_it(tmp_path):
     table = saved(tmp_path, TABLE + "z;4\nw;abc\n")
     log = run("replay", table, "--agents", 2, "--allocator", "contiguous-ef1").stdout
     done = run("verify", table, saved(tmp_path, gzip.compress(log.encode("utf-16")), "log"))
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert "as a shared table" in done.stderr.splitlines()[-1]
     assert done.stdout.splitlines() == [
         "OK: 4 changes, 2 moves; EF1 in blocks by contiguous-ef1 (1 pool)",
         "Without a change: 1 repeat, 1 rejected event",
@@ -27,7 +28,7 @@ def test_a_violation_is_one_line_and_exit_1(tmp_path):
     log = run("replay", table, "--agents", "ana,bo").stdout
     done = run("verify", table, "-", stdin=log.replace('"to":"bo"', '"to":"ana"'))
     assert (done.returncode, done.stdout) == (1, "")
-    assert done.stderr == (
+    assert done.stderr.partition("\n")[2] == (  # after the line that says what was read
         "streamfair: pool 'default', seq 2 (standard input, line 3): "
         "not EF1: 'bo' envies 'ana' by 2.5 even with one item dropped\n"
     )

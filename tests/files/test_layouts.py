@@ -124,6 +124,15 @@ def test_a_first_row_with_no_number_is_neither_a_title_nor_a_header(tmp_path, ce
     assert (values(found)["x"], found.events[0]["agents"]) == ({**value, "bo": 2}, list(TEAM))
 
 
+def test_an_export_with_only_text_is_a_list_and_no_column_of_it_an_agent(tmp_path):
+    export = "ticket,subject,language\nx,Help,es\ny,Hello,\n"
+    assert read(tmp_path, export, agents=("a1", "a2")).events[1] == {"item": "x", "value": 1}
+    with pytest.raises(BadInput, match="pass --agents"):
+        read(tmp_path, export)
+    with pytest.raises(BadInput, match="put the heading item above it"):
+        read(tmp_path, "dishes\nlaundry\n", agents=TEAM)
+
+
 def test_totals_under_the_agents_of_a_long_table_are_no_agent(tmp_path):
     assert read(tmp_path, "bidder,paper,bid\nana,x,1\nbo,x,2\nTotal,,3\n").events[1:] == PAIRS
 
