@@ -1,5 +1,6 @@
 """`streamfair replay`: the engine with no service around it."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -37,6 +38,7 @@ def replay(
 
     Example: streamfair replay bids.csv --allocator layers > changes.jsonl
     """
+    gc.set_threshold(50_000, 20, 100)  # items stay, and form no cycles
     if file is not None:
         rejections = _of_file(file, replace(reading, allocator=allocator), max_items, max_pools)
     elif cluster is not None:

@@ -1,6 +1,7 @@
 """What an event says that its item is worth, in the units and the seats of one pool."""
 
-from collections.abc import Mapping, Sequence
+from array import array
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import repeat
@@ -8,14 +9,14 @@ from operator import itemgetter
 from typing import Any
 
 from streamfair.board import Details, Row, rows
-from streamfair.board.rows import DENSE_FROM, NO_DETAILS, UNNAMED, Dense
+from streamfair.board.rows import DENSE_FROM, NO_DETAILS, SIGN_BYTES, UNNAMED, Dense
 from streamfair.engine import fit
 from streamfair.engine.events import Imprecise, identifiers, parse_exactly, written_number
 from streamfair.engine.inventory import Inventory
 from streamfair.engine.numbers import Scale
 from streamfair.engine.rejections import Code, Rejected
 from streamfair.engine.terms import Terms
-from streamfair.engine.typed import Offer
+from streamfair.engine.typed import Offer, Scored
 
 Worth = tuple[Row, int, Details]
 """A row, its plain value, and the rest."""
@@ -33,11 +34,21 @@ class Pricer:
         self._additive, self._sized = terms.additive, terms.keeps_accounts
         self._chores = board.rules.chores or terms.traits.values == "mixed"
         self._narrow = terms.traits.values in ("identical", "restricted")
-        self._everyones_count = -1
-        """How many values an event has that may name every seat in one go."""
-        if len(board.seats) == len(board.agents) > 1:
-            self._everyone, self._everyones_count = itemgetter(*board.agents), len(board.agents)
-        self._round = scale.row if len(board.agents) < _LONG_ROW else lambda numbers: None
+        self._everyone: Callable[[Any], Sequence[Any]] = itemgetter(*board.agents or [None])
+        usual = len(board.seats) == len(board.agents) > 1 and self._additive and not self._narrow
+        self._usual_width = len(board.agents) if usual else -1
+
+    def usual_row(self, event: Scored) -> "Row | None":
+        """The short way, for a number of 0 or more from every agent. Else None."""
+        if len(event.values) != self._usual_width:
+            return None
+        try:
+            numbers = self._everyone(event.values)
+        except KeyError:
+            return None
+        row: Dense | None = self._scale.row(numbers) if self._usual_width < _LONG_ROW else None
+        row = row or self._rounded(numbers, self._board.agents, event)
+        return row if type(row) is array and row.tobytes()[SIGN_BYTES].isascii() else None
 
     def worth(self, offer: Offer) -> Worth:
         """Raises `Rejected` for an offer that the pool does not take."""
@@ -146,13 +157,6 @@ class Pricer:
             return tuple(sorted(set(identifiers(parse_exactly(offer.source)["tags"], "tags"))))
 
     def _row(self, values: dict[str, Any], offer: Offer) -> Row:
-        if len(values) == self._everyones_count:
-            try:
-                numbers = self._everyone(values)
-            except KeyError:
-                pass
-            else:
-                return self._round(numbers) or self._rounded(numbers, self._board.agents, offer)
         agents, seats = self._board.agents, self._board.seats
         if not values.keys() <= seats.keys():
             self._inventory.check_named(values)
@@ -165,7 +169,9 @@ class Pricer:
     def _units(self, values: Mapping[str, Any], offer: Offer) -> Dense:
         return self._rounded(list(values.values()), list(values), offer)
 
-    def _rounded(self, numbers: Sequence[Any], names: Sequence[Any], offer: Offer) -> Dense:
+    def _rounded(
+        self, numbers: Sequence[Any], names: Sequence[Any], offer: Offer | Scored
+    ) -> Dense:
         scale = self._scale
         if len(numbers) >= _LONG_ROW and (found := scale.long_row(numbers)):
             long_row, doubtful = found
@@ -181,7 +187,9 @@ class Pricer:
                 doubtful.append(at)
         return rows.packed(list(self._mended(units, doubtful, names, offer)))
 
-    def _mended(self, row: Dense, doubtful: list[int], names: Sequence[Any], offer: Offer) -> Dense:
+    def _mended(
+        self, row: Dense, doubtful: list[int], names: Sequence[Any], offer: Offer | Scored
+    ) -> Dense:
         """Round these few from their digits. The event is parsed again only if they are many."""
         written: list[Decimal | None] = [None]
         if len(doubtful) <= _LOOK_UPS_MAX:

@@ -14,14 +14,14 @@ from orjson import dumps
 from streamfair.allocators import NOBODY
 from streamfair.allocators.boards import BoardAllocator, Envy
 from streamfair.allocators.registry import ALLOCATORS, Allocators
-from streamfair.board import Board, PoolRules
+from streamfair.board import Board, Details, PoolRules, Row
 from streamfair.board.rows import NO_DETAILS
 from streamfair.engine import changes, fit, footprint, items, outcome, roster
 from streamfair.engine.changes import Change, Transfer
 from streamfair.engine.encoding import to_json
 from streamfair.engine.inventory import WIDE, Inventory, Member
 from streamfair.engine.numbers import WEIGHT_SCALE, Scale
-from streamfair.engine.offers import Pricer, Worth
+from streamfair.engine.offers import Pricer
 from streamfair.engine.recorded import Recorded
 from streamfair.engine.rejections import Code, Rejected
 from streamfair.engine.steps import Repeat, Step
@@ -37,6 +37,7 @@ from streamfair.engine.typed import (
     Leave,
     Removal,
     Reweigh,
+    Scored,
     Typed,
 )
 
@@ -44,7 +45,7 @@ Room = Callable[["Pool | None", int], None]
 """Asked before a pool, or None for a new one, grows by so many bytes at most. It may raise."""
 
 _PLACEMENT = (
-    b'{"v":1,"pool":%b,"seq":%d,"cause":"item","item":%b,%b'
+    b'{"v":1,"pool":POOL,"seq":%d,"cause":"item","item":%b,'
     b'"changes":[{"item":%b,"from":null,"to":%b}]}'
 )
 
@@ -83,7 +84,7 @@ class Pool:
         self.allocator: BoardAllocator | None = None
         """None until it is needed, and after anything that it cannot follow."""
         self._allocators = allocators
-        self._name_json = to_json(name)
+        self._placement = _PLACEMENT.replace(b"POOL", to_json(name).replace(b"%", b"%%"))
         self._adopt(inventory or _founded(terms))
 
     def opening(self) -> list[bytes]:
@@ -100,27 +101,18 @@ class Pool:
 
     def apply(self, event: Typed, recorded: Recorded | None = None) -> list[bytes]:
         """Return the records of the event's change: none for a repeat."""
-        if type(event) is not Arrival:
-            return self._apply_other(event, recorded)
-        inventory, name = self.inventory, event.item
-        if (name in inventory.numbers or name in inventory.removed) and (
-            repeat := items.repeat(self.terms, inventory, self._pricer, event)
-        ):
-            return self._repeat(repeat)
-        worth = self._pricer.worth(event)
-        if not inventory.members and not self.terms.may_be_deserted:
-            raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
-        if len(inventory.numbers) >= self.items_max:
-            raise Rejected(
-                Code.LIMIT_EXCEEDED, f"the pool holds {self.items_max:,} items; raise --max-items"
-            )
-        if event.rules is None and event.wanted_by is None and event.cause == "item":
-            records = self._place(event, worth, recorded)
-        else:
-            records = self._take(items.arrive(self.terms, inventory, event, worth), event, recorded)
-        if type(worth[0]) is dict and len(inventory.members) > WIDE and not inventory.inherited:
-            inventory.format = 2  # format 1 would store a value for every agent
-        return records
+        if type(event) is Scored:
+            name, numbers = event.item, self.inventory.numbers
+            new = name not in numbers and name not in self.inventory.removed
+            if new and len(numbers) < self.items_max and (row := self._pricer.usual_row(event)):
+                return self._place(event, row, 0, NO_DETAILS, recorded)
+            return self._arrive(event.in_full(), recorded)
+        if isinstance(event, Arrival):
+            return self._arrive(event, recorded)
+        if isinstance(event, Close):
+            return self._close()
+        step = self._check(event)
+        return self._repeat(step) if isinstance(step, Repeat) else self._take(step, event, recorded)
 
     def follow(self, event: Typed, change: Callable[[], Change]) -> list[bytes]:
         """Like `apply`, but as a published change decided, whether or not that kept the rules.
@@ -205,16 +197,36 @@ class Pool:
         self.hint = repeat.hint
         return []
 
-    def _apply_other(self, event: Typed, recorded: Recorded | None) -> list[bytes]:
-        if isinstance(event, Close):
-            return self._close()
-        step = self._check(event)
-        return self._repeat(step) if isinstance(step, Repeat) else self._take(step, event, recorded)
+    def _arrive(self, event: Arrival, recorded: Recorded | None) -> list[bytes]:
+        inventory, name = self.inventory, event.item
+        known = name in inventory.numbers or name in inventory.removed
+        if known and (repeat := items.repeat(self.terms, inventory, self._pricer, event)):
+            return self._repeat(repeat)
+        worth = self._pricer.worth(event)
+        if not inventory.members and not self.terms.may_be_deserted:
+            raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
+        if len(inventory.numbers) >= self.items_max:
+            raise Rejected(
+                Code.LIMIT_EXCEEDED, f"the pool holds {self.items_max:,} items; raise --max-items"
+            )
+        if event.rules is None and event.wanted_by is None and event.cause == "item":
+            records = self._place(event, *worth, recorded)
+        else:
+            records = self._take(items.arrive(self.terms, inventory, event, worth), event, recorded)
+        if type(worth[0]) is dict and len(inventory.members) > WIDE and not inventory.inherited:
+            inventory.format = 2  # format 1 would store a value for every agent
+        return records
 
-    def _place(self, event: Arrival, worth: Worth, recorded: Recorded | None) -> list[bytes]:
-        """`_take` for the usual item, which has no rules, and as a rule simply finds a taker."""
+    def _place(
+        self,
+        event: Scored | Arrival,
+        row: Row,
+        plain: int,
+        details: Details,
+        recorded: Recorded | None,
+    ) -> list[bytes]:
+        """`_take` for an item without rules, which as a rule simply finds a taker."""
         inventory, board, name = self.inventory, self.board, event.item
-        row, plain, details = worth
         if self.room:
             self.room(self, footprint.of_item(board, len(event.source), len(row)))
         allocator = recorded or self.allocator or self.ready()
@@ -235,9 +247,9 @@ class Pool:
             return self._publish({"cause": "item", "item": name}, item, allocator)
         board.place(item, taker)
         self.seq, self.unfair = self.seq + 1, None
-        why = b'"why":%b,' % dumps(allocator.why) if board.accounts else b""
         quoted, to = dumps(name), dumps(board.agents[taker])
-        return [_PLACEMENT % (self._name_json, self.seq, quoted, why, quoted, to)]
+        about = b'%b,"why":%b' % (quoted, dumps(allocator.why)) if board.accounts else quoted
+        return [self._placement % (self.seq, about, quoted, to)]
 
     def _take(self, step: Step, event: Typed, recorded: Recorded | None) -> list[bytes]:
         inventory, board = self.inventory, self.board

@@ -26,17 +26,21 @@ from streamfair.engine.typed import (
     Leave,
     Removal,
     Reweigh,
+    Scored,
     Typed,
 )
 
 _WORTH = ("value", "values", "wanted_by")
+_BEYOND_VALUES = frozenset(["value", "wanted_by", "tags", "rules"])
 
 
 def read(event: Event, source: bytes, with_rules: bool = True) -> Typed:
     """Any event but `open`. Without `with_rules` it means what it did in format version 1."""
     kind = event.get("type")
     try:
-        if kind is None or kind == "item":
+        if kind == "item" or kind is None:
+            if type(values := event.get("values")) is dict and _BEYOND_VALUES.isdisjoint(event):
+                return Scored(identifier(event.get("item"), "item"), values, source)
             return _arrival(event, source, with_rules)
         check_type(kind)
         return _READERS[kind](event, source, with_rules)

@@ -35,6 +35,19 @@ class Arrival(Offer):
 
 
 @dataclass(slots=True)
+class Scored:
+    """An `item` with `values` and no more. Most events are, so it is kept small."""
+
+    item: str
+    values: dict[str, Any]
+    source: bytes
+    cause = "item"
+
+    def in_full(self) -> Arrival:
+        return Arrival("item", self.item, self.values, None, None, None, None, self.source)
+
+
+@dataclass(slots=True)
 class ItemUpdate(Offer):
     merge: bool = False
 
@@ -87,4 +100,6 @@ class Close:
     cause = "close"
 
 
-Typed = Arrival | ItemUpdate | Removal | Join | Leave | AgentUpdate | Reweigh | Improve | Close
+Typed = (
+    Scored | Arrival | ItemUpdate | Removal | Join | Leave | AgentUpdate | Reweigh | Improve | Close
+)

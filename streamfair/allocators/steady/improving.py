@@ -13,19 +13,18 @@ from streamfair.allocators.steady.scatter import scatter
 
 WORK_MAX = 100_000_000
 """A unit takes about a microsecond."""
-_SMALL_POOL_WORK = 3_000_000
-_WORTH_A_PASS = 2000
-"""Beyond a small pool's work, a pass that gains less than one part in so many is the last."""
+_WORK_A_PERCENT = 40_000_000
+"""A pass that gains less than a hundredth of the total for so much work is the last."""
 
 
 def raise_value(draft: Draft, seq: int) -> bool:
     """Whether anything moved. `seq` says where to begin, if the pool is too large to see whole."""
     improver, own, moves = _Improver(draft), draft.ledger.standings.own, draft.moves_left
     while improver.can_go_on():
-        before = sum(own)
+        total, work = sum(own), improver.prospects.work
         improver.make_pass(seq := seq + 1)
-        large = improver.prospects.work > _SMALL_POOL_WORK
-        if (sum(own) - before) * _WORTH_A_PASS <= (abs(before) if large else 0):
+        gain, spent = sum(own) - total, improver.prospects.work - work
+        if 100 * gain * _WORK_A_PERCENT <= abs(total) * spent:
             break
     return draft.moves_left < moves
 

@@ -2,10 +2,10 @@
 
 Nearly every item is then nobody's best in it, and leaves every claim below what is owned. With all
 viewers' numbers side by side in one integer, two subtractions prove both. Each viewer has 64 bits,
-of which the top one is set: it stays set unless more is taken away than there was.
+of which the top one is set: it stays set unless more is taken away than there was. It needs a
+little-endian machine.
 """
 
-import sys
 from array import array
 from collections.abc import Iterable
 
@@ -21,7 +21,7 @@ class Headroom:
 
     def takes(self, goods: "array[int]") -> bool:
         """Add an item to the rests, if it fits."""
-        values = int.from_bytes(goods, sys.byteorder)
+        values = int.from_bytes(goods, "little")
         left = self._left - values
         if left & (self._bests - values) & self._top_bits != self._top_bits:
             return False
@@ -29,9 +29,9 @@ class Headroom:
         return True
 
     def taken(self) -> "array[int]":
-        return array("q", (self._gaps - self._left).to_bytes(self._bytes, sys.byteorder))
+        return array("q", (self._gaps - self._left).to_bytes(self._bytes, "little"))
 
 
 def _packed(numbers: Iterable[int]) -> int:
     lanes = array("Q", [_TOP_BIT + max(0, min(number, _TOP_BIT - 1)) for number in numbers])
-    return int.from_bytes(lanes, sys.byteorder)
+    return int.from_bytes(lanes, "little")

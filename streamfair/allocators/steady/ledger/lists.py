@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Iterable, Sequence
 from itertools import compress, count
 from operator import add, gt, sub, truediv
+from sys import byteorder
 
 from streamfair.allocators.steady.ledger.headroom import Headroom
 from streamfair.allocators.steady.ledger.layout import first_in_turn, in_order
@@ -42,8 +43,7 @@ class Lists:
 
     def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
         if holder in self._headroom:
-            whole = type(row) is array and len(row) == len(self._own)
-            if whole and self._headroom[holder].takes(row):  # type: ignore[arg-type]
+            if type(row) is array and self._headroom[holder].takes(row):
                 self.risen = ()
                 return None
             self._catch_up([holder])
@@ -132,7 +132,7 @@ class Lists:
         ]
 
     def _measure_headroom(self, holder: int) -> None:
-        if not self._board.rules.chores:
+        if not self._board.rules.chores and byteorder == "little":
             weights, active = self._weights, self._standings.active
             gaps = (
                 own * weights[holder] // weights[at] - rest
