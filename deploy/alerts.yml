@@ -12,6 +12,10 @@ groups:
         for: 5m
         labels: { severity: page }
         annotations: { summary: "An instance is not ready. /readyz says what it waits for." }
+      - alert: StreamfairCannotCommit
+        expr: streamfair_stalled_seconds > 60
+        labels: { severity: page }
+        annotations: { summary: "A partition cannot commit. /readyz says why." }
       - alert: StreamfairStalled
         expr: >-
           sum by (instance) (streamfair_lag_events) > 0

@@ -35,6 +35,13 @@ tests:
       - { eval_time: 30m, expr: *firing, exp_samples: [{ labels: '{alertname="StreamfairMemoryFilling"}', value: 1 }] }
       - { eval_time: 40m, expr: *firing, exp_samples: [{ labels: '{alertname="StreamfairOutOfMemory"}', value: 1 }] }
       - { eval_time: 58m, expr: *firing }
+  - name: a short stall, and a long one
+    interval: 1m
+    input_series:
+      - { series: 'streamfair_stalled_seconds{partition="0"}', values: 0 20 0 30 90 0 }
+    promql_expr_test:
+      - { eval_time: 1m, expr: *firing }
+      - { eval_time: 4m, expr: *firing, exp_samples: [{ labels: '{alertname="StreamfairCannotCommit"}', value: 1 }] }
   - name: the broker lost the session while the service was down
     interval: 1m
     input_series:

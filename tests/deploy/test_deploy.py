@@ -89,7 +89,9 @@ def test_the_sample_producer_and_the_probes_work_against_a_real_service(on_kafka
 
 
 def test_the_alerts_parse_and_use_metrics_that_the_service_has(embedded):
-    metrics = embedded.serve().get("/metrics").body.decode()
+    service = embedded.serve()
+    service.wait(lambda: b"stalled_seconds{" in service.get("/metrics").body, "the first check")
+    metrics = service.get("/metrics").body.decode()
     count = (ROOT / "deploy/alerts.yml").read_text().count("- alert:")
     assert f"{count} rules found" in passes(tool("promtool"), "check", "rules", "deploy/alerts.yml")
     passes(tool("promtool"), "check", "metrics", input=metrics)

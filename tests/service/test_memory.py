@@ -1,6 +1,7 @@
 """The service under a real cap on its memory."""
 
 import sys
+from contextlib import closing
 from itertools import islice
 
 import pytest
@@ -45,9 +46,16 @@ def test_a_flood_is_refused_the_other_pools_go_on_and_it_starts_again(site):
     assert "MemoryError" not in service.output
 
 
-def test_the_option_sets_the_budget(embedded):
-    service = embedded.serve("--memory-mb", 512)
-    assert service.metric("streamfair_memory_budget_bytes") == 288 << 20
+def test_the_option_sets_the_budget_and_the_room_for_bodies(embedded):
+    service = embedded.serve("--memory-mb", 256)
+    assert service.metric("streamfair_memory_budget_bytes") == 64 << 20
+
+    start = b" " * (17 << 20)
+    length = {"Content-Length": str(len(start) + 2)}
+    with closing(service.connect("POST", "/events", start, length)) as large:
+        service.wait(lambda: service.post([{}]).status == 429, "the room to be taken")
+        large.send(b"{}")
+        assert large.getresponse().status == 202
 
 
 @on_linux

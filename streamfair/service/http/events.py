@@ -15,7 +15,7 @@ from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, json_resp
 
 BODY_BYTES_MAX = 32 << 20
 BODIES_BYTES_MAX = 128 << 20
-"""For all the requests under way together. With little memory it is less, unless there is one."""
+"""For all the requests under way together."""
 LINES_MAX = 500_000
 """So many always fit `BODIES_BYTES_MAX`, with a body of any size that is allowed."""
 REQUEST_COST_BYTES = 16 << 10
@@ -36,7 +36,8 @@ async def post(request: web.Request) -> web.Response:
         context.body_bytes += size
         if held > BODIES_BYTES_MAX:
             raise _too_large(f"the body has too many lines; send at most {LINES_MAX:,} at a time")
-        if context.body_bytes > max(held, min(BODIES_BYTES_MAX, context.memory_limit // 16)):
+        others = context.body_bytes - held
+        if context.body_bytes > BODIES_BYTES_MAX or others > context.memory_limit // 16:
             raise Overloaded("too many events are being stored at once")
 
     try:
