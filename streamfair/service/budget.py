@@ -128,7 +128,8 @@ class _Charge:
     size: int = 0
     seq: int = -1
     """The pool's, when it was weighed."""
-    closed: bool = False
+    closed: int = 0
+    """The size again, if it was closed then."""
 
 
 class Account:
@@ -146,8 +147,8 @@ class Account:
         """Charged for this batch's new pools, until they are weighed."""
         self._ceiling = 0
         """Up to here it may grow without a look at the other accounts."""
-        self._blind = 0
-        """What it has taken while another partition's size was unknown."""
+        self._blind_ceiling: int | None = None
+        """How far it may grow while another partition's size is unknown."""
         self._weigh_at = 0.0
         self._known = threading.Event()
         self._awaited_until = monotonic() + RESTORE_PATIENCE_SECONDS
@@ -170,9 +171,9 @@ class Account:
         """Charge what a restore has brought, however much that is."""
         self._store = store
         for pool in pools:
-            self._charges[pool.name] = _Charge(self._size_of(pool), pool.seq, pool.closed)
+            self._charges[pool.name] = self._measure(pool)
         charges = self._charges.values()
-        self._closed_size = sum(charge.size for charge in charges if charge.closed)
+        self._closed_size = sum(charge.closed for charge in charges)
         self._promised = self._opening = self._ceiling = 0
         self.used = sum(charge.size for charge in charges)
         self._known.set()
@@ -205,21 +206,22 @@ class Account:
     def weigh(self, pool: Pool) -> None:
         if pool.closed:
             self.budget.discard(self._charge(pool.name).size)
-        self._replace(pool.name, _Charge(self._size_of(pool), pool.seq, pool.closed))
+        self._replace(pool.name, self._measure(pool))
 
     def forget(self, name: str) -> None:
         self._replace(name, _Charge())
         del self._charges[name]
 
-    def _size_of(self, pool: Pool) -> int:
+    def _measure(self, pool: Pool) -> _Charge:
         """A footprint allows for a journal in proportion, but a small pool's can be far longer."""
         stored = self._store.pools.get(pool.name) if self._store else None
-        return pool.footprint + (2 * min(stored.journal_bytes, JOURNAL_BYTES_MIN) if stored else 0)
+        size = pool.footprint + (2 * min(stored.journal_bytes, JOURNAL_BYTES_MIN) if stored else 0)
+        return _Charge(size, pool.seq, size if pool.closed else 0)
 
     def _replace(self, name: str, new: _Charge) -> None:
         old, self._charges[name] = self._charge(name), new
         self._changed.pop(name, None)
-        self._closed_size += new.size * new.closed - old.size * old.closed
+        self._closed_size += new.closed - old.closed
         self.used += new.size - old.size
 
     def _charge(self, name: str) -> _Charge:
@@ -232,12 +234,15 @@ class Account:
                 raise Undetermined
             self.refusals += 1
             raise budget.refusal()
-        other = budget.restoring()
-        if other and self._blind + size > budget.size // 64 // budget.homes:
-            other._known.wait(LOOK_SECONDS)
-            raise Undetermined
-        self._blind = self._blind + size if other else 0
-        self._ceiling = self.used + (0 if other or budget.tight else budget.size // 256)
+        if other := budget.restoring():
+            allowance = budget.size // 16 // budget.homes
+            self._blind_ceiling = self._blind_ceiling or self.used + allowance
+            if self.used + size > self._blind_ceiling:
+                other._known.wait(LOOK_SECONDS)
+                raise Undetermined
+        else:
+            self._blind_ceiling = None
+            self._ceiling = self.used + (0 if budget.tight else budget.size // 256)
 
     def _fits_when_weighed(self, pool: Pool | None, size: int) -> bool:
         if pool and pool.seq != self._charge(pool.name).seq:

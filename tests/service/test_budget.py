@@ -140,6 +140,10 @@ def test_closed_pools_do_not_fill_it(stack):
     partition = Partition(stack).restore()
     for event in islice(empty_pools(100), 150):
         assert partition.send(event, {"type": "close", "pool": event["pool"]}) == []
+    assert (
+        partition.send(opening("p149", 2), item("p149", "a"), {"type": "close", "pool": "p149"})
+        == []
+    )
     assert "p149" in partition.shard.engine.closed
     assert "p0" not in partition.restore().shard.engine.closed
 
@@ -165,7 +169,7 @@ def test_partitions_share_it_and_one_that_goes_gives_its_part_back(stack):
 
 
 def test_growth_waits_for_a_partition_whose_size_is_not_known_yet(stack):
-    budget, events = Budget(LIMIT), list(islice(empty_pools(2), 10))
+    budget, events = Budget(LIMIT), list(islice(empty_pools(2), 20))
     one, other = Partition(stack, budget, 0, 2).restore(), Partition(stack, budget, 1, 2)
 
     commit = one.commit(events)
