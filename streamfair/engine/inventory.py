@@ -15,7 +15,8 @@ from streamfair.engine.rejections import Code, Rejected, near_miss, quoted
 REMEMBERED_MAX = 100_000
 """How many removed items, and how many agents that left, a pool remembers."""
 WIDE = 64
-"""With more agents than this, a pool stores only the values that were named."""
+"""With more agents than this, a pool in format 2 remembers only the values that were named."""
+_CELLS_IN_FORMAT_1_MAX = 1_000_000
 
 Print = tuple[tuple[str, ...], str]
 """An item as it came: its witnesses, and the digest of their values and of its other content.
@@ -64,6 +65,12 @@ class Inventory:
     def ignored_rules(self) -> bool:
         """Whether an event that comes again may have rules that did not count the first time."""
         return self.inherited and self.format == 1
+
+    def note_sparse_item(self) -> None:
+        """Format 1 stores a value for every agent. Leave it once that comes to much."""
+        agents, items = len(self.members), len(self.ids) + len(self.removed)
+        if agents > WIDE and agents * items > _CELLS_IN_FORMAT_1_MAX and not self.inherited:
+            self.format = 2
 
     def check_named(self, agents: Iterable[str]) -> None:
         """Reject an agent that is not in the pool and has not left it either."""

@@ -19,7 +19,7 @@ from streamfair.board.rows import NO_DETAILS
 from streamfair.engine import changes, fit, footprint, items, outcome, roster
 from streamfair.engine.changes import Change, Transfer
 from streamfair.engine.encoding import to_json
-from streamfair.engine.inventory import WIDE, Inventory, Member
+from streamfair.engine.inventory import Inventory, Member
 from streamfair.engine.numbers import WEIGHT_SCALE, Scale
 from streamfair.engine.offers import Pricer
 from streamfair.engine.recorded import Recorded
@@ -213,8 +213,8 @@ class Pool:
             records = self._place(event, *worth, recorded)
         else:
             records = self._take(items.arrive(self.terms, inventory, event, worth), event, recorded)
-        if type(worth[0]) is dict and len(inventory.members) > WIDE and not inventory.inherited:
-            inventory.format = 2  # format 1 would store a value for every agent
+        if type(worth[0]) is dict and inventory.format == 1:
+            inventory.note_sparse_item()
         return records
 
     def _place(

@@ -180,3 +180,19 @@ def test_the_short_way_is_held_to_the_rules_too(pool, monkeypatch):
     pool.send(agent(capacity=0))
     monkeypatch.setattr(Steady, "place", lambda self, new: BO)
     assert "full, paused" in str(rejection(pool, {"item": "new", "value": 1}))
+
+
+def test_a_pool_stays_in_format_1_until_it_needs_more():
+    def stored_format():
+        return json.loads(next(snapshot.dump(pool.pool)))["format"]
+
+    pool = Watched(2000)
+    for number in range(500):
+        pool.send({"item": number, "values": {f"a{number + 1}": 1}})
+    assert stored_format() == 1
+    pool.send({"item": "one more", "values": {"a1": 1}})
+    assert stored_format() == 2
+    assert sum(map(len, snapshot.dump(pool.pool))) < 200_000
+    pool = Watched(2)
+    pool.send(item(priority=1))
+    assert stored_format() == 2

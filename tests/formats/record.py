@@ -32,7 +32,8 @@ def streams():
     for kind in ("desk", "conference"):
         yield list(generate.events(kind, 15, 8, pool=kind))
     sparse = [{"item": n, "values": {f"a{n}": 0.5, f"a{2 * n}": n}} for n in range(1, 7)]
-    wide = [{**opening, "agents": [f"a{n}" for n in range(70)]}, *sparse[:3]]
+    many = {"agents": [f"a{n}" for n in range(70)], "rules": {"capacity": 5}}
+    wide = [{**opening, **many}, *sparse[:3]]
     wide += [{"type": "remove", "item": 1}, {"type": "leave", "agent": "a2"}, *sparse[3:]]
     yield [{**event, "pool": "wide"} for event in wide]
     ruled = [
