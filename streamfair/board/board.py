@@ -148,7 +148,9 @@ class Board:
             return sorted(free)
         if rules and rules.only is not None and len(rules.only) < len(free):
             free = free.intersection(map(self.seats.get, rules.only))
-        return [agent for agent in sorted(free) if self.may_take(item, agent)]
+        allows, names, own = (rules or NO_RULES).allows, self.agents, self.agent_rules
+        others = sorted(free.difference(self.holders[item] or ()))
+        return [agent for agent in others if allows(names[agent], own[agent].skills)]
 
     def may_move(self, item: int, holder: int) -> bool:
         """Whether an allocator may take this copy. `pinned: true` binds once its turn is over."""

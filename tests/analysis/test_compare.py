@@ -6,6 +6,9 @@ import pytest
 
 from streamfair.analysis import compare as trials
 from streamfair.analysis import generate, results
+from streamfair.engine import Engine, Rejected
+from tests.analysis.wild import wild
+from tests.support.audits import audit, log_of
 from tests.support.pools import Watched, item_events, opening
 
 
@@ -80,3 +83,36 @@ def test_an_allocator_over_budget_is_stopped_and_shown_as_unfinished(monkeypatch
     assert f"{entry['moves']}+" in table[1]
     assert table[-1] == "  round-robin: after 20 of 51 events"
     assert progress[-1] == ("round-robin", 19, 51)
+
+
+def test_a_desk_gets_the_baselines_and_they_drift():
+    events = list(generate.events("desk", 300, 6))
+    found = {outcome.allocator: outcome for outcome in results.ranked(compared(events))}
+    assert list(found) == ["rota", "turns", "fewest-open", "steady"]
+    assert [bool(outcome.moves) for outcome in found.values()] == [False, False, False, True]
+    rota, *others = (outcome.furthest_from_due for outcome in found.values())
+    assert rota == audit(events, log_of(events)).furthest_from_due < min(others) / 2
+
+
+def test_the_fewest_open_floods_a_newcomer_and_turns_ignore_sizes():
+    events = [opening(2), *({"item": at, "value": 1 + 9 * (at % 2)} for at in range(20))]
+    events += [
+        {"type": "join", "agent": "new"},
+        *({"item": f"n{at}", "value": 1} for at in range(9)),
+    ]
+    found = {outcome.allocator: outcome for outcome in compared(events).outcomes}
+    assert (found["fewest-open"].longest_run, found["turns"].longest_run) == (9, 1)
+    assert found["turns"].furthest_from_due > 4 > 1 > found["rota"].furthest_from_due
+
+
+def test_no_pool_can_be_opened_with_a_baseline():
+    with pytest.raises(Rejected, match="unknown allocator 'turns'"):
+        Engine().apply(json.dumps(opening(2, "turns")).encode())
+
+
+@pytest.mark.parametrize("allocator", ["rota", "steady"])
+def test_a_stream_of_every_event_and_rule_can_be_compared(allocator):
+    for seed in range(5):
+        outcomes = compared(wild(seed, allocator), allocator, "turns").outcomes
+        assert outcomes[0].status == "finished"
+        assert outcomes[0].furthest_from_due is not None

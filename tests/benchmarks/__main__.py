@@ -17,6 +17,7 @@ OTHERS = [
     "page",
     "scaling",
     "steady_scaling",
+    "rota",
 ]
 COUNTS = ["steady_moves", "steady_worst", "shards"]
 ALL = [*USUAL, *OTHERS, *COUNTS]

@@ -81,13 +81,13 @@ def _with_peak_mb(work, size):
     return work(size), peak_mb()
 
 
-def tenfold(what, work, size):
+def tenfold(what, work, size, allocator="steady"):
     """Report the ratio of the times, and return the peak memory at each of the two sizes."""
     short, small_mb, long, large_mb = median_of_each(
         lambda: apart(_with_peak_mb, work, size) + apart(_with_peak_mb, work, 10 * size)
     )
     detail = f"{size:,}: {short:.2f} s, {10 * size:,}: {long:.2f} s"
-    report(f"steady, time for ten times the {what}", long / short, at_most=15, detail=detail)
+    report(f"{allocator}, time for ten times the {what}", long / short, at_most=15, detail=detail)
     return small_mb, large_mb
 
 

@@ -153,7 +153,7 @@ class Reader:
     def _set_values(self, item: Item, event: Fields) -> None:
         value, values, wanted_by = event.get("value"), event.get("values"), event.get("wanted_by")
         units = None if value is None else self.scale.units(value)
-        item.size = item.size if units is None else units
+        item.size = item.size if units is None else abs(units)  # a chore is work too
         if self._passing:
             if wanted_by is not None:
                 only = _names(wanted_by) & _names(_given(_rules(event), "only", wanted_by))
