@@ -17,7 +17,6 @@ OTHERS = [
     "page",
     "scaling",
     "steady_scaling",
-    "rota",
 ]
 COUNTS = ["steady_moves", "steady_worst", "shards"]
 ALL = [*USUAL, *OTHERS, *COUNTS]
