@@ -91,7 +91,7 @@ def test_the_event_schema_refuses_what_the_engine_refuses(event):
 def test_replay_speaks_the_schemas():
     done = run("replay", "-", stdin=b"\n".join(encoded([*GOOD, *MALFORMED])).decode())
     changes = [json.loads(line) for line in done.stdout.splitlines()]
-    rejections = [json.loads(line) for line in done.stderr.splitlines()]
+    rejections = [json.loads(line) for line in done.stderr.splitlines() if ": note: " not in line]
     assert len(rejections) == len(MALFORMED)
     for name, documents in [("event", GOOD), ("change", changes), ("rejection", rejections)]:
         for document in documents:
