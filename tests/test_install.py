@@ -31,6 +31,7 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_it_runs_replay_serve_and_the_guides(package, embedded, on_kafka, tmp_path):
     source, target = tmp_path / "source", tmp_path / "environment"

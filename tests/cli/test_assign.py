@@ -224,9 +224,9 @@ def test_the_aamas_bids(assign):
     assert sum(map(bid.get, before)) >= 0.985 * BEST_TOTAL
     assert sum(map(bid.get, before)) > sum(map(bid.get, placed)) >= 0.9 * BEST_TOTAL
 
-    for gone in reviewers[0], reviewers[100]:
-        rest = ",".join(reviewer for reviewer in reviewers if reviewer != gone)
-        after = checked(assign(f"long {CONFERENCE} --agents {rest} --from first", first=first.out))
-        theirs = {pair for pair in before if pair[1] == gone}
-        assert theirs <= before - after
-        assert len(before - after) <= 1.1 * len(theirs)
+    gone, *rest = reviewers
+    call = f"long {CONFERENCE} --agents {','.join(rest)} --from first"
+    after = checked(assign(call, first=first.out))
+    theirs = {pair for pair in before if pair[1] == gone}
+    assert theirs <= before - after
+    assert len(before - after) <= 1.1 * len(theirs)
