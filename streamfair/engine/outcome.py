@@ -60,6 +60,8 @@ def net(board: Board) -> list[Handover]:
         new = board.holders[item]
         lost = [agent for agent in old if agent not in (new or ())]
         gained = [agent for agent in new or () if agent not in old]
+        if len(lost) > len(gained) > 0:  # a copy that waits is one that the event itself took
+            lost.sort(key=lambda agent: agent not in board.before.get(item, ()))
         if len(gained) > 1:
             gained.sort(key=lambda agent: when[item, agent])
         for giver, taker in zip_longest(lost, gained):

@@ -128,3 +128,17 @@ def test_an_item_keeps_its_place_in_the_line_when_a_chain_moves_one_of_its_copie
     holders = after(events).holders()
     assert len(holders["urgent"]) >= len(holders["earlier"]) >= len(holders["later"])
     assert len(holders["earlier"]) == 3
+
+
+def test_it_is_the_leavers_copy_that_waits_and_not_one_that_moved():
+    def chore(item, size, holder):
+        return {"item": item, "value": -size, "rules": {"copies": 2, "held_by": ["cy", holder]}}
+
+    rules = {"chores": True, "agents": {"ana": {"capacity": 1}, "bo": {"capacity": 2}}}
+    pool = Watched(["ana", "bo", "cy"], rules=rules)
+    events = [chore("small", 1, "ana"), chore("large", 7, "bo"), chore("other", 7, "bo")]
+    for event in [*events, {"type": "leave", "agent": "cy"}]:
+        (record,) = pool.engine.apply(json.dumps(event).encode())[1]
+    entries = json.loads(record)["changes"]
+    assert {entry["from"] for entry in entries if entry["to"] is None} == {"cy"}
+    assert {entry["from"] for entry in entries if entry["to"]} == {"ana", "bo"}
