@@ -104,6 +104,19 @@ class Board:
             return row.get(agent, self.plain[item])
         return row[agent] if agent < len(row) else 0
 
+    def values(self, items: Iterable[int], agent: int) -> list[int]:
+        """`value` for each, without a call for each."""
+        held, plain = self.rows, self.plain
+        return [
+            row.get(agent, plain[item])
+            if type(row) is dict
+            else row[agent]
+            if agent < len(row)
+            else 0
+            for item in items
+            for row in [held[item]]
+        ]
+
     def row(self, item: int) -> Sequence[int]:
         """A value for every seat. It must not be changed."""
         return rows.spread(self.rows[item], self.plain[item], len(self.agents))

@@ -97,12 +97,17 @@ def reseated(row: Row, seats: dict[int, int]) -> Row:
     return packed([value for seat, value in enumerate(row) if seat in seats])
 
 
-def columns(rows: Sequence[Row], width: int) -> tuple[list["array[int]"], list[Row]]:
-    """The rows that are packed and this wide, turned into columns for speed; and all the others."""
-    flat, others = array("q"), []
-    for row in rows:
-        if type(row) is array and len(row) == width:
-            flat += row
-        else:
-            others.append(row)
-    return [flat[seat::width] for seat in range(width)] if flat else [], others
+def joined(rows: Sequence[Row], width: int) -> "array[int] | None":
+    """All values in one run, for speed. None unless all rows are packed and this wide."""
+    if set(map(type, rows)) == {array} and set(map(len, rows)) == {width}:
+        return array("q", b"".join(rows))  # type: ignore[arg-type]
+    return None
+
+
+def repeated(plain: list[int], width: int) -> Dense:
+    """The same for rows that name nobody, from their plain values."""
+    column = packed(plain)
+    cells = column * width
+    for seat in range(width):
+        cells[seat::width] = column  # type: ignore[assignment]
+    return cells

@@ -18,7 +18,7 @@ OTHERS = [
     "scaling",
     "steady_scaling",
 ]
-COUNTS = ["steady_moves", "steady_worst", "shards"]
+COUNTS = ["steady_moves", "steady_worst", "reviews", "shards"]
 ALL = [*USUAL, *OTHERS, *COUNTS]
 
 if __name__ == "__main__":

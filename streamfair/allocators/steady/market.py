@@ -22,8 +22,6 @@ _GIVERS = 128
 _TAKERS = 32
 _SWAP_PARTNERS = 8
 
-_Rated = list[tuple[float, Trade]]
-
 
 class Market:
     """Copies that were just `traded`, given as item and holder, stay, so that no search cycles."""
@@ -46,47 +44,47 @@ class Market:
 
     def trades(self, moves_max: int, tried_max: int | None = None) -> Iterator[Trade]:
         """Single moves, then swaps, and last those that would waste a good."""
-        tried_max = TRIED_MAX if tried_max is None else min(tried_max, TRIED_MAX)
         wasteful = []
         for listing in (self._moves, self._swaps)[:moves_max]:
-            for _, trade in nlargest(tried_max, listing(), key=itemgetter(0)):
+            for trade in listing()[:tried_max]:
                 if any(map(self._draft.wastes, trade)):
                     wasteful.append(trade)
                 else:
                     yield trade
         yield from wasteful
 
-    def _moves(self) -> _Rated:
+    def _moves(self) -> list[Trade]:
         """A good goes to the envious or from the envied agent, or a chore the other way."""
         board, envious, envied = self._board, self._envious, self._envied
         value, fullness = board.value, self._draft.ledger.standings.fullness
         free = [agent for agent in self._thirds if agent in board.free]
         neediest = nsmallest(_TAKERS, free, key=fullness.__getitem__)
-        moves = [
-            Move(item, giver, taker)
+        offers = [
+            (item, giver, [envious, *neediest] if giver == envied else [envious])
             for giver in self._givers
             for item in self._on_offer(giver)
             if value(item, envious) > 0
-            for taker in ([envious, *neediest] if giver == envied else [envious])
         ]
         if board.rules.chores:
             idlest = nlargest(_TAKERS, free, key=fullness.__getitem__)
-            moves += [
-                Move(item, giver, taker)
+            offers += [
+                (item, giver, [envied, *idlest] if giver == envious else [envied])
                 for giver in chain([envious], self._givers[1:])
                 for item in self._on_offer(giver)
                 if value(item, envious) < 0
-                for taker in ([envied, *idlest] if giver == envious else [envied])
             ]
-        good = self._good
-        return [
-            (good(taker, value(item, taker)) + good(giver, -value(item, giver)), (move,))
-            for move in moves
-            for item, giver, taker in [move]
-            if board.is_able(item, taker)
+        good, free_now = self._good, board.free
+        moves = [
+            (good(taker, value(item, taker)) + loss, item, giver, taker)
+            for item, giver, takers in offers
+            for loss in [good(giver, -value(item, giver))]
+            for taker in takers
+            if taker in free_now and (item not in board.item_rules or board.may_take(item, taker))
         ]
+        best = nlargest(TRIED_MAX, moves, key=itemgetter(0))
+        return [(Move(item, giver, taker),) for _, item, giver, taker in best]
 
-    def _swaps(self) -> _Rated:
+    def _swaps(self) -> list[Trade]:
         """The envious agent gets an item for one that it likes less."""
         board, envious, good = self._board, self._envious, self._good
         if board.room(envious) < 0:
@@ -101,8 +99,8 @@ class Market:
                 if gain > price
             ]
         return [
-            (rating, (Move(item, giver, envious), Move(in_return, envious, giver)))
-            for rating, giver, item, in_return in nlargest(TRIED_MAX, swaps, key=itemgetter(0))
+            (Move(item, giver, envious), Move(in_return, envious, giver))
+            for _, giver, item, in_return in nlargest(TRIED_MAX, swaps, key=itemgetter(0))
         ]
 
     def _priced(self, holder: int, taker: int, partner: int) -> list[tuple[int, int, int]]:

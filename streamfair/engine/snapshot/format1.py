@@ -1,6 +1,6 @@
 """Blocks of items in format version 1: one owner each, and a value for every agent."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from streamfair.allocators.table import GONE
@@ -17,9 +17,13 @@ def blocks(inventory: Inventory) -> Iterator[dict[str, Any]]:
     step = CELLS_PER_BLOCK // (len(seats) + 2)
     for start in range(0, len(inventory.ids), step):
         end = min(start + step, len(inventory.ids))
-        values = map(board.row, range(start, end))
+        values: Iterable[Sequence[int]] = map(board.row, range(start, end))
         if len(seats) < len(board.agents):
-            values = map(lambda row: [row[seat] for seat in seats], values)  # noqa: C417
+            values = ([row[seat] for seat in seats] for row in values)
+        elif cells := rows.joined(board.rows[start:end], len(seats)):
+            values = [cells]
+        elif not any(board.rows[start:end]):
+            values = [rows.repeated(board.plain[start:end], len(seats))]
         block = {
             "items": inventory.ids[start:end],
             "owners": [seats[held[0]] if held else GONE for held in board.holders[start:end]],
@@ -42,10 +46,13 @@ def load(inventory: Inventory, block: dict[str, Any]) -> None:
     for item, (tags, wanted_by) in enumerate(extras, start=len(inventory.ids)):
         if tags or wanted_by:
             board.details[item] = Details(None, tuple(tags), frozenset(wanted_by))
-    dense = [cells[at * width : (at + 1) * width] for at in range(count)]
     plain = list(unpack(block["plain"])) if "plain" in block else [0] * count
-    as_stored = "plain" not in block and width <= WIDE and not isinstance(cells, list)
-    board.rows += dense if as_stored else map(_row, dense, plain)
+    if "plain" in block and cells == rows.repeated(plain, width):
+        board.rows += [UNNAMED] * count
+    else:
+        dense = [cells[at * width : (at + 1) * width] for at in range(count)]
+        as_stored = "plain" not in block and width <= WIDE and not isinstance(cells, list)
+        board.rows += dense if as_stored else map(_row, dense, plain)
     board.plain += plain
     board.holders += [None if owner == GONE else board.alone[owner] for owner in block["owners"]]
     inventory.ids += block["items"]

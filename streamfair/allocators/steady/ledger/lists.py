@@ -5,7 +5,7 @@ It is the quickest for a few agents, and it is exact however large the values ar
 
 from array import array
 from collections.abc import Iterable, Sequence
-from itertools import compress, count
+from itertools import chain, compress, count
 from operator import add, gt, sub, truediv
 from sys import byteorder
 
@@ -160,8 +160,12 @@ class Lists:
         return [at for at, claim in enumerate(rest) if claim * weights[at] > own[at] * theirs]
 
     def _add_all(self, holder: int, items: Sequence[int]) -> None:
-        width = len(self._own)
-        views = (rows.spread(*seen(self._board, item), width) for item in items)
-        columns = list(zip(self._best[holder], *views, strict=True))
+        board, width, best = self._board, len(self._own), self._best[holder]
+        cells: Sequence[int] | None = None
+        if not board.features["restricted"]:
+            held, plain = [board.rows[at] for at in items], [board.plain[at] for at in items]
+            cells = rows.joined(held, width) if any(held) else rows.repeated(plain, width)
+        cells = cells or [*chain(*(rows.spread(*seen(board, item), width) for item in items))]
+        columns = [[old, *cells[viewer::width]] for viewer, old in enumerate(best)]
         self._best[holder] = best = [*map(max, columns)]
         self._rest[holder] = [*map(add, self._rest[holder], map(sub, map(sum, columns), best))]

@@ -24,8 +24,7 @@ def sight(board: Board, item: int, viewer: int) -> int:
 def sights(board: Board, items: Sequence[int], viewer: int) -> list[int]:
     if board.features["restricted"]:
         return [sight(board, item, viewer) for item in items]
-    value = board.value
-    return [value(item, viewer) for item in items]
+    return board.values(items, viewer)
 
 
 def seen(board: Board, item: int) -> tuple[Row, int]:

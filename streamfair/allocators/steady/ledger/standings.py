@@ -44,7 +44,7 @@ class Standings:
         self._lowest: tuple[int, int] | None = None
         self._grow()
         for agent, bundle in enumerate(board.bundles):
-            values = [board.value(item, agent) for item in bundle]
+            values = board.values(bundle, agent)
             self.own[agent] = sum(values)
             if board.rules.chores:
                 self.chores[agent] = sorted(value for value in values if value < 0)
@@ -132,11 +132,10 @@ class Standings:
     def _find_largest(self) -> None:
         board, largest = self._board, self._largest
         for start in range(0, len(board.rows), _ROWS_AT_ONCE):
-            columns, others = rows.columns(board.rows[start : start + _ROWS_AT_ONCE], len(largest))
-            for agent, column in enumerate(columns):
-                lowest = min(column) if board.rules.chores else 0
-                largest[agent] = max(largest[agent], max(column), -lowest)
-            for row in others:
+            some, width = board.rows[start : start + _ROWS_AT_ONCE], len(largest)
+            if not board.rules.chores and (cells := rows.joined(some, width)):
+                some = [[max(cells[agent::width]) for agent in range(width)]]
+            for row in filter(None, some):
                 for agent, value in rows.named(row):
                     if abs(value) > largest[agent]:
                         largest[agent] = abs(value)
