@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import orjson
 
 from streamfair.engine.encoding import to_json
+from streamfair.engine.rejections import Code, Rejected
 
 Change = dict[str, Any]
 Transfer = dict[str, str | None]
@@ -110,3 +111,20 @@ def _split(entries: Sequence[Entry], bytes_max: int) -> Iterator[list[Entry]]:
         size += length
     if part:
         yield part
+
+
+def fitting(records: list[bytes]) -> list[bytes]:
+    """A change can be split only between its entries, so the rest must fit one record."""
+    if len(records[0]) > RECORD_BYTES_MAX - 20_000:
+        raise Rejected(
+            Code.LIMIT_EXCEEDED, "the agents' ids are too long to publish together; name fewer"
+        )
+    return records
+
+
+def placement_form(pool: str) -> bytes:
+    """What `encode` gives for a lone placement, with `seq`, item, item and taker to fill in."""
+    return (
+        b'{"v":1,"pool":' + to_json(pool).replace(b"%", b"%%") + b',"seq":%d,"cause":"item",'
+        b'"item":%b,"changes":[{"item":%b,"from":null,"to":%b}]}'
+    )

@@ -14,13 +14,12 @@ from orjson import dumps
 from streamfair.allocators import NOBODY
 from streamfair.allocators.boards import BoardAllocator, Envy
 from streamfair.allocators.registry import ALLOCATORS, Allocators
-from streamfair.board import Board, Details, PoolRules, Row
+from streamfair.board import Details, Row
 from streamfair.board.rows import NO_DETAILS
-from streamfair.engine import changes, fit, footprint, items, outcome, roster
+from streamfair.engine import changes, fit, footprint, founding, items, outcome, roster
 from streamfair.engine.changes import Change, Transfer
-from streamfair.engine.encoding import to_json
-from streamfair.engine.inventory import Inventory, Member
-from streamfair.engine.numbers import WEIGHT_SCALE, Scale
+from streamfair.engine.inventory import Inventory
+from streamfair.engine.numbers import Scale
 from streamfair.engine.offers import Pricer
 from streamfair.engine.recorded import Recorded
 from streamfair.engine.rejections import Code, Rejected
@@ -43,16 +42,6 @@ from streamfair.engine.typed import (
 
 Room = Callable[["Pool | None", int], None]
 """Asked before a pool, or None for a new one, grows by so many bytes at most. It may raise."""
-
-_PLACEMENT = (
-    b'{"v":1,"pool":POOL,"seq":%d,"cause":"item","item":%b,'
-    b'"changes":[{"item":%b,"from":null,"to":%b}]}'
-)
-
-
-def empty_inventory(terms: Terms) -> Inventory:
-    unit_size = Scale(terms.precision).one if terms.keeps_accounts else None
-    return Inventory(Board(terms.rules or PoolRules(), unit_size), {})
 
 
 class Pool:
@@ -84,20 +73,12 @@ class Pool:
         self.allocator: BoardAllocator | None = None
         """None until it is needed, and after anything that it cannot follow."""
         self._allocators = allocators
-        self._placement = _PLACEMENT.replace(b"POOL", to_json(name).replace(b"%", b"%%"))
-        self._adopt(inventory or _founded(terms))
+        self._placement = changes.placement_form(name)
+        self._adopt(inventory or founding.first_inventory(terms))
 
     def opening(self) -> list[bytes]:
         """The change of `seq` 0."""
-        weights = dict(self.terms.weights)
-        about: dict[str, object] = {
-            "cause": "open",
-            "agents": list(weights),
-            "allocator": self.terms.allocator,
-        }
-        if set(weights.values()) != {WEIGHT_SCALE.one}:
-            about["weights"] = {agent: WEIGHT_SCALE.text(weights[agent]) for agent in weights}
-        return _fitting(changes.encode(self.name, 0, about, []))
+        return founding.first_change(self.name, self.terms)
 
     def apply(self, event: Typed, recorded: Recorded | None = None) -> list[bytes]:
         """Return the records of the event's change: none for a repeat."""
@@ -256,7 +237,7 @@ class Pool:
         if step.growth and self.room:
             self.room(self, step.growth)
         if isinstance(event, Reweigh):
-            _fitting(changes.encode(self.name, self.seq + 1, step.about, []))
+            changes.fitting(changes.encode(self.name, self.seq + 1, step.about, []))
         allocator = recorded or self.ready()
         arriving = event.item if isinstance(event, Arrival) else None
         if arriving:
@@ -369,29 +350,8 @@ class Pool:
     def _close(self) -> list[bytes]:
         self.closed, self.unfair, self.hint = True, None, None
         self.forget()
-        emptied = empty_inventory(self.terms)
+        emptied = founding.empty_inventory(self.terms)
         emptied.format = self.inventory.format
         self._adopt(emptied)
         self.seq += 1
         return changes.encode(self.name, self.seq, {"cause": "close"}, [])
-
-
-def _founded(terms: Terms) -> Inventory:
-    inventory = empty_inventory(terms)
-    own_rules, usual, founder = dict(terms.agent_rules), terms.newcomer, Member()
-    for agent, weight in terms.weights:
-        inventory.board.seat(agent, weight, own_rules.get(agent, usual))
-        inventory.admit(agent, founder)
-    inventory.board.reindex()
-    if terms.may_be_deserted or len(terms.weights) > roster.AGENTS_MAX_IN_FORMAT_1:
-        inventory.format = 2
-    return inventory
-
-
-def _fitting(records: list[bytes]) -> list[bytes]:
-    """A change can be split only between its entries, so the rest must fit one record."""
-    if len(records[0]) > changes.RECORD_BYTES_MAX - 20_000:
-        raise Rejected(
-            Code.LIMIT_EXCEEDED, "the agents' ids are too long to publish together; name fewer"
-        )
-    return records

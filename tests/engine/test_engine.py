@@ -263,3 +263,9 @@ def test_a_spoiled_event_is_applied_or_rejected_and_never_breaks_the_pool(event,
     else:
         lines = list(snapshot.dump(applied))
         assert list(snapshot.dump(snapshot.load(lines))) == lines
+
+
+def test_a_pools_name_stays_text_in_the_short_form_of_a_change():
+    pool = Watched(2, pool='100%d "%b')
+    (change,) = pool.send({"pool": '100%d "%b', "item": "%s", "values": {"a1": 1, "a2": 2}})
+    assert (change["pool"], change["item"]) == ('100%d "%b', "%s")

@@ -39,6 +39,7 @@ class Steady:
         ledger.choose_layout()
         draft = self._draft(0 if seeded else board.rules.moves_max, routine=True)
         self._hand_out(draft, item, set(), arriving=True)
+        board.file(item)
         ledger.notice(item)
         self._finish(draft)
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from streamfair.allocators import Traits
 from streamfair.board import AgentRules, PoolRules
+from streamfair.engine.founding import empty_inventory
 from streamfair.engine.inventory import Inventory, Member
-from streamfair.engine.pool import Pool, empty_inventory
+from streamfair.engine.pool import Pool
 from streamfair.engine.terms import Terms
 
 
