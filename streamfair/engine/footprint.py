@@ -121,9 +121,10 @@ def _items(inventory: Inventory) -> int:
 def _values(inventory: Inventory) -> int:
     board, kinds = inventory.board, Counter(map(type, inventory.board.rows))
     cells = stored = board.cells
-    if inventory.format == 1:  # it stores a value for every agent, and a restore may keep them all
-        stored = len(board.rows) * len(board.agents)
-        cells = stored if board.cells or board.entries else 0
+    if inventory.format == 1:  # it stores a value for every agent, and few agents' come back dense
+        agents = len(board.agents)
+        sparse = 0 if agents <= WIDE and (board.cells or board.entries) else kinds[dict]
+        cells, stored = (len(board.rows) - sparse) * agents, len(board.rows) * agents
     large = sum(len(row) for row in board.rows if type(row) is list) if kinds[list] else 0
     return (
         _ROW * (len(board.rows) - kinds[dict])
