@@ -156,14 +156,13 @@ class Board:
 
     def able(self, item: int) -> list[int]:
         """The agents that are able to take a copy, by seat."""
-        rules, free = self.item_rules.get(item), self.free
-        if rules is None and not self.holders[item]:
-            return sorted(free)
-        if rules and rules.only is not None and len(rules.only) < len(free):
-            free = free.intersection(map(self.seats.get, rules.only))
-        allows, names, own = (rules or NO_RULES).allows, self.agents, self.agent_rules
-        others = sorted(free.difference(self.holders[item] or ()))
-        return [agent for agent in others if allows(names[agent], own[agent].skills)]
+        if item not in self.item_rules and not self.holders[item]:
+            return sorted(self.free)
+        return [agent for agent in sorted(self._candidates(item)) if self.may_take(item, agent)]
+
+    def has_taker(self, item: int) -> bool:
+        """Whether any agent is able to take a copy."""
+        return any(self.may_take(item, agent) for agent in self._candidates(item))
 
     def may_move(self, item: int, holder: int) -> bool:
         """Whether an allocator may take this copy. `pinned: true` binds once its turn is over."""
@@ -391,6 +390,12 @@ class Board:
         self.weights = [1] * len(self.agents)
         self._reseated(range(len(self.agents)), sight=True)
         self.commit()
+
+    def _candidates(self, item: int) -> set[int]:
+        only = self.rules_of(item).only
+        if only is not None and len(only) < len(self.free):
+            return self.free.intersection(map(self.seats.get, only))
+        return self.free
 
     def _bundle(self, item: int, agent: int) -> None:
         bundle = self.bundles[agent]

@@ -40,7 +40,7 @@ def _check_taker(board: Board, item: int, agent: int) -> None:
 
 
 def check_waiting(board: Board, item: int) -> None:
-    if board.lacking(item) and board.able(item):
+    if board.lacking(item) and board.has_taker(item):
         raise BrokenRule("an item was left without an owner")
 
 

@@ -142,3 +142,14 @@ def test_it_is_the_leavers_copy_that_waits_and_not_one_that_moved():
     entries = json.loads(record)["changes"]
     assert {entry["from"] for entry in entries if entry["to"] is None} == {"cy"}
     assert {entry["from"] for entry in entries if entry["to"]} == {"ana", "bo"}
+
+
+def test_a_new_item_uses_a_chain_that_the_moves_for_fairness_have_opened():
+    """bo is over its capacity, and so no link of a chain, until the envy of it is mended."""
+    agents = {"ana": {"capacity": 9}, "bo": {"capacity": 1}}
+    events = [
+        {"type": "open", "agents": ["ana", "bo"], "rules": {"agents": agents}},
+        *({"item": item, "value": 1, "rules": {"held_by": ["bo"]}} for item in ("g1", "g2")),
+        {"item": "new", "value": 0, "rules": {"only": ["bo"]}},
+    ]
+    assert after(events).owners()["new"] == "bo"

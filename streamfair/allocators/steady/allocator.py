@@ -45,7 +45,7 @@ class Steady:
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
-        draft = self._draft(board.rules.moves_max, routine=cause in ("remove", "cancel"))
+        draft = self._draft(board.rules.moves_max, routine=item is not None)
         if board.line.places:
             if cause == "leave":
                 self._hand_on(draft)
@@ -114,17 +114,15 @@ class Steady:
     def _hand_out(self, draft: Draft, item: int, dead_ends: set[int], arriving: bool) -> None:
         board, placer = self._board, self._placer
         while board.lacking(item) and board.free:
-            if placer.place_with_keen(item):
-                continue
-            if repair.spare_from_indifferent(draft, item):
-                dead_ends.clear()
-            elif placer.place_with_others(item):
-                continue
-            elif not (hosts := placer.hosts(item)):
+            if not board.has_taker(item):
                 if not chains.make_room(draft, item, dead_ends):
                     return
-            elif not (
-                arriving and board.lacking(item) == 1 and repair.trade_in(draft, item, hosts)
-            ):
-                board.give(item, hosts[-1])
-                draft.arrival = arriving
+            elif placer.place_with_keen(item):
+                continue
+            elif repair.spare_from_indifferent(draft, item):
+                dead_ends.clear()
+            elif not placer.place_with_others(item):
+                hosts, last = placer.hosts(item), arriving and board.lacking(item) == 1
+                if not (last and repair.trade_in(draft, item, hosts)):
+                    board.give(item, hosts[-1])
+                    draft.arrival = arriving

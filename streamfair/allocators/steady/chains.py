@@ -15,7 +15,8 @@ _EXITS_WEIGHED = 16
 def make_room(draft: Draft, item: int, dead_ends: set[int]) -> bool:
     """`dead_ends` are agents from which no chain leads to room. A failed search adds to them."""
     board = draft.board
-    unseen = [at for at in board.active() if board.room(at) == 0 and at not in dead_ends]
+    others = sorted(set(board.seats.values()) - dead_ends - board.free)
+    unseen = [agent for agent in others if board.room(agent) == 0]
     hosts = [agent for agent in unseen if board.may_take(item, agent)]
     hosts.sort(key=lambda agent: -board.value(item, agent))
     arrivals: dict[int, Move | None] = dict.fromkeys(hosts)

@@ -29,7 +29,7 @@ class Draft:
         """For fairness. Moves that place a copy are free."""
         self.moved = False
         self.routine = routine
-        """Whether an item has come or gone, as against a change of agents, weights or rules."""
+        """Whether the event is about one item, and not about agents or weights."""
         self.stuck = False
         """Whether this is one more routine event in a pool that was unfair already."""
         self.arrival = False

@@ -49,8 +49,6 @@ class Placer:
         others = list(islice(self._others(item), 2 * _WEIGHED_MAX))
         neediest = sorted(keen[_WEIGHED_MAX:], key=lambda at: standings.own[at] / board.weights[at])
         weighed = [*keen[:_WEIGHED_MAX], *neediest[:_WEIGHED_MAX], *others]
-        if not weighed:
-            return []
         safest = min(weighed, key=lambda agent: self._harm(item, agent))
         return [*(agent for agent in weighed[:_HOSTS] if agent != safest), safest]
 
