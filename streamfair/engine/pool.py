@@ -72,7 +72,7 @@ class Pool:
         earlier item that changes hands."""
         self.allocator: BoardAllocator | None = None
         """None until it is needed, and after anything that it cannot follow."""
-        self._allocators = allocators
+        self._allocators, self._prepaid = allocators, 0
         self._placement = changes.placement_form(name)
         self._adopt(inventory or founding.first_inventory(terms))
 
@@ -86,7 +86,9 @@ class Pool:
             name, numbers = event.item, self.inventory.numbers
             new = name not in numbers and name not in self.inventory.removed
             if new and len(numbers) < self.items_max and (row := self._pricer.usual_row(event)):
-                return self._place(event, row, 0, NO_DETAILS, recorded)
+                if self.room:
+                    self._prepaid = (self._prepaid or self._prepay(self.room, event)) - 1
+                return self._place(name, row, 0, NO_DETAILS, recorded)
             return self._arrive(event.in_full(), recorded)
         if isinstance(event, Arrival):
             return self._arrive(event, recorded)
@@ -191,25 +193,26 @@ class Pool:
                 Code.LIMIT_EXCEEDED, f"the pool holds {self.items_max:,} items; raise --max-items"
             )
         if event.rules is None and event.wanted_by is None and event.cause == "item":
-            records = self._place(event, *worth, recorded)
+            if self.room:
+                self.room(self, footprint.of_item(self.board, len(event.source), len(worth[0])))
+            records = self._place(name, *worth, recorded)
         else:
             records = self._take(items.arrive(self.terms, inventory, event, worth), event, recorded)
         if type(worth[0]) is dict and inventory.format == 1:
             inventory.note_sparse_item()
         return records
 
+    def _prepay(self, room: Room, event: Scored) -> int:
+        """Usual items are alike, so a large pool asks for room for several. Return how many."""
+        count = min(1 + len(self.inventory.ids) // 256, 32)
+        room(self, count * footprint.of_item(self.board, len(event.source), len(event.values)))
+        return count
+
     def _place(
-        self,
-        event: Scored | Arrival,
-        row: Row,
-        plain: int,
-        details: Details,
-        recorded: Recorded | None,
+        self, name: str, row: Row, plain: int, details: Details, recorded: Recorded | None
     ) -> list[bytes]:
         """`_take` for an item without rules, which as a rule simply finds a taker."""
-        inventory, board, name = self.inventory, self.board, event.item
-        if self.room:
-            self.room(self, footprint.of_item(board, len(event.source), len(row)))
+        inventory, board = self.inventory, self.board
         allocator = recorded or self.allocator or self.ready()
         inventory.numbers[name] = item = board.append(row, plain)
         inventory.ids.append(name)
