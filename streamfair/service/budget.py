@@ -22,7 +22,7 @@ from streamfair.state.store import JOURNAL_BYTES_MIN, Store
 PROGRAM_BYTES = 160 << 20
 """Python, the libraries, and the batches under way."""
 REST_PER_WEIGHING = 50
-"""For each second of weighing, so many pass without."""
+"""For each second of weighing, so many pass without; four times as many while memory is ample."""
 RESTORE_PATIENCE_SECONDS = 120
 LOOK_SECONDS = 0.1
 WARNING_SECONDS = 60
@@ -264,5 +264,6 @@ class Account:
         for pool in list(self._changed.values()):
             self.weigh(pool)
         self._promised = 0
-        self._weigh_at = started + REST_PER_WEIGHING * (monotonic() - started)
+        rest = REST_PER_WEIGHING * (1 if self.budget.tight else 4)
+        self._weigh_at = started + rest * (monotonic() - started)
         return True
