@@ -53,7 +53,7 @@ class Rota:
         raise NotImplementedError("the engine rejects 'improve' for rota")
 
     def choose(self, item: int, able: list[int], behind: list[int], size: int) -> tuple[int, str]:
-        """The agent that takes a copy, and the reason. `behind` counts the copy as due."""
+        """Which of several agents takes a copy, and why. `behind` counts the copy as due."""
         reason = "was furthest behind its due"
         if row := self._board.rows[item]:
             least = max(behind) - self._slack * max(size, self._accounts.largest) - TOLERANCE
@@ -67,10 +67,11 @@ class Rota:
             if len(keen) < len(able):
                 able, behind = [able[at] for at in keen], [behind[at] for at in keen]
                 reason = _KEENEST
-        least, accounts = max(behind) - TOLERANCE, self._accounts.by_seat
+        ranked = sorted(behind)
+        least, accounts = ranked[-1] - TOLERANCE, self._accounts.by_seat
+        if ranked[-2] < least:
+            return able[behind.index(ranked[-1])], reason
         equals = [able[at] for at, lag in enumerate(behind) if lag >= least]
-        if len(equals) == 1:
-            return equals[0], reason
         moments = [accounts[agent].last for agent in equals]
         return equals[moments.index(min(moments))], f"{reason}, and had waited longest"
 

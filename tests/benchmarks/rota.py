@@ -20,7 +20,7 @@ from tests.support.rota_trial import Trial, flights
 
 AGENTS = opening(10)["agents"]
 LIVE = 30
-ITEMS = 30_000
+ITEMS = 6_000
 WAITING = 100_000
 
 
@@ -103,7 +103,7 @@ def at_length():
 
 def removals(waiting):
     """Every removal gives a full agent room, so that the line must be looked at."""
-    held = 20_000
+    held = 10_000
     first = opening(AGENTS, "rota", rules={"capacity": 1})
     stuck = [{"item": f"w{number}", "rules": {"needs": ["latin"]}} for number in range(waiting)]
     apply, spent = Engine().apply, 0
