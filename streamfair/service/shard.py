@@ -7,10 +7,12 @@ from typing import Any
 
 from streamfair.engine import Code, Engine, Pool, Rejected, Settings
 from streamfair.engine.changes import seq_of
-from streamfair.errors import NotFound
+from streamfair.errors import Damaged, NotFound
 from streamfair.logs import replies
+from streamfair.logs.deliveries import Deliveries
 from streamfair.logs.protocol import Batch, Commit, Log, Record
 from streamfair.service.budget import Account, Budget, Undetermined
+from streamfair.state import parts
 from streamfair.state.parts import State
 from streamfair.state.recovery import recover
 from streamfair.state.store import JOURNAL_BYTES_MIN, Progress
@@ -68,6 +70,7 @@ class Shard:
         self.census = Census(pools)
         self.position = self.store.position
         self.counts = Counts()
+        self._deliveries = _stored_deliveries(partition, state)
         self._log = log
         self._progress: dict[str, Progress] = {}
         self._overviews: dict[str, Overview] = {}
@@ -77,6 +80,9 @@ class Shard:
         commit = Commit(batch.end)
         started = before = perf_counter()
         for record in batch.records:
+            if record.headers and self._deliveries.has(record):
+                self.counts.repeats += 1
+                continue
             try:
                 if before - started > BATCH_SECONDS_MAX:
                     raise _NextCommit
@@ -84,6 +90,8 @@ class Shard:
             except (_NextCommit, Undetermined):
                 commit.offset = record.offset
                 break
+            if record.headers:
+                self._deliveries.add(record)
             after = perf_counter()
             if progress:
                 progress.seconds += after - before
@@ -95,6 +103,9 @@ class Shard:
         """Add to a commit all that the store has gathered, and the position."""
         self.position.offset, self.position.cursor = commit.offset, cursor
         commit.state = self.store.take_writes()
+        if self._deliveries.changed:
+            latest, self._deliveries.changed = parts.seal(self._deliveries.latest), False
+            commit.state = {_deliveries_key(self.partition): latest, **commit.state}
         self.counts.snapshot_sizes += self.store.snapshot_sizes
         self.store.snapshot_sizes.clear()
         return commit
@@ -148,7 +159,7 @@ class Shard:
         except _Elsewhere as elsewhere:
             self._forward(record, elsewhere.args[0], commit)
             return None
-        if record.headers:
+        if record.headers and replies.return_address(record.headers):
             _reply(record, *replies.answer(record.value, pool, records), commit)
         if not records:
             self.counts.repeats += 1
@@ -205,6 +216,19 @@ class Shard:
             del closed[oldest]
             self.store.forget(oldest)
             account.forget(oldest)
+
+
+def _deliveries_key(partition: int) -> str:
+    """Apart from the position, to which release 1 allows no further field."""
+    return f"{partition}/deliveries"
+
+
+def _stored_deliveries(partition: int, state: State) -> Deliveries:
+    sealed = state.get(key := _deliveries_key(partition))
+    try:
+        return Deliveries(None if sealed is None else parts.unseal(sealed))
+    except (ValueError, LookupError) as error:
+        raise Damaged(f"the stored state under {key} is damaged: {error}") from error
 
 
 def _reply(record: Record, status: bytes, records: list[bytes], commit: Commit) -> None:

@@ -33,11 +33,6 @@ def send_through_kills(site, service, events, kills):
         service.kill().start().ready()
 
 
-def undoes_nothing(events):
-    agents = [event["agent"] for event in events if "agent" in event]
-    return len(set(agents)) == len(agents) and all(event["type"] != "reopen" for event in events)
-
-
 def audit(events, records, folder):
     (folder / "events.jsonl").write_bytes(b"\n".join(encoded(events)))
     done = run("verify", folder / "events.jsonl", "-", stdin=b"\n".join(records).decode())
@@ -58,20 +53,15 @@ def test_a_desk_equals_replay(site, tmp_path):
 
 
 def test_a_desk_over_mqtt_equals_replay_and_tells_an_agent_of_an_item_that_waited(site, mqtt):
-    """After a kill the broker sends again what was not acknowledged. A `reopen` with its `remove`,
-    or a pause with its end, would then count twice, so no such pair is in flight at a kill."""
     events, service = desk(400), site.serve("--mqtt", mqtt.url)
     prefix, expected = site.kafka.prefix if site.kafka else "streamfair", replayed(events)
     peer = mqtt.client(f"{prefix}/pools/desk/changes", f"{prefix}/pools/desk/agents/ana")
-    harmless = [at for at in range(100, len(events) - 25) if undoes_nothing(events[at : at + 25])]
-    sent = 0
-
-    for start in (harmless[0], harmless[len(harmless) // 2]):
-        peer.publish(f"{prefix}/events", events[sent:start])
-        service.reach(events[:start])
-        peer.publish(f"{prefix}/events", events[start : (sent := start + 25)])
+    for start in (0, 150):
+        before = seq_of(service, "desk")
+        peer.publish(f"{prefix}/events", events[start : start + 150])
+        service.wait(lambda before=before: seq_of(service, "desk") > before, "a commit")
         service.kill().start().ready()
-    peer.publish(f"{prefix}/events", events[sent:])
+    peer.publish(f"{prefix}/events", events[300:])
 
     site.assert_as_replayed(service, events)
     mirror, after_waiting, anas = Mirror("desk"), [], set()

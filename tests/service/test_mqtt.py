@@ -95,6 +95,33 @@ def test_nothing_is_lost_when_the_service_is_killed_with_messages_in_flight(site
     assert without_repeats(peer.payloads()) == replayed(events)
 
 
+def test_events_that_were_stored_but_not_acknowledged_count_once(site, mqtt):
+    """Each pause undoes the last, so none would pass for a repeat."""
+    pauses = [
+        {"type": "update", "agent": "ana", "rules": {"paused": at % 2 == 0}} for at in range(30)
+    ]
+    events = [
+        {"type": "open", "agents": ["ana", "bo"], "allocator": "rota"},
+        *pauses,
+        {"item": "a"},
+    ]
+    mute = "from streamfair.service.mqtt import internals; internals.acknowledge = lambda *_: None"
+    first = site.serve("--mqtt", mqtt.url, command=after(mute))
+    prefix = site.kafka.prefix if site.kafka else "streamfair"
+    mqtt.client().publish(f"{prefix}/events", events)
+    first.reach(events[:20])  # Mosquitto sends no more until some are acknowledged
+
+    first.kill()
+
+    service = site.serve("--mqtt", mqtt.url)
+    service.wait(lambda: b'"a"' in service.get("/pools/default").body, "the last event")
+    site.assert_as_replayed(service, events)
+    service.wait(lambda: service.metric("streamfair_repeats_total") == 20, "the count")
+    if site.kafka:
+        replay = run("replay", *site.kafka.arguments)
+        assert replay.stdout.encode().splitlines() == replayed(events)["default"], replay.stderr
+
+
 def test_publishing_resumes_from_its_stored_position(site, mqtt):
     first, second = chunks(arrivals("p", 39), 20)
     service, prefix = serve(site, mqtt)

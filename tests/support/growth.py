@@ -77,6 +77,7 @@ def on(allocator):
 SHAPES = {
     "empty pools of 2,000 agents": partial(empty_pools, 2000),
     "empty pools of 2 agents": partial(empty_pools, 2),
+    "pools of 40 agents and 3 items": partial(pools, 40, 40, 3),
     "small pools": partial(pools, 10, 10, 20),
     "small pools, long journals": partial(pools, 2, 2, 5, more=notes),
     "one value, 2 agents": partial(pools, 2, 0),

@@ -2,12 +2,14 @@
 
 import asyncio
 import re
+from collections import defaultdict
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing
 from functools import lru_cache
 from typing import TypeVar
 
 from streamfair.engine.events import pool_of
+from streamfair.logs.deliveries import Deliveries
 from streamfair.logs.kafka import clients, reading, topics
 from streamfair.logs.kafka.claim import FORWARDED_HEADER
 from streamfair.logs.kafka.cluster import Cluster
@@ -43,7 +45,11 @@ class History:
 
         strays_end: dict[int, int] = {}
         forwarded_end: dict[int, int] = {}
+        deliveries: defaultdict[int, Deliveries] = defaultdict(Deliveries)
         for partition, record in self._read(topic, self._events):
+            if deliveries[partition].has(record):
+                continue
+            deliveries[partition].add(record)
             if is_stray(partition, record):
                 strays_end[partition] = record.offset + 1
                 continue

@@ -69,14 +69,14 @@ class _Bridge:
 
     async def receive(self, identifier: str, all_is_well: Callable[[], None]) -> None:
         client = self._client(identifier, clean_session=False)
-        welcome = internals.Welcome(client)
+        welcome, duplicates = internals.Welcome(client), internals.note_duplicates(client)
         async with client:
             if not welcome.session_present:
                 self._tasks.create_task(self._tell_of_no_session(self._subscribed))
             await inbound.subscribe(self._broker, client)
             self._subscribed = True
             all_is_well()
-            await inbound.receive(self._crew.log, client)
+            await inbound.receive(self._crew.log, client, duplicates)
 
     async def publish(self, identifier: str, all_is_well: Callable[[], None]) -> None:
         await asyncio.shield(self._ran_before)

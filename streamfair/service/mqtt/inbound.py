@@ -1,7 +1,8 @@
 """MQTT messages into the log. Each is acknowledged only once it is durable."""
 
-from aiomqtt import Client, MqttError
+from aiomqtt import Client, Message, MqttError
 
+from streamfair.logs import deliveries
 from streamfair.logs.protocol import Log, Record
 from streamfair.service.mqtt import internals
 from streamfair.service.mqtt.broker import Broker
@@ -17,13 +18,18 @@ async def subscribe(broker: Broker, client: Client) -> None:
         raise MqttError(f"the broker does not grant QoS 1 on {broker.events_topic}: {granted}")
 
 
-async def receive(log: Log, client: Client) -> None:
+async def receive(log: Log, client: Client, duplicates: set[int]) -> None:
     """If the log fails, the connection ends, and the broker sends these messages again."""
+
+    def record(message: Message) -> Record:
+        """One that is too large for the log is cut short, and so is rejected like any other."""
+        headers = deliveries.headers(message.mid, message.mid in duplicates) if message.qos else ()
+        return Record(bytes(message.payload[: log.event_bytes_max]), headers=headers)
+
     async for first in client.messages:
         messages = [first]
         while len(client.messages) and len(messages) < BATCH_MAX:
             messages.append(await anext(client.messages))
-        # One that is too large for the log is cut short, and so is rejected like any other.
-        await log.append([Record(bytes(one.payload[: log.event_bytes_max])) for one in messages])
+        await log.append(list(map(record, messages)))
         for message in messages:
             internals.acknowledge(client, message)

@@ -26,6 +26,18 @@ class Welcome:
         client._client.on_connect = on_connect
 
 
+def note_duplicates(client: Client) -> set[int]:
+    """A set that holds the packet ids whose latest message the broker marked as sent before."""
+    marked: set[int] = set()
+
+    def on_message(paho: Any, data: Any, message: Any) -> None:
+        (marked.add if message.dup else marked.discard)(message.mid)
+        client._on_message(paho, data, message)
+
+    client._client.on_message = on_message
+    return marked
+
+
 def acknowledge_by_hand(client: Client) -> None:
     client._client.manual_ack_set(True)
 
