@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import lru_cache
 from itertools import repeat
 from operator import itemgetter
 from typing import Any
@@ -23,6 +24,7 @@ Worth = tuple[Row, int, Details]
 
 _LONG_ROW = 64
 _LOOK_UPS_MAX = 4
+_of_size = lru_cache(4096)(Details)
 
 
 class Pricer:
@@ -140,7 +142,7 @@ class Pricer:
 
     def _details(self, offer: Offer, value: int | None) -> Details:
         if self._sized:
-            return NO_DETAILS if value is None or value == self._scale.one else Details(value)
+            return NO_DETAILS if value is None or value == self._scale.one else _of_size(value)
         if not self._additive:
             return Details(tags=self._tags(offer))
         if value == 0 and offer.wanted_by:

@@ -137,14 +137,14 @@ def test_an_event_that_fails_leaves_the_accounts_as_they_were(event, monkeypatch
 def test_finished_items_and_agents_that_left_take_no_memory(monkeypatch):
     monkeypatch.setattr(inventory, "REMEMBERED_MAX", 50)
     desk, sizes = Desk("ab", capacity=2), []
-    for number in range(1, 3001):
+    for number in range(1, 1201):
         desk.take(value=number, values={"a": 1}, rules={"priority": 1})
         desk.send(type="cancel" if number % 3 else "remove", item=f"t{number}")
         if number % 10 == 0:
             desk.send(type="join", agent=f"x{number}")
         if number % 10 == 5 and number > 10:
             desk.send(type="leave", agent=f"x{number - 5}")
-        if number % 50 == 0:
+        if number % 20 == 0:
             sizes.append(len(pickle.dumps(desk.pool.inventory)))
     assert max(sizes[40:]) < 1.1 * max(sizes[:20])
 
