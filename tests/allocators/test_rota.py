@@ -3,7 +3,9 @@
 import json
 import pickle
 from collections import Counter
+from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,9 @@ import pytest
 from streamfair import fairness
 from streamfair.analysis import generate
 from streamfair.engine import Engine, Rejected, inventory, snapshot
-from tests.support.audits import audit, log_of
+from streamfair.engine.reading import read
+from tests.analysis.wild import wild
+from tests.support.audits import as_bytes, audit, log_of
 from tests.support.rota_calls import calls
 from tests.support.rota_trial import Trial, flights
 
@@ -224,3 +228,23 @@ def test_on_the_flights_preferences_are_mostly_met(agents):
     figures = Trial(flights(), agents, preferences=True).run()
     assert figures.furthest <= 3.5
     assert figures.liking >= 0.93
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_pool_that_follows_the_record_keeps_the_same_accounts(seed):
+    engine = Engine()
+    opening, *events = map(as_bytes, wild(seed, "rota", 100))
+    pool, _ = engine.apply(opening)
+    for data in events:
+        follower = snapshot.load(list(snapshot.dump(pool)))
+        with suppress(Rejected):
+            for record in engine.apply(data)[1]:
+                follower.follow(read(json.loads(data), data), partial(json.loads, record))
+        assert books(follower) == books(pool)
+
+
+def books(pool):
+    accounts = pool.board.accounts
+    present = map(accounts.by_seat.__getitem__, pool.board.seats.values())
+    own = [(one.behind, one.received, one.last, len(one.receipts)) for one in present]
+    return pool.seq, accounts.largest, accounts.largest_past, own
