@@ -31,31 +31,6 @@ class Grid:
         except struct_error:
             self.cells = [*cells, *row]
 
-    def extend(self, cells: "array[int] | list[int]") -> None:
-        """Add whole rows, given as one flat sequence."""
-        if isinstance(cells, list) and not isinstance(self.cells, list):
-            self.cells = list(self.cells)
-        self.cells.extend(cells)
-
-    def pad(self, rows: int) -> None:
-        """Add rows of zeros until there are so many."""
-        self.cells.extend(array("q", [0]) * (rows * self.width - len(self.cells)))
-
-    def truncate(self, rows: int) -> None:
-        del self.cells[rows * self.width :]
-
-    @classmethod
-    def of_columns(cls, columns: Sequence[Sequence[int]]) -> "Grid":
-        grid = cls(len(columns))
-        try:
-            packed = array("q", [0]) * (len(columns[0]) * grid.width)
-            for at, column in enumerate(columns):
-                packed[at :: grid.width] = array("q", column)
-            grid.cells = packed
-        except OverflowError:
-            grid.cells = [cell for row in zip(*columns, strict=True) for cell in row]
-        return grid
-
 
 class Table:
     """The items of one pool, numbered in order of arrival, and its agents, numbered as listed.
