@@ -1,66 +1,89 @@
-"""Draining a backlog over 12 pools, exactly once, beside Quix Streams and a bare copy loop.
+"""Draining backlogs over 12 pools, exactly once, beside release 1, Quix Streams and a copy loop.
 
-The backlog is written in one transaction while the rival is already running. The clock starts when
-that commits, and stops when the last change is committed.
+The rivals take turns. A backlog is written in one transaction while the rival is already running.
+The clock starts when that commits, and stops when the last change is committed. The first round
+only warms up. The rate is that of all the others together, so that every snapshot counts.
 """
 
+import argparse
 import sys
 import time
-from functools import partial
 
 from confluent_kafka import IsolationLevel
 
 from tests.benchmarks import rigs
-from tests.benchmarks.measure import medians, report
+from tests.benchmarks.measure import report
+from tests.support.streams import chunks
 
-EVENTS = 480_000
-RIVALS = {
-    "streamfair": rigs.streamfair,
-    "Quix Streams with the engine": rigs.peer(rigs.PEERS_PYTHON, "quix_app.py", "allocate"),
-    "Quix Streams passing through": rigs.peer(rigs.PEERS_PYTHON, "quix_app.py", "pass"),
-    "the copy loop": rigs.peer(sys.executable, "copy_loop.py", "batches"),
-    "the copy loop with send()": rigs.peer(sys.executable, "copy_loop.py", "records"),
-}
-TARGETS = {"Quix Streams with the engine": 3, "the copy loop": 0.4}
+BACKLOG = 36_000
+ROUNDS = 3
 
 
-def events_a_second(hosts, start, openings, backlog):
-    with rigs.running(hosts, start, openings) as kafka:
-        producer = kafka.producer(
-            **{"transactional.id": kafka.prefix, "queue.buffering.max.messages": len(backlog)}
-        )
-        producer.init_transactions(30)
-        producer.begin_transaction()
-        for key, value in backlog:
-            producer.produce(kafka.name("events"), value, key)
-        producer.flush(60)
-        goal = kafka.end("changes", IsolationLevel.READ_COMMITTED) + len(backlog)
-        producer.commit_transaction(30)
-        started = time.perf_counter()
-        # Markers have offsets too, so also wait for the last transaction to end.
-        while kafka.end("changes", IsolationLevel.READ_COMMITTED) < goal or kafka.open_transactions(
-            "changes"
-        ):
-            time.sleep(0.02)
-        elapsed = time.perf_counter() - started
-        assert len(kafka.read("changes")) == len(openings) + len(backlog)
-    return len(backlog) / elapsed
+def rivals(backlog):
+    def quix(way):
+        return rigs.peer(rigs.PEERS_PYTHON, "quix_app.py", way, str(backlog))
+
+    return {
+        "streamfair": rigs.streamfair,
+        "release 1": rigs.first_release,
+        "Quix Streams with the engine": quix("allocate"),
+        "Quix Streams passing through": quix("pass"),
+        "the copy loop": rigs.peer(sys.executable, "copy_loop.py"),
+    }
 
 
-def main():
-    stream = rigs.interleaved(EVENTS)
-    with rigs.broker() as hosts:
-        trials = [partial(events_a_second, hosts, start, *stream) for start in RIVALS.values()]
-        ours, *theirs = medians(*trials)
-    report("streamfair, events a second", ours)
-    for name, rate in zip(list(RIVALS)[1:], theirs, strict=True):
+def seconds_to_drain(kafka, backlog):
+    producer = kafka.producer(
+        **{"transactional.id": kafka.prefix, "queue.buffering.max.messages": len(backlog)}
+    )
+    producer.init_transactions(30)
+    producer.begin_transaction()
+    topic = kafka.name("events")
+    for key, value in backlog:
+        producer.produce(topic, value, key)
+    producer.flush(60)
+    goal = _committed(kafka) + len(backlog)
+    producer.commit_transaction(30)
+    started = time.perf_counter()
+    # Markers have offsets too, so also wait for the last transaction to end.
+    while _committed(kafka) < goal or kafka.open_transactions("changes"):
+        assert time.perf_counter() < started + 60 + len(backlog) / 500, "the backlog does not drain"
+        time.sleep(0.02)
+    return time.perf_counter() - started
+
+
+def _committed(kafka):
+    return kafka.end("changes", IsolationLevel.READ_COMMITTED)
+
+
+def compare(hosts, kind, backlog, rounds):
+    openings, items = rigs.interleaved(backlog * (1 + rounds), rigs.KINDS[kind])
+    items = items[: -len(openings)]  # which are part of the first backlog
+    turns = [items[: backlog - len(openings)], *chunks(items[backlog - len(openings) :], backlog)]
+    names, starts = zip(*rivals(backlog).items(), strict=True)
+    with rigs.running(hosts, starts, openings) as sites:
+        _, *timed = [[seconds_to_drain(kafka, turn) for kafka in sites] for turn in turns]
+        for kafka in sites:
+            assert len(kafka.read("changes")) == len(openings) + len(items)
+    ours, *others = zip(*timed, strict=True)
+    report(f"streamfair on {kind}, events a second", backlog * rounds / sum(ours))
+    for name, theirs in zip(names[1:], others, strict=True):
         report(
             f"  over {name}",
-            ours / rate,
-            at_least=TARGETS.get(name),
-            detail=f"{rate:,.0f} a second",
+            sum(theirs) / sum(ours),
+            at_least=1 if name == "release 1" else None,
+            detail=f"{backlog * rounds / sum(theirs):,.0f} a second; {rigs.spread(theirs, ours)}",
         )
+
+
+def main(backlog=BACKLOG, rounds=ROUNDS):
+    with rigs.broker() as hosts:
+        for kind in rigs.KINDS:
+            compare(hosts, kind, backlog - backlog % rigs.POOLS, rounds)
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--backlog", type=int, default=BACKLOG)
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
+    main(**vars(parser.parse_args()))

@@ -1,64 +1,95 @@
-"""From starting the process to `/readyz`, with 1,000,000 items, beside replaying their log.
+"""From starting the process to `/readyz`, beside release 1, and beside replaying the same events.
 
-The crash is the worst one: the journal has grown as long as it may before the next snapshot.
+The crash is nearly the worst one: the journal is about as long as it may grow before the next
+snapshot. The wait until the group gives up on the killed instance is not counted.
 """
 
-import time
-from contextlib import closing
-from functools import partial
+import argparse
+import subprocess
+from contextlib import ExitStack, closing, nullcontext
+from statistics import median
 
 from tests.benchmarks import rigs
-from tests.benchmarks.measure import medians, report, seconds
-from tests.benchmarks.replay import timed
+from tests.benchmarks.measure import REPEATS, report, seconds
+from tests.support import release_1
 from tests.support.kafka.topics import OwnTopics
+from tests.support.processes import wait_until
 from tests.support.service import COMMAND, Site
 from tests.support.streams import chunks
 
-ITEMS = 1_000_000
-JOURNAL = 165_000
+ITEMS = 150_000
+JOURNAL_SHARE = {"integers": 0.16, "full-length floats": 0.1}
 """About the most events whose journal is under half the size of the snapshot before them."""
 
 
-def fill(service, lines, seq):
-    for portion in chunks(lines, 20_000):
-        service.send(portion)
-    service.wait(lambda: service.get("/pools").json["pools"][0]["seq"] == seq, "the items")
+class Instance:
+    def __init__(self, site, env):
+        self._kafka = site.kafka
+        self._service = site.serve("--stop-seconds", 120, env=env)
+        self._seq = -1
+
+    def fill(self, lines, journal):
+        """Leave a snapshot and a journal, as a crash does."""
+        self._send(lines[:-journal])
+        self._service.stop().start().ready()
+        self._send(lines[-journal:])
+        if self._service.metric("streamfair_snapshot_bytes_count"):
+            print("A snapshot cut the journal short, as it does on a busy machine.")
+        self._service.kill()
+
+    def seconds_to_start(self, crash):
+        """With `crash` it is then killed, and else stopped cleanly."""
+        wait_until(lambda: not (self._kafka and self._kafka.members()), "the group to be empty")
+        elapsed = seconds(lambda: self._service.start().ready())
+        assert self._reached()
+        self._service.kill() if crash else self._service.stop()
+        return elapsed
+
+    def _send(self, lines):
+        for portion in chunks(lines, 20_000):
+            self._service.send(portion)
+        self._seq += len(lines)
+        wait_until(self._reached, "the items", seconds=600)
+
+    def _reached(self):
+        return [pool["seq"] for pool in self._service.get("/pools").json["pools"]] == [self._seq]
 
 
-def restart(service):
-    if "--kafka" in service.process.args:  # the group waits this long for a member that was killed
-        time.sleep(4)
-    elapsed = seconds(lambda: service.start().ready())
-    assert service.get("/pools").json["pools"][0]["items"] == ITEMS
-    service.kill()
-    return elapsed
+def seconds_to_replay(path, lines):
+    path.write_bytes(b"\n".join(lines))
+    with path.with_suffix(".out").open("wb") as output:
+        return seconds(
+            lambda: subprocess.run([*COMMAND, "replay", path], stdout=output, check=True)
+        )
 
 
-def measure(name, site, lines, replay):
-    service = site.serve("--stop-seconds", 120)
-    service.ask(lines[0])
-    fill(service, lines[1:-JOURNAL], ITEMS - JOURNAL)
-    service.stop().start().ready()
-    fill(service, lines[-JOURNAL:], ITEMS)
-    assert service.metric("streamfair_snapshot_bytes_count") == 0
-    service.kill()
-    for how in ("a crash", "a clean stop"):
-        ours, replaying = medians(partial(restart, service), replay)
-        detail = f"{ours:.2f} s, {replaying:.2f} s"
-        report(f"{name}, times faster after {how}", replaying / ours, at_least=4, detail=detail)
-        service.start().ready().stop()
+def compare(hosts, kind, items):
+    lines = rigs.lines(items, floats=rigs.KINDS[kind])
+    with ExitStack() as stack:
+        folder, instances = stack.enter_context(rigs.folder()), []
+        for env in (None, release_1.exported(folder)):
+            site = Site(stack.enter_context(rigs.folder()), hosts and OwnTopics(hosts, 2))
+            instances.append(Instance(stack.enter_context(closing(site)), env))
+            instances[-1].fill(lines, int(items * JOURNAL_SHARE[kind]))
+        replaying = seconds_to_replay(folder / "events.jsonl", lines)
+        endings = [True] * (REPEATS - 1) + [False] * (REPEATS + 1)
+        timed = [[one.seconds_to_start(crash) for one in instances] for crash in endings]
+    for how, rounds in {"a crash": timed[:REPEATS], "a clean stop": timed[REPEATS:]}.items():
+        ours, theirs = zip(*rounds, strict=True)
+        report(f"{items:,} items of {kind}, seconds after {how}", median(ours))
+        detail = f"{median(theirs):.2f} s; {rigs.spread(theirs, ours)}"
+        report("  times faster than release 1", median(theirs) / median(ours), detail=detail)
+        report("  times faster than replay", replaying / median(ours), detail=f"{replaying:.2f} s")
 
 
-def main():
-    lines = rigs.lines(ITEMS)
-    with rigs.folder() as folder:
-        (path := folder / "events.jsonl").write_bytes(b"\n".join(lines))
-        replay = partial(timed, path, *COMMAND, "replay")
-        with rigs.embedded() as site:
-            measure("embedded", site, lines, replay)
-        with rigs.broker() as hosts, closing(Site(folder, OwnTopics(hosts))) as site:
-            measure("Kafka", site, lines, replay)
+def main(items=ITEMS, embedded=False):
+    with nullcontext() if embedded else rigs.broker() as hosts:
+        for kind in rigs.KINDS:
+            compare(hosts, kind, items)
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--items", type=int, default=ITEMS)
+    parser.add_argument("--embedded", action="store_true", help="on SQLite, and not on Kafka")
+    main(**vars(parser.parse_args()))

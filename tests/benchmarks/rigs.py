@@ -2,11 +2,15 @@
 
 import subprocess
 import tempfile
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from random import Random
+
+from confluent_kafka import IsolationLevel
 
 from streamfair.analysis import generate
 from streamfair.engine.encoding import to_json
+from tests.support import release_1
 from tests.support.kafka import Broker
 from tests.support.kafka.topics import OwnTopics
 from tests.support.processes import end, wait_until
@@ -16,18 +20,24 @@ PEERS = Path(__file__).with_name("peers")
 PEERS_PYTHON = Path(__file__).parents[2] / ".venv-peers/bin/python"
 PARTITIONS = 6
 POOLS = 12
+KINDS = {"integers": False, "full-length floats": True}
+"""The kinds of value, and whether each is `floats`."""
 
 
-def lines(items, agents=10, pool=None, seed=0):
-    """An `open` for `steady`, and items with values from 1 to 1,000."""
-    return list(map(to_json, generate.events("uniform", items, agents, seed, pool=pool)))
+def lines(items, agents=10, pool=None, seed=0, floats=False):
+    """An `open` for `steady`, and items with values from 1 to 1,000, or floats from 0 to 1."""
+    opening, *rest = generate.events("uniform", items, agents, seed, pool=pool)
+    draw = Random(seed).random
+    for event in rest if floats else ():
+        event["values"] = {agent: draw() for agent in event["values"]}
+    return list(map(to_json, [opening, *rest]))
 
 
-def interleaved(events):
+def interleaved(events, floats):
     """Key and value of the pools' `open` events, and then of so many items, the pools in turn."""
     streams = [
-        [(f"pool-{at}", line) for line in lines(events // POOLS, pool=f"pool-{at}", seed=at)]
-        for at in range(POOLS)
+        [(name, line) for line in lines(events // POOLS, pool=name, seed=at, floats=floats)]
+        for at, name in enumerate(f"pool-{at}" for at in range(POOLS))
     ]
     keyed = [pair for turn in zip(*streams, strict=True) for pair in turn]
     return keyed[:POOLS], keyed[POOLS:]
@@ -51,8 +61,13 @@ def broker():
         yield started.start().hosts
 
 
-def streamfair(kafka, path):
-    return Site(path, kafka).serve("--partitions", PARTITIONS, "--session-seconds", 6).process
+def streamfair(kafka, path, env=None):
+    service = Site(path, kafka).service("--partitions", PARTITIONS, "--session-seconds", 6, env=env)
+    return service.start().process
+
+
+def first_release(kafka, path):
+    return streamfair(kafka, path, release_1.exported(path))
 
 
 def peer(python, script, *arguments):
@@ -64,20 +79,34 @@ def peer(python, script, *arguments):
 
 
 @contextmanager
-def running(hosts, start, openings):
-    """A rival on new topics, which has shown that it is at work by answering the `open` events."""
-    kafka = OwnTopics(hosts)
-    for role in ("events", "changes"):
-        kafka.create(role, PARTITIONS)
-    with folder() as path:
-        process = start(kafka, path)
-        try:
+def running(hosts, starts, openings):
+    """The topics of each rival. All run at once and idle, so that they can take short turns."""
+    with ExitStack() as stack:
+        rivals = [OwnTopics(hosts) for _ in starts]
+        for kafka, start in zip(rivals, starts, strict=True):
+            stack.callback(_delete_topics, kafka)
+            for role in ("events", "changes"):
+                kafka.create(role, PARTITIONS)
+            stack.callback(end, start(kafka, stack.enter_context(folder())))
+            producer = kafka.producer()
             for key, value in openings:
-                kafka.produce([value], key=key)
-            wait_until(lambda: len(kafka.read("changes")) == len(openings), "the pools to open")
-            yield kafka
-        finally:
-            end(process)
+                kafka.produce([value], producer, key=key)
+        for kafka in rivals:
+            wait_until(lambda kafka=kafka: _is_at_work(kafka), "a rival to start")
+        yield rivals
+
+
+def _is_at_work(kafka):
+    return kafka.end("changes", IsolationLevel.READ_UNCOMMITTED) >= POOLS
+
+
+def _delete_topics(kafka):
     topics = [name for name in kafka.admin.list_topics(timeout=30).topics if kafka.prefix in name]
     for deleted in kafka.admin.delete_topics(topics).values():
         deleted.result(30)
+
+
+def spread(ours, theirs):
+    """How far the ratio moved from one round to another."""
+    ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
+    return f"by round {min(ratios):.2f} to {max(ratios):.2f}"

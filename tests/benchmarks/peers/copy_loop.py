@@ -1,7 +1,6 @@
 """A bare transactional copy on aiokafka: no parsing, no state, one transaction for each fetch.
 
-With `batches` it builds whole batches, which is aiokafka's fastest way; with `records` it calls
-`send` for each record, as aiokafka's own example does. It has streamfair's sizes, and its shorter
+It builds whole batches, which is aiokafka's fastest way. It has streamfair's sizes, and its shorter
 waits before a retry.
 """
 
@@ -14,7 +13,7 @@ from aiokafka.producer import sender
 sender.BACKOFF_OVERRIDE = 0.002
 
 
-async def batches(producer, topic, partition, records):
+async def copy(producer, topic, partition, records):
     sent, batch = [], producer.create_batch()
     for record in records:
         while batch.append(timestamp=None, key=record.key, value=record.value) is None:
@@ -23,11 +22,7 @@ async def batches(producer, topic, partition, records):
     return [*sent, await producer.send_batch(batch, topic, partition=partition)]
 
 
-async def records(producer, topic, partition, records):
-    return [await producer.send(topic, one.value, one.key, partition) for one in records]
-
-
-async def main(hosts, source, target, way):
+async def main(hosts, source, target):
     consumer = AIOKafkaConsumer(
         source,
         bootstrap_servers=hosts,
@@ -43,7 +38,6 @@ async def main(hosts, source, target, way):
         max_batch_size=900_000,
         retry_backoff_ms=10,
     )
-    copy = {"batches": batches, "records": records}[way]
     async with consumer, producer:
         while True:
             if fetched := await consumer.getmany(timeout_ms=500):

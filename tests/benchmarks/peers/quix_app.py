@@ -1,7 +1,7 @@
 """Quix Streams, exactly once: hosting streamfair's engine, or passing records through.
 
-Its documentation advises long checkpoints for throughput. This one ends after 60,000 messages, a
-whole number of which make the backlog, so that no time is spent waiting for a timer. Records stay
+Its documentation advises long checkpoints for throughput. This one ends with the last message of
+each backlog and never by the clock, so that no time is spent waiting for a timer. Records stay
 bytes, and the producer batches.
 
 The state is a journal in Quix's store, one key for each event with its change, from which a pool
@@ -29,14 +29,19 @@ def allocate(value, key, timestamp, headers, state):
     return change
 
 
-def main(hosts, source, target, way):
+def main(hosts, source, target, way, backlog):
     app = Application(
         hosts,
         consumer_group=source,
         auto_offset_reset="earliest",
         processing_guarantee="exactly-once",
-        commit_every=60_000,
-        producer_extra_config={"linger.ms": 50, "batch.size": 900_000},
+        commit_every=int(backlog),
+        commit_interval=600,
+        producer_extra_config={
+            "linger.ms": 50,
+            "batch.size": 900_000,
+            "transaction.timeout.ms": 600_000,  # its first stays open while the others take turns
+        },
         loglevel="ERROR",
     )
     frame = app.dataframe(app.topic(source, value_deserializer="bytes"))

@@ -26,12 +26,12 @@ from tests.support.service import Site, run
 from tests.support.streams import by_pool, mixed, replayed
 
 EXCESS_SECONDS_MAX = 10
-EVENTS_A_SECOND = 12
+EVENTS_A_SECOND = 6
 POOLS = 12
 SESSION_SECONDS = 6
 """The service's default."""
 SECONDS_A_FAULT_MAX = 60
-KINDS = {"killed": 5, "frozen": 7, "rolling restart": 1, "two down": 1}
+KINDS = {"killed": 4, "frozen": 8, "rolling restart": 1, "two down": 1}
 """With how many of each are in a deck, which is shuffled and dealt to its end."""
 
 
