@@ -46,6 +46,13 @@ class Round:
     def excess(self):
         return self.ours - self.theirs
 
+    @property
+    def is_late(self):
+        """Each new coordinator of a rolling restart gives a dead instance a whole session more."""
+        renewed = self.kind == "rolling restart" and "instance killed" in self.faults
+        allowed = EXCESS_SECONDS_MAX + SESSION_SECONDS * renewed
+        return self.kind != "two down" and self.excess > allowed
+
 
 class Chaos:
     def __init__(self, trio, site, services, traffic, luck):
@@ -177,9 +184,7 @@ def main():
                 flush=True,
             )
     summarize(played)
-    if late := [
-        one for one in played if one.kind != "two down" and one.excess > EXCESS_SECONDS_MAX
-    ]:
+    if late := [one for one in played if one.is_late]:
         sys.exit(f"{len(late)} rounds stalled over {EXCESS_SECONDS_MAX} s longer than librdkafka")
     shutil.rmtree(folder)
 
