@@ -196,8 +196,10 @@ class _LargeBatches:
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        patience = max(0, self._taken_at + TURN_SECONDS - time.monotonic())
-        if taken := self._lock.acquire(timeout=patience):
+        taken = self._lock.acquire(blocking=False)
+        while not taken and (patience := self._taken_at + TURN_SECONDS - time.monotonic()) > 0:
+            taken = self._lock.acquire(timeout=patience)
+        if taken:
             self._taken_at = time.monotonic()
         try:
             yield
