@@ -81,7 +81,7 @@ def compare(hosts, kind, rounds):
 
 
 def main(rounds=ROUNDS):
-    with rigs.broker() as hosts:
+    with rigs.broker(quick_start=True) as hosts:
         for kind in rigs.KINDS:
             compare(hosts, kind, rounds)
 

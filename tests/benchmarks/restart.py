@@ -17,14 +17,14 @@ from tests.support.processes import wait_until
 from tests.support.service import COMMAND, Site
 from tests.support.streams import chunks
 
-ITEMS = 150_000
+ITEMS = 100_000
 JOURNAL_SHARE = {"integers": 0.16, "full-length floats": 0.1}
 """About the most events whose journal is under half the size of the snapshot before them."""
 
 
 class Instance:
-    def __init__(self, site, env):
-        self._kafka = site.kafka
+    def __init__(self, name, site, env):
+        self._name, self._kafka = name, site.kafka
         self._service = site.serve("--stop-seconds", 120, env=env)
         self._seq = -1
 
@@ -34,7 +34,7 @@ class Instance:
         self._service.stop().start().ready()
         self._send(lines[-journal:])
         if self._service.metric("streamfair_snapshot_bytes_count"):
-            print("A snapshot cut the journal short, as it does on a busy machine.")
+            print(f"{self._name} took a snapshot early, so its crash is not the worst one.")
         self._service.kill()
 
     def seconds_to_start(self, crash):
@@ -67,9 +67,9 @@ def compare(hosts, kind, items):
     lines = rigs.lines(items, floats=rigs.KINDS[kind])
     with ExitStack() as stack:
         folder, instances = stack.enter_context(rigs.folder()), []
-        for env in (None, release_1.exported(folder)):
+        for name, env in {"streamfair": None, "release 1": release_1.exported(folder)}.items():
             site = Site(stack.enter_context(rigs.folder()), hosts and OwnTopics(hosts, 2))
-            instances.append(Instance(stack.enter_context(closing(site)), env))
+            instances.append(Instance(name, stack.enter_context(closing(site)), env))
             instances[-1].fill(lines, int(items * JOURNAL_SHARE[kind]))
         replaying = seconds_to_replay(folder / "events.jsonl", lines)
         endings = [True] * (REPEATS - 1) + [False] * (REPEATS + 1)
@@ -83,7 +83,7 @@ def compare(hosts, kind, items):
 
 
 def main(items=ITEMS, embedded=False):
-    with nullcontext() if embedded else rigs.broker() as hosts:
+    with nullcontext() if embedded else rigs.broker(quick_start=True) as hosts:
         for kind in rigs.KINDS:
             compare(hosts, kind, items)
 

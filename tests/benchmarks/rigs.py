@@ -56,8 +56,9 @@ def embedded():
 
 
 @contextmanager
-def broker():
-    with folder() as path, Broker(path, quick_start=False) as started:
+def broker(quick_start=False):
+    """With `quick_start`, Java does not spend the first minutes of a run compiling beside it."""
+    with folder() as path, Broker(path, quick_start=quick_start) as started:
         yield started.start().hosts
 
 
