@@ -117,8 +117,8 @@ def _chosen(sheets: Sequence[Any], wanted: str | None, fits: Fits, remarks: Rema
     fitting = [sheet for sheet in filled if fits(openings[sheet])]
     if len(fitting) != 1:
         titles = listed([quoted(sheet.title) for sheet in filled])
-        example = quoted(f"{remarks.file}#{(fitting or filled)[0].title}")
-        raise BadInput(f"{remarks.file} has the sheets {titles}; name one, as in {example}")
+        example = f"{remarks.file}#{(fitting or filled)[0].title}"
+        raise BadInput(f"{remarks.file} has the sheets {titles}; name one, as in {example!r}")
     remarks.on_note(f"{remarks.file}: of its sheets, only {quoted(fitting[0].title)} is read")
     return fitting[0]
 

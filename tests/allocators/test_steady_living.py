@@ -114,9 +114,9 @@ def written(numbers):
     return {name: str(number) for name, number in numbers.items()}
 
 
-def steps_reached(examples=100):
+def steps_reached():
     reached = Counter()
-    runs = settings(max_examples=examples, stateful_step_count=40)
+    runs = settings(max_examples=100, stateful_step_count=40)
     run_state_machine_as_test(lambda: LivingPool(reached), settings=runs)
     return set(reached)
 
@@ -131,7 +131,7 @@ def test_every_event_leaves_the_pool_ef1():
 
 def test_without_the_search_levelling_keeps_ef1(monkeypatch):
     monkeypatch.setattr(market, "TRIED_MAX", 0)
-    assert steps_reached(50) >= {(kind, "trade") for kind in KINDS}
+    assert steps_reached() >= {("item", "trade"), ("remove", "trade"), ("join", "trade")}
 
 
 def test_without_any_repair_the_fallback_keeps_ef1(monkeypatch):

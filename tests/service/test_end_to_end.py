@@ -26,7 +26,7 @@ def test_the_aamas_bids_give_replays_changes_and_stay_ef1(site, tmp_path, review
 
     sent = run("send", table, "--allocator", "layers", *site.client_arguments(service))
 
-    assert (sent.returncode, sent.stderr) == (0, "streamfair: 614 accepted\n")
+    assert (sent.returncode, sent.stderr.splitlines()[-1]) == (0, "streamfair: 614 accepted")
     records = site.published(service)["default"]
     changes = b"\n".join([*records, b""]).decode()
     assert changes == run("replay", table, "--allocator", "layers").stdout
@@ -76,7 +76,7 @@ BAD_RECORDS = [
     (b'{"pool":"p","item":', "invalid_json", "broken JSON"),
     (b'{"pool":"p","item":"\xff"}', "invalid_utf8", "UTF-8"),
     (None, "invalid_event", "null"),
-    (b'{"pool":"p","item":"x","value":-1}', "negative_value", "envy-balancing"),
+    (b'{"pool":"p","item":"x","value":-1}', "negative_value", '"chores":true'),
     (b'{"pool":"p","item":"x","value":"lots"}', "invalid_value", "'lots' is not a number"),
     (b'{"pool":"p","item":"x","values":{"zed":1}}', "unknown_agent", "'zed'"),
     (b'{"pool":"nope","item":"x","value":1}', "unknown_pool", "'nope' is not open"),

@@ -31,6 +31,7 @@ def limited(name, soft, hard):
 
 def environment(**added):
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("STREAMFAIR_")}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process would compile all again
     path = [Path(__file__).parents[2], Path(__file__).with_name("plugins")]
     return inherited | {"PYTHONPATH": os.pathsep.join(map(str, path))} | added
 

@@ -7,17 +7,18 @@ little-endian machine.
 """
 
 from array import array
-from collections.abc import Iterable
-
-_TOP_BIT = 2**63
 
 
 class Headroom:
-    def __init__(self, bests: list[int], gaps: Iterable[int]) -> None:
-        """For each viewer, its best in the bundle, and how far its rest may rise."""
+    def __init__(self, bests: list[int], gaps: list[int]) -> None:
+        """For each viewer, its best in the bundle, and how far its rest may rise.
+
+        Raises `OverflowError` if a number is negative or has over 64 bits.
+        """
         self._bytes = 8 * len(bests)
-        self._top_bits, self._bests = _packed([0] * len(bests)), _packed(bests)
-        self._left = self._gaps = _packed(gaps)
+        self._top_bits = top_bits = int.from_bytes(b"\0\0\0\0\0\0\0\x80" * len(bests), "little")
+        self._bests = int.from_bytes(array("Q", bests), "little") | top_bits
+        self._left = self._gaps = int.from_bytes(array("Q", gaps), "little") | top_bits
 
     def takes(self, goods: "array[int]") -> bool:
         """Add an item to the rests, if it fits."""
@@ -30,8 +31,3 @@ class Headroom:
 
     def taken(self) -> "array[int]":
         return array("q", (self._gaps - self._left).to_bytes(self._bytes, "little"))
-
-
-def _packed(numbers: Iterable[int]) -> int:
-    lanes = array("Q", [_TOP_BIT + max(0, min(number, _TOP_BIT - 1)) for number in numbers])
-    return int.from_bytes(lanes, "little")

@@ -5,6 +5,7 @@ It is the quickest for a few agents, and it is exact however large the values ar
 
 from array import array
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import chain, compress, count
 from operator import add, gt, sub, truediv
 from sys import byteorder
@@ -16,8 +17,8 @@ from streamfair.allocators.steady.ledger.standings import Standings
 from streamfair.board import Board, Row, rows
 
 _ROWS_AT_ONCE = 4096
-_HEADROOM_EVERY = 32
-"""Measuring it takes as long as a few items do, and is in vain in many pools."""
+_HEADROOM_EVERY = 8
+"""Measuring it takes as long as an item does, and is in vain in many pools."""
 
 
 class Lists:
@@ -46,18 +47,21 @@ class Lists:
             if type(row) is array and self._headroom[holder].takes(row):
                 self.risen = ()
                 return None
-            self._catch_up([holder])
+            self._catch_up(holder)
         best, own = self._best[holder], self._own
         values = rows.spread(row, plain, len(own))
-        rises = any(map(gt, values, best))
-        rest = [*map(add, self._rest[holder], map(min, values, best) if rises else values)]
+        gains = values
+        if rises := any(map(gt, values, best)):
+            gains = [new if new < old else old for new, old in zip(values, best, strict=True)]
+        rest = [*map(add, self._rest[holder], gains)]
         if guarded and (self._standings.weighted or any(map(gt, rest, own))):
             for viewer in self._claimants(holder, rest):
                 if values[viewer] > 0 and viewer != holder and self._standings.active[viewer]:
                     return viewer
         self._rest[holder], self.risen = rest, ()
         if rises:
-            self._best[holder], self.risen = [*map(max, values, best)], enumerate(values)
+            self._best[holder] = [*map(sub, map(add, values, best), gains)]
+            self.risen = enumerate(values)
         if holder in self._shortlists.by_holder:
             self._shortlists.add(holder, row, plain)
         elif guarded and not rises and not next(self._adds) % _HEADROOM_EVERY:
@@ -132,25 +136,26 @@ class Lists:
         ]
 
     def _measure_headroom(self, holder: int) -> None:
-        if not self._board.rules.chores and byteorder == "little":
-            weights, active = self._weights, self._standings.active
-            gaps = (
-                own * weights[holder] // weights[at] - rest
-                if active[at] and at != holder
-                else 2**63
-                for at, (own, rest) in enumerate(zip(self._own, self._rest[holder], strict=True))
-            )
+        if self._board.rules.chores or byteorder != "little":
+            return
+        own, weights = self._own, self._weights
+        if self._standings.weighted:
+            own = [
+                one * weights[holder] // weight for one, weight in zip(own, weights, strict=True)
+            ]
+        gaps = [*map(sub, own, self._rest[holder])]
+        gaps[holder] = 2**63 - 1
+        with suppress(OverflowError):
             self._headroom[holder] = Headroom(self._best[holder], gaps)
 
-    def _catch_up(self, holders: Iterable[int]) -> None:
-        for holder in list(holders):
-            self._rest[holder] = [*map(add, self._rest[holder], self._headroom.pop(holder).taken())]
+    def _catch_up(self, holder: int) -> None:
+        self._rest[holder] = [*map(add, self._rest[holder], self._headroom.pop(holder).taken())]
 
     @property
     def _rests(self) -> list[list[int]]:
         """`_rest`, up to date."""
-        if self._headroom:
-            self._catch_up(self._headroom)
+        while self._headroom:
+            self._catch_up(next(iter(self._headroom)))
         return self._rest
 
     def _claimants(self, holder: int, rest: list[int]) -> list[int]:
