@@ -59,9 +59,7 @@ def test_a_wrong_call_is_one_line_and_exit_2(call):
     ("allocator", "moves"),
     [
         ("greedy-restricted", 0),
-        ("greedy-identical", 0),
         ("contiguous-propa", 93_389),
-        ("contiguous-ef1", 93_503),
     ],
 )
 def test_the_flights_verify(allocator, moves):

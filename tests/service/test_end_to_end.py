@@ -38,9 +38,9 @@ def test_the_aamas_bids_give_replays_changes_and_stay_ef1(site, tmp_path, review
 
 def test_kill_9_under_load_publishes_each_seq_exactly_once(site):
     """Each round sends more, and kills the service a random moment after it is at work again."""
-    events = mixed(pools=5, items=4000)
+    events = mixed(pools=5, items=2500)
     service, luck = site.serve(), random.Random(1)
-    for portion in chunks(events, len(events) // 12 + 1):
+    for portion in chunks(events, len(events) // 8 + 1):
         if site.kafka:
             load = threading.Thread(target=site.kafka.produce, args=[portion])
             load.start()

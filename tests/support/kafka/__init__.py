@@ -52,7 +52,8 @@ class Broker:
         self._controller = f"127.0.0.1:{controller_port or free_port()}"
         self._java = ["java", f"-Xmx{heap}", "-XX:+UseSerialGC", "-cp", f"{JARS}/*"]
         if quick_start:  # half the start-up time, at the cost of top speed
-            self._java[1:1] = ["-XX:TieredStopAtLevel=1", "-XX:-BytecodeVerificationRemote"]
+            self._java += ["-XX:TieredStopAtLevel=1", "-XX:+UnlockDiagnosticVMOptions"]
+            self._java += ["-XX:-BytecodeVerificationRemote"]
         self.settings = {**self._defaults(), **(settings or {})}
 
     def _defaults(self):
