@@ -18,7 +18,7 @@ UNNAMED: dict[int, int] = {}
 """The row of every item that names nobody. It is shared, so it is never written to."""
 DENSE_FROM = 4
 """A row is dense if it names one agent in so many: a cell takes 8 bytes, and an entry about 70."""
-SIGN_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
+_SIGN_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
 """Of a packed row's bytes. They are all ASCII unless a value is negative."""
 
 
@@ -63,7 +63,7 @@ def values_in(row: Row, plain: int, seats: list[int]) -> list[int]:
 
 def has_negative(row: Row) -> bool:
     if type(row) is array:
-        return not row.tobytes()[SIGN_BYTES].isascii()
+        return not row.tobytes()[_SIGN_BYTES].isascii()
     return bool(row) and min(row.values() if isinstance(row, dict) else row) < 0
 
 

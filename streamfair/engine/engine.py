@@ -58,12 +58,10 @@ class Engine:
             name = pool_name(parse_exactly(data), key)
         pool = self.pools.get(name)
         try:
-            if pool is None and self._admit:
-                self._admit(name)
-            if event.get("type") == "open":  # a valuation's options are kept as they were written
-                return self._open(name, Terms.read(parse_exactly(data), self._allocators))
             if pool is None:
                 return self._apply_unopened(name, event, data)
+            if event.get("type") == "open":
+                return self._open(name, data)
             records = pool.apply(read(event, data))
         except Rejected as rejected:
             rejected.pool = name
@@ -79,7 +77,8 @@ class Engine:
         self.closed.pop(pool.name, None)
         (self.closed if pool.closed else self.pools)[pool.name] = pool
 
-    def _open(self, name: str, terms: Terms) -> tuple[Pool, list[bytes]]:
+    def _open(self, name: str, data: bytes) -> tuple[Pool, list[bytes]]:
+        terms = Terms.read(parse_exactly(data), self._allocators)  # options keep all their digits
         if pool := self.pools.get(name):
             pool.hint = None
             if pool.inventory.inherited and pool.terms == terms.without_rules() != terms:
@@ -95,7 +94,11 @@ class Engine:
         return pool, records
 
     def _apply_unopened(self, name: str, event: Event, data: bytes) -> tuple[Pool, list[bytes]]:
+        if self._admit:
+            self._admit(name)
         kind = event.get("type")
+        if kind == "open":
+            return self._open(name, data)
         if kind == "close" and name in self.closed:
             return self.closed[name], []
         check_type(kind)

@@ -64,10 +64,11 @@ class Scale:
             return None
         float_one, units = self._float_one, []
         margin = 0.5 - hypot(*values) * float_one * FLOAT_ERROR
+        least = -margin
         for value in values:
             scaled = value * float_one
             rounded = scaled + 6755399441055744.0 - 6755399441055744.0  # 1.5 * 2^52 has no fraction
-            if not -margin < scaled - rounded < margin:
+            if scaled - rounded >= margin or scaled - rounded <= least:
                 return None
             units.append(floor(rounded))
         return array("q", units)

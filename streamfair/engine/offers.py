@@ -1,6 +1,5 @@
 """What an event says that its item is worth, in the units and the seats of one pool."""
 
-from array import array
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -10,7 +9,7 @@ from operator import itemgetter
 from typing import Any
 
 from streamfair.board import Details, Row, rows
-from streamfair.board.rows import DENSE_FROM, NO_DETAILS, SIGN_BYTES, UNNAMED, Dense
+from streamfair.board.rows import DENSE_FROM, NO_DETAILS, UNNAMED, Dense
 from streamfair.engine import fit
 from streamfair.engine.events import Imprecise, identifiers, parse_exactly, written_number
 from streamfair.engine.inventory import Inventory
@@ -22,6 +21,7 @@ from streamfair.engine.typed import Offer, Scored
 Worth = tuple[Row, int, Details]
 """A row, its plain value, and the rest."""
 
+_MINUS = ord("-")
 _LONG_ROW = 64
 _LOOK_UPS_MAX = 4
 _of_size = lru_cache(4096)(Details)
@@ -39,6 +39,7 @@ class Pricer:
         self._everyone: Callable[[Any], Sequence[Any]] = itemgetter(*board.agents or [None])
         usual = len(board.seats) == len(board.agents) > 1 and self._additive and not self._narrow
         self._usual_width = len(board.agents) if usual else -1
+        self._short_row = scale.row if len(board.agents) < _LONG_ROW else lambda numbers: None
 
     def usual_row(self, event: Scored) -> "Row | None":
         """The short way, for a number of 0 or more from every agent. Else None."""
@@ -48,9 +49,11 @@ class Pricer:
             numbers = self._everyone(event.values)
         except KeyError:
             return None
-        row: Dense | None = self._scale.row(numbers) if self._usual_width < _LONG_ROW else None
+        row: Dense | None = self._short_row(numbers)
+        if row and _MINUS not in event.source:  # these are bare numbers, so no sign is escaped
+            return row
         row = row or self._rounded(numbers, self._board.agents, event)
-        return row if type(row) is array and row.tobytes()[SIGN_BYTES].isascii() else None
+        return None if rows.has_negative(row) else row
 
     def worth(self, offer: Offer) -> Worth:
         """Raises `Rejected` for an offer that the pool does not take."""

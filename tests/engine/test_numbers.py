@@ -94,3 +94,9 @@ def test_anything_else_is_no_value(written, beside):
 def test_text_reads_back(number, precision):
     scale = Scale(precision)
     assert scale.units(scale.text(number)) == number
+
+
+@pytest.mark.parametrize("written", ["-1", "-0.5", '"-1"', r'"\u002d1"'])
+def test_a_negative_value_is_seen_however_it_is_written(written):
+    with pytest.raises(Rejected, match="negative"):
+        units("1", written)

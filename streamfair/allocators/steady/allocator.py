@@ -32,7 +32,23 @@ class Steady:
         self.envy = self._envies.worst()
 
     def place(self, item: int) -> int | None:
-        return None if self.envy else self._ledger.book_for_favourite(item)
+        """For a good whose top scorer is free, if nobody objects. Most items come this way."""
+        board, ledger = self._board, self._ledger
+        if self.envy or board.rules.chores:
+            return None
+        if ledger.kind == "sparse":
+            ledger.choose_layout()
+        layout, row, plain = ledger.layout, board.rows[item], board.plain[item]
+        taker = layout.favourite(row, plain)
+        try:
+            if taker not in board.free or layout.add(taker, row, plain, True) is not None:
+                return None
+        except OverflowError:
+            return None
+        ledger.standings.add(taker, row.get(taker, plain) if type(row) is dict else row[taker])
+        if (risen := layout.risen) or plain:
+            ledger.standings.notice(risen, plain)
+        return taker
 
     def arrive(self, item: int, seeded: bool) -> None:
         board, ledger = self._board, self._ledger

@@ -30,7 +30,7 @@ class Ledger:
 
     def choose_layout(self) -> None:
         """Change over if the pool has outgrown its layout. A matrix, once paid for, is kept."""
-        if self._kind != "dense" and self._kind != self._kind_of_layout():
+        if self.kind != "dense" and self.kind != self._kind_of_layout():
             self._lay_out()
 
     def envy(self, agent: int, other: int) -> int:
@@ -67,28 +67,6 @@ class Ledger:
             yield from (amount for _, amount in self.envied(agent))
         for agent in agents:
             yield from (amount for one, amount in self.enviers(agent) if one not in agents)
-
-    def book_for_favourite(self, item: int) -> int | None:
-        """Enter a new good without rules for the top scorer, if it is free and nobody objects.
-
-        The board is left to the caller. Most items come this way.
-        """
-        board = self.board
-        if self._kind == "sparse":
-            self.choose_layout()
-        layout, row, plain = self.layout, board.rows[item], board.plain[item]
-        taker = layout.favourite(row, plain)
-        if taker is None or taker not in board.free or board.rules.chores:
-            return None
-        try:
-            if layout.add(taker, row, plain, True) is not None:
-                return None
-        except OverflowError:
-            return None
-        self.standings.add(taker, row.get(taker, plain) if type(row) is dict else row[taker])
-        if (risen := layout.risen) or plain:
-            self.standings.notice(risen, plain)
-        return taker
 
     def offer(self, item: int, row: Row, plain: int, taker: int) -> int | None:
         """Give an item, seen as this row, unless that makes envy. Then return who objects."""
@@ -144,7 +122,7 @@ class Ledger:
         self.standings.reseated(agents, sight)
         self.touched.update(agents)
         self.lightened.update(agents)
-        if self._kind == "lists" != self._kind_of_layout():
+        if self.kind == "lists" != self._kind_of_layout():
             self._lay_out()
         try:
             for agent in agents if sight else ():
@@ -201,9 +179,9 @@ class Ledger:
     def _lay_out(self, too_large: bool = False) -> None:
         self._too_large |= too_large
         self.standings.on_change = None
-        self._kind = self._kind_of_layout()
-        if self._kind != "dense":
-            kind = Lists if self._kind == "lists" else Sparse
+        self.kind = self._kind_of_layout()
+        if self.kind != "dense":
+            kind = Lists if self.kind == "lists" else Sparse
             self.layout: Layout = kind(self.board, self.standings)
             return
         from streamfair.allocators.steady.ledger.dense import Dense  # numpy is slow to import
