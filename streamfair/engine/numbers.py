@@ -68,7 +68,7 @@ class Scale:
         for value in values:
             scaled = value * float_one
             rounded = scaled + 6755399441055744.0 - 6755399441055744.0  # 1.5 * 2^52 has no fraction
-            if scaled - rounded >= margin or scaled - rounded <= least:
+            if not least < scaled - rounded < margin:
                 return None
             units.append(floor(rounded))
         return array("q", units)
