@@ -6,6 +6,7 @@ from statistics import median
 
 from tests.benchmarks import rigs
 from tests.benchmarks.measure import elapsed, median_of_each, medians, peak_mb, report, seconds
+from tests.support.processes import wait_until
 from tests.support.streams import chunks
 
 PROBE = {"type": "open", "pool": "probe", "agents": ["a"]}
@@ -14,7 +15,8 @@ PROBE = {"type": "open", "pool": "probe", "agents": ["a"]}
 def drain(service, lines):
     for portion in chunks(lines, 5000):
         service.send(portion)
-    service.ask(PROBE)
+    service.send([PROBE])
+    wait_until(lambda: service.status("/pools/probe") == 200, "the backlog", seconds=600)
 
 
 def throughput(lines):

@@ -48,8 +48,8 @@ class Instance:
     def _send(self, lines):
         for portion in chunks(lines, 20_000):
             self._service.send(portion)
-        self._seq += len(lines)
-        wait_until(self._reached, "the items", seconds=600)
+            self._seq += len(portion)
+            wait_until(self._reached, "the items", seconds=600)
 
     def _reached(self):
         return [pool["seq"] for pool in self._service.get("/pools").json["pools"]] == [self._seq]
