@@ -139,6 +139,13 @@ class Board:
         capacity = self.agent_rules[agent].capacity
         return float("inf") if capacity is None else capacity - len(self.bundles[agent])
 
+    def reach(self, agent: int, other: int) -> int | None:
+        """If the agent is full, how many items its capacity comes to at the other's weight."""
+        capacity = self.agent_rules[agent].capacity
+        if capacity is None or len(self.bundles[agent]) < capacity:
+            return None
+        return capacity * self.weights[other] // self.weights[agent]
+
     def may_hold(self, item: int, agent: int) -> bool:
         rules = self.item_rules.get(item)
         return rules is None or rules.allows(self.agents[agent], self.agent_rules[agent].skills)

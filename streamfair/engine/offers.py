@@ -89,8 +89,8 @@ class Pricer:
     def revised(self, offer: Offer, item: int, merge: bool) -> Worth:
         """The worth of an item after an update. On `rota`, sizes and preferences change apart."""
         board = self._board
-        row, plain, details = board.rows[item], board.plain[item], board.details.get(item)
-        details = details or NO_DETAILS
+        row, plain = board.rows[item], board.plain[item]
+        details = board.details.get(item, NO_DETAILS)
         if offer.values is None and offer.value is None:
             if offer.wanted_by is not None and not self._sized:
                 raise Rejected(Code.INVALID_EVENT, "'wanted_by' needs the 'value' beside it")
@@ -98,9 +98,9 @@ class Pricer:
         new_row, new_plain, new_details = self.worth(offer)
         if merge:
             row = row.copy() if isinstance(row, dict) else row[:]
-            for seat in filter(_seated, map(board.seats.get, offer.values or ())):
-                assert seat is not None
-                row = rows.with_value(row, seat, rows.value_in(new_row, 0, seat))
+            for seat in map(board.seats.get, offer.values or ()):
+                if seat is not None:
+                    row = rows.with_value(row, seat, rows.value_in(new_row, 0, seat))
             return row, plain, details
         if not self._sized:
             return new_row, new_plain, new_details
@@ -205,7 +205,3 @@ class Pricer:
         for at, number in zip(doubtful, written, strict=True):
             row[at] = self._scale.units(number)
         return row
-
-
-def _seated(seat: int | None) -> bool:
-    return seat is not None

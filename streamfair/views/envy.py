@@ -48,8 +48,8 @@ class Viewer:
         chores = [chore for chore in self._chores if board.may_hold(chore[1], other)]
 
         def worths(goods: _Valued, chores: _Valued) -> tuple[int, int]:
-            own = self._own_goods - _size(chores[: reach(board, other, seat)])
-            return own, _size(goods[: reach(board, seat, other)]) - _size(their_chores)
+            own = self._own_goods - _size(chores[: board.reach(other, seat)])
+            return own, _size(goods[: board.reach(seat, other)]) - _size(their_chores)
 
         def drops() -> list[tuple[Fraction, int]]:
             rests = [(worths(goods[1:], chores), item) for _, item in goods[:1]]
@@ -106,14 +106,6 @@ def good(board: Board, item: int) -> tuple[int, Sequence[str]]:
 
 def is_full(board: Board, seat: int) -> bool:
     return board.room(seat) <= 0
-
-
-def reach(board: Board, seat: int, other: int) -> int | None:
-    """If an agent is full: how many of the other's items it could trade its own for."""
-    capacity = board.agent_rules[seat].capacity
-    if capacity is None or not is_full(board, seat):
-        return None
-    return capacity * board.weights[other] // board.weights[seat]
 
 
 def _size(valued: _Valued) -> int:

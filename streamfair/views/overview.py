@@ -8,7 +8,7 @@ from streamfair.board import Board
 from streamfair.engine import Pool
 from streamfair.views import takers
 from streamfair.views.allocation import summary
-from streamfair.views.envy import Viewer, is_full, reach
+from streamfair.views.envy import Viewer, is_full
 from streamfair.views.unfairness import why_unfair
 from streamfair.views.worths import Worths
 
@@ -124,7 +124,7 @@ def _sums_tell(board: Board, seat: int, other: int) -> bool:
     """Not if a capacity cuts a bundle short, or the other may not hold some of one's chores."""
     if board.rules.chores and (board.features["restricted"] or other not in board.free):
         return False
-    most = None if seat in board.free else reach(board, seat, other)
+    most = None if seat in board.free else board.reach(seat, other)
     return most is None or len(board.bundles[other]) <= most
 
 

@@ -80,9 +80,8 @@ class Steady:
         self._finish(draft)
 
     def _draft(self, moves_max: int | None, routine: bool) -> Draft:
-        draft = Draft(self._ledger, self._envies, self._placer, moves_max, routine)
-        draft.stuck = routine and self.envy is not None
-        return draft
+        stuck = routine and self.envy is not None
+        return Draft(self._ledger, self._envies, self._placer, moves_max, routine, stuck)
 
     def _finish(self, draft: Draft) -> None:
         repair.mend(draft)

@@ -22,7 +22,13 @@ def traders(trade: Trade) -> frozenset[int]:
 
 class Draft:
     def __init__(
-        self, ledger: Ledger, envies: Envies, placer: Placer, moves_max: int | None, routine: bool
+        self,
+        ledger: Ledger,
+        envies: Envies,
+        placer: Placer,
+        moves_max: int | None,
+        routine: bool,
+        stuck: bool,
     ) -> None:
         self.board, self.ledger, self.envies, self.placer = ledger.board, ledger, envies, placer
         self.moves_left = 2**63 if moves_max is None else moves_max
@@ -30,7 +36,7 @@ class Draft:
         self.moved = False
         self.routine = routine
         """Whether the event is about one item, and not about agents or weights."""
-        self.stuck = False
+        self.stuck = stuck
         """Whether this is one more routine event in a pool that was unfair already."""
         self.arrival = False
         """Whether the envy to be mended comes from a new item."""

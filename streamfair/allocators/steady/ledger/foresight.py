@@ -65,5 +65,5 @@ class Foresight:
 
     def _counts_all(self, viewer: int, holder: int, more: int) -> bool:
         """Whether the viewer's capacity leaves none of the rest of the bundle out."""
-        most = self._ledger.most(viewer, holder)
+        most = self._board.reach(viewer, holder)
         return most is None or most >= len(self._board.bundles[holder]) + more - 1

@@ -134,7 +134,7 @@ class Ledger:
     def _needs_closer_look(self, agent: int, other: int) -> bool:
         """Whether a capacity, or a chore that the other may not hold, might lessen the envy."""
         board = self.board
-        goods_max = self.most(agent, other)
+        goods_max = board.reach(agent, other)
         if goods_max is not None and goods_max < len(board.bundles[other]) - (
             not board.rules.chores
         ):
@@ -142,20 +142,12 @@ class Ledger:
         chores = self.standings.chores.get(agent)
         return bool(chores and (board.features["restricted"] or other not in board.free))
 
-    def most(self, agent: int, other: int) -> int | None:
-        """If the agent is full, how many items its capacity comes to at the other's weight."""
-        board = self.board
-        capacity = board.agent_rules[agent].capacity
-        if capacity is None or agent in board.free:
-            return None
-        return capacity * board.weights[other] // board.weights[agent]
-
     def _excess_item_by_item(self, agent: int, other: int) -> int:
         board = self.board
         seen_there = sights(board, board.bundles[other], agent)
         values = ((item, board.value(item, agent)) for item in board.bundles[agent])
         seen_here = [value for item, value in values if value > 0 or board.may_hold(item, other)]
-        goods_max, chores_max = self.most(agent, other), self.most(other, agent)
+        goods_max, chores_max = board.reach(agent, other), board.reach(other, agent)
         goods = [value for value in seen_there if value > 0]
         chores = [value for value in seen_here if value < 0]
         there, here = sum(seen_there) - sum(goods), sum(seen_here) - sum(chores)
