@@ -5,14 +5,12 @@ allocator's `snapshot` returns at that point.
 """
 
 import json
-from pathlib import Path
 
 import pytest
 
 from streamfair.engine import Engine
+from tests.allocators.record_transcripts import FOLDER, KINDS, events_of, transcript
 from tests.support import literal
-
-FOLDER = Path(__file__).parent / "transcripts"
 
 
 def describe(change):
@@ -40,3 +38,9 @@ def rerun(lines):
 def test_transcript(name):
     lines = (FOLDER / f"{name}.txt").read_text().splitlines()
     assert list(rerun(lines)) == lines
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_transcript_of_all_events_and_rules(name):
+    lines = (FOLDER / f"{name}.txt").read_text().splitlines()
+    assert list(transcript(events_of(lines))) == lines
