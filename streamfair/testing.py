@@ -17,7 +17,7 @@ from streamfair import fairness
 from streamfair.allocators import Traits, Valuation
 from streamfair.allocators.registry import ALLOCATORS
 from streamfair.engine import Engine, Pool, Rejected, snapshot
-from streamfair.engine.events import Event
+from streamfair.events.parsing import Event
 
 __all__ = ["NonConforming", "check_allocator", "check_valuation"]
 

@@ -33,7 +33,7 @@ class Rota:
         if not (able := board.able(item)):
             return None
         size = board.size(item)
-        behind = accounts.share(size, able, board.stakes)
+        behind = accounts.share(size, able, board.raw_weights)
         if len(able) == 1:
             taker, reason = able[0], "alone was able"
         else:
@@ -47,7 +47,7 @@ class Rota:
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
-        self._serve(board.waiting_for(board.free) if board.line.places else ())
+        self._serve(board.waiting_for(board.free) if board.queue.places else ())
 
     def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
         raise NotImplementedError("the engine rejects 'improve' for rota")

@@ -10,7 +10,7 @@ from itertools import accumulate, chain, islice
 from random import Random
 
 from streamfair.analysis.families import between
-from streamfair.engine.events import Event
+from streamfair.events.parsing import Event
 
 COPIES = 3
 SCORES = 100

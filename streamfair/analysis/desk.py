@@ -11,7 +11,7 @@ from itertools import count
 from random import Random
 
 from streamfair.analysis.families import between
-from streamfair.engine.events import Event
+from streamfair.events.parsing import Event
 
 CAPACITY = 5
 

@@ -53,7 +53,7 @@ class _Additive:
 
     def _opinions(self, item: int) -> Iterable[tuple[int, int]]:
         board = self._board
-        if board.plain[item] or self._sized(item):
+        if board.default_values[item] or self._sized(item):
             return ((agent, self._value(item, agent)) for agent in range(len(board.agents)))
         return rows.named(board.rows[item])
 

@@ -11,10 +11,10 @@ from streamfair.allocators.registry import ALLOCATORS
 from streamfair.analysis import conference, desk
 from streamfair.analysis.families import FAMILIES, SPECIAL_FAMILIES, Draw, Family, between
 from streamfair.analysis.lower_bounds import LOWER_BOUNDS
-from streamfair.engine.numbers import DIGITS_MAX
-from streamfair.engine.rejections import Rejected
 from streamfair.engine.terms import read_weight
 from streamfair.errors import BadInput
+from streamfair.events.rejections import Rejected
+from streamfair.events.scale import DIGITS_MAX
 
 __all__ = [
     "FAMILIES",

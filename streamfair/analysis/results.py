@@ -10,7 +10,7 @@ import orjson
 from streamfair.allocators import Traits
 from streamfair.analysis.baselines import BASELINES, CONTENDERS
 from streamfair.analysis.compare import Comparison, Outcome
-from streamfair.engine.numbers import PRECISION_MAX, Scale
+from streamfair.events.scale import PRECISION_MAX, Scale
 
 _TEXT_COLUMNS = 2
 _EXACT = Scale(PRECISION_MAX)

@@ -3,8 +3,8 @@
 from fractions import Fraction
 
 from streamfair.analysis.model import Accounts, Agent, Item, Reader
-from streamfair.engine.changes import Transfer
-from streamfair.engine.events import Event
+from streamfair.events.changes import Transfer
+from streamfair.events.parsing import Event
 
 
 class Shares:

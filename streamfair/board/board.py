@@ -19,7 +19,7 @@ from typing import Protocol, TypeVar
 
 from streamfair.board import rows
 from streamfair.board.accounts import Accounts
-from streamfair.board.line import Line, Skills
+from streamfair.board.queue import Queue, Skills
 from streamfair.board.rows import NO_DETAILS, Details, Row
 from streamfair.board.rules import NO_RULES, AgentRules, ItemRules, PoolRules
 
@@ -52,7 +52,7 @@ class Board:
         self.agents: list[str | None] = []
         """By seat. A vacant one has None, and counts as paused."""
         self.seats: dict[str, int] = {}
-        self.stakes: list[int] = []
+        self.raw_weights: list[int] = []
         """The weights as they were given, in billionths."""
         self.weights: list[int] = []
         """The same in lowest terms, so all are 1 in an unweighted pool."""
@@ -69,12 +69,12 @@ class Board:
         """Where the latest taker stood. A joiner starts there, so it has nothing to catch up."""
 
         self.rows: list[Row] = []
-        self.plain: list[int] = []
+        self.default_values: list[int] = []
         self.holders: list[Holders | None] = []
         """None marks a gap, which keeps its row."""
         self.item_rules: dict[int, ItemRules] = {}
         self.details: dict[int, Details] = {}
-        self.line = Line()
+        self.queue = Queue()
         self.features: Counter[str] = Counter()
         """How many items are `restricted`, are `pinned`, and have `copies`."""
         self.cells = self.entries = 0
@@ -101,14 +101,14 @@ class Board:
     def value(self, item: int, agent: int) -> int:
         row = self.rows[item]
         if isinstance(row, dict):
-            return row.get(agent, self.plain[item])
+            return row.get(agent, self.default_values[item])
         return row[agent] if agent < len(row) else 0
 
     def values(self, items: Iterable[int], agent: int) -> list[int]:
         """`value` for each, without a call for each."""
-        held, plain = self.rows, self.plain
+        held, default = self.rows, self.default_values
         return [
-            row.get(agent, plain[item])
+            row.get(agent, default[item])
             if type(row) is dict
             else row[agent]
             if agent < len(row)
@@ -119,7 +119,7 @@ class Board:
 
     def row(self, item: int) -> Sequence[int]:
         """A value for every seat. It must not be changed."""
-        return rows.spread(self.rows[item], self.plain[item], len(self.agents))
+        return rows.spread(self.rows[item], self.default_values[item], len(self.agents))
 
     def size(self, item: int) -> int:
         assert self.accounts is not None
@@ -187,13 +187,13 @@ class Board:
         def skilled(needs: Skills) -> bool:
             return any(needs <= rules[agent].skills for agent in agents)
 
-        for item in self.line.in_turn(skilled):
+        for item in self.queue.in_turn(skilled):
             if not self.free:
                 return
             mark = len(self.trail)
             yield item
             for touched, _, _ in self.trail[mark:]:
-                self.file(touched)
+                self.requeue(touched)
 
     # Holding
 
@@ -228,7 +228,9 @@ class Board:
     def hand_out(self, item: int, agent: int) -> None:
         """`give` a copy whose taker is settled, and book it if the pool keeps accounts."""
         if self.accounts:
-            behind = self.accounts.share(self.size(item), self.able(item) or [agent], self.stakes)
+            behind = self.accounts.share(
+                self.size(item), self.able(item) or [agent], self.raw_weights
+            )
             self.accounts.credit(item, agent, behind)
         self.give(item, agent)
 
@@ -245,26 +247,26 @@ class Board:
                 if self.watcher:
                     self.watcher.took(item, agent)
 
-    def file(self, item: int) -> None:
+    def requeue(self, item: int) -> None:
         """Put an item in the line, or take it out, as its holders and rules now call for."""
         if self.lacking(item) <= 0:
-            self.line.leave(item)
+            self.queue.leave(item)
             return
         rules, holders = self.rules_of(item), self.holders[item]
         shut_out: frozenset[str | None] = rules.barred
         if holders:
             shut_out = shut_out.union(map(self.agents.__getitem__, holders))
-        self.line.enter(item, rules.priority, rules.needs, (rules.only, shut_out))
+        self.queue.enter(item, rules.priority, rules.needs, (rules.only, shut_out))
 
     # Only the engine calls the rest.
 
-    def append(self, row: Row, plain: int = 0) -> int:
+    def append(self, row: Row, default: int = 0) -> int:
         if type(row) is dict:
             self.entries += len(row)
         else:
             self.cells += len(row)
         self.rows.append(row)
-        self.plain.append(plain)
+        self.default_values.append(default)
         self.holders.append(())
         return len(self.holders) - 1
 
@@ -282,14 +284,18 @@ class Board:
         """Remove an item that nobody holds."""
         self.set_item_rules(item, NO_RULES)
         self._set(self.holders, item, None, old=self.before.get(item, ()))
-        self.line.leave(item)
+        self.queue.leave(item)
 
-    def revalue(self, item: int, row: Row, plain: int) -> None:
+    def revalue(self, item: int, row: Row, default: int) -> None:
         """Give new values to an item that nobody holds. The old ones stay behind as a gap."""
-        gap = self.append(row, plain)
-        self.rows[gap], self.plain[gap], self.holders[gap] = self.rows[item], self.plain[item], None
+        gap = self.append(row, default)
+        self.rows[gap], self.default_values[gap], self.holders[gap] = (
+            self.rows[item],
+            self.default_values[item],
+            None,
+        )
         self._set(self.rows, item, row, old=self.rows[item])
-        self._set(self.plain, item, plain, old=self.plain[item])
+        self._set(self.default_values, item, default, old=self.default_values[item])
         if self.watcher:
             self.watcher.revalued(item)
 
@@ -310,7 +316,7 @@ class Board:
         """Add an agent. `joined` must follow, once for any number of them."""
         self.seats[name] = agent = len(self.agents)
         self.agents.append(name)
-        self.stakes.append(stake)
+        self.raw_weights.append(stake)
         self.weights.append(1)
         self.agent_rules.append(rules)
         self.bundles.append(array("q"))
@@ -324,7 +330,7 @@ class Board:
     def joined(self, agent: int, values: Mapping[int, int]) -> None:
         """Complete a `seat` with the agent's own values, by item."""
         for item, value in values.items():
-            if value != self.plain[item]:
+            if value != self.default_values[item]:
                 self._undoing.append(partial(self._unvalue, item, agent, self.rows[item]))
                 self.rows[item] = row = rows.with_value(self.rows[item], agent, value)
                 self.entries += isinstance(row, dict)
@@ -335,7 +341,7 @@ class Board:
         """The agent, which holds nothing, leaves."""
         del self.seats[self.agents[agent] or ""]
         self._set(self.agents, agent, None, old=self.agents[agent])
-        self._set(self.stakes, agent, 0, old=self.stakes[agent])
+        self._set(self.raw_weights, agent, 0, old=self.raw_weights[agent])
         self._set(self.agent_rules, agent, _VACANT, old=self.agent_rules[agent])
         self._reseated([agent], sight=self.features["restricted"] > 0)
 
@@ -351,12 +357,12 @@ class Board:
 
     def set_stakes(self, stakes: Mapping[int, int]) -> None:
         for agent, stake in stakes.items():
-            self._set(self.stakes, agent, stake, old=self.stakes[agent])
+            self._set(self.raw_weights, agent, stake, old=self.raw_weights[agent])
         self._reseated(list(stakes), sight=False)
 
     def count_turn(self, agent: int) -> None:
         self.present_turn = turn = self.turns[agent]
-        self.turns[agent] = turn + 10**9 / self.stakes[agent]
+        self.turns[agent] = turn + 10**9 / self.raw_weights[agent]
 
     def commit(self) -> None:
         self.trail.clear()
@@ -370,7 +376,7 @@ class Board:
         self.undo(0)
         while self._undoing:
             self._undoing.pop()()
-        for by_item in (self.rows, self.plain, self.holders):
+        for by_item in (self.rows, self.default_values, self.holders):
             del by_item[self._committed :]
         self.reindex()
 
@@ -379,7 +385,7 @@ class Board:
         self.seats = {name: agent for agent, name in enumerate(self.agents) if name is not None}
         self.alone = [(agent,) for agent in range(len(self.agents))]
         self.bundles = bundles = [array("q") for _ in self.agents]
-        self.line, self.features, self.free = Line(), Counter(), set()
+        self.queue, self.features, self.free = Queue(), Counter(), set()
         for item, holders in enumerate(self.holders):
             if holders:
                 for agent in holders:
@@ -387,11 +393,11 @@ class Board:
                 if len(holders) == 1:
                     self.holders[item] = self.alone[agent]
             elif holders is not None:
-                self.file(item)
+                self.requeue(item)
         for item, rules in self.item_rules.items():
             self._count_features(rules, 1)
-            self.file(item)
-        self.line.newcomers()
+            self.requeue(item)
+        self.queue.newcomers()
         self.entries = sum(len(row) for row in self.rows if isinstance(row, dict))
         self.cells = sum(map(len, self.rows)) - self.entries
         self.weights = [1] * len(self.agents)
@@ -426,9 +432,9 @@ class Board:
             self.free.discard(agent)
 
     def _reseated(self, agents: Sequence[int], sight: bool) -> None:
-        divisor = gcd(*self.stakes) or 1
+        divisor = gcd(*self.raw_weights) or 1
         for agent in agents if divisor == self.divisor else range(len(self.agents)):
-            self.weights[agent] = self.stakes[agent] // divisor or 1
+            self.weights[agent] = self.raw_weights[agent] // divisor or 1
         self.divisor = divisor
         for agent in agents:
             self._check_room(agent)
@@ -450,7 +456,7 @@ class Board:
         entries[at] = new
 
     def _unseat(self) -> None:
-        for by_seat in (self.agents, self.stakes, self.agent_rules, self.turns):
+        for by_seat in (self.agents, self.raw_weights, self.agent_rules, self.turns):
             by_seat.pop()
         if self.accounts:
             self.accounts.by_seat.pop()

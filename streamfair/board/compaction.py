@@ -11,7 +11,7 @@ from streamfair.board.board import Board
 def close_gaps(board: Board) -> None:
     numbers = {old: new for new, old in enumerate(board.items())}
     board.rows = [board.rows[item] for item in numbers]
-    board.plain = [board.plain[item] for item in numbers]
+    board.default_values = [board.default_values[item] for item in numbers]
     board.holders = [board.holders[item] for item in numbers]
     board.item_rules = {numbers[item]: rules for item, rules in board.item_rules.items()}
     board.details = {numbers[item]: details for item, details in board.details.items()}
@@ -32,7 +32,7 @@ def close_vacancies(board: Board) -> None:
         board.rows[item] = rows.reseated(board.rows[item], seats)
         board.holders[item] = holders and tuple(map(seats.__getitem__, holders))
     board.agents = [board.agents[agent] for agent in seats]
-    board.stakes = [board.stakes[agent] for agent in seats]
+    board.raw_weights = [board.raw_weights[agent] for agent in seats]
     board.agent_rules = [board.agent_rules[agent] for agent in seats]
     board.turns = [board.turns[agent] for agent in seats]
     if board.accounts:

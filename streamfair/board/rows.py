@@ -1,7 +1,7 @@
 """What an item is worth to whom, in about as much memory as its event named values.
 
-An item has a *row* of the values that were named, and a *plain* value for every other agent. A
-dense row lists the agents' values in the order of their seats, and its plain value is 0. A sparse
+An item has a *row* of the values that were named, and a *default* value for every other agent. A
+dense row lists the agents' values in the order of their seats, and its default value is 0. A sparse
 one maps seats to values. No decision may depend on which of the two an item happens to have.
 """
 
@@ -49,16 +49,16 @@ def named(row: Row) -> Iterable[tuple[int, int]]:
     return row.items() if isinstance(row, dict) else enumerate(row)
 
 
-def value_in(row: Row, plain: int, seat: int) -> int:
+def value_in(row: Row, default: int, seat: int) -> int:
     if isinstance(row, dict):
-        return row.get(seat, plain)
-    return row[seat] if seat < len(row) else plain
+        return row.get(seat, default)
+    return row[seat] if seat < len(row) else default
 
 
-def values_in(row: Row, plain: int, seats: list[int]) -> list[int]:
+def values_in(row: Row, default: int, seats: list[int]) -> list[int]:
     if isinstance(row, dict):
-        return [row.get(seat, plain) for seat in seats]
-    return [row[seat] if seat < len(row) else plain for seat in seats]
+        return [row.get(seat, default) for seat in seats]
+    return [row[seat] if seat < len(row) else default for seat in seats]
 
 
 def has_negative(row: Row) -> bool:
@@ -67,11 +67,11 @@ def has_negative(row: Row) -> bool:
     return bool(row) and min(row.values() if isinstance(row, dict) else row) < 0
 
 
-def spread(row: Row, plain: int, seats: int) -> Sequence[int]:
+def spread(row: Row, default: int, seats: int) -> Sequence[int]:
     """A value for every seat. It may be the row itself."""
     if not isinstance(row, dict):
         return row if len(row) == seats else [*row, *[0] * (seats - len(row))]
-    values = [plain] * seats
+    values = [default] * seats
     for seat, value in row.items():
         values[seat] = value
     return values
@@ -104,9 +104,9 @@ def joined(rows: Sequence[Row], width: int) -> "array[int] | None":
     return None
 
 
-def repeated(plain: list[int], width: int) -> Dense:
-    """The same for rows that name nobody, from their plain values."""
-    column = packed(plain)
+def repeated(default: list[int], width: int) -> Dense:
+    """The same for rows that name nobody, from their default values."""
+    column = packed(default)
     cells = column * width
     for seat in range(width):
         cells[seat::width] = column  # type: ignore[assignment]

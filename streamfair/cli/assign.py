@@ -14,11 +14,11 @@ from streamfair.cli.report import Report
 from streamfair.cli.report_output import Format, Output
 from streamfair.cli.terminal import tell
 from streamfair.engine import Engine, Pool, Rejected
-from streamfair.engine.events import WHOLE_MAX
 from streamfair.errors import BadInput, StreamfairError
+from streamfair.events.parsing import WHOLE_MAX
 from streamfair.files import ReadOptions, drafts, source
 from streamfair.files.options import Numbered
-from streamfair.views.words import counted
+from streamfair.words import counted
 
 _REJECTIONS_TOLD_MAX = 20
 

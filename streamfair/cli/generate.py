@@ -8,8 +8,8 @@ import typer
 
 from streamfair.analysis import generate as streams
 from streamfair.cli.options import AllocatorName, agent_names, option
-from streamfair.engine.events import EVENT_BYTES_MAX
 from streamfair.errors import BadInput
+from streamfair.events.parsing import EVENT_BYTES_MAX
 
 
 def generate(

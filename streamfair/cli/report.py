@@ -12,7 +12,7 @@ from streamfair.views import takers
 from streamfair.views.allocation import allocation
 from streamfair.views.envy import SharedViewer
 from streamfair.views.unfairness import why_unfair
-from streamfair.views.words import counted, listed
+from streamfair.words import counted, listed
 
 Earlier = Mapping[tuple[str, str], Sequence[str]]
 """By pool and item, the holders that it started with."""
@@ -66,7 +66,7 @@ class Report:
         board, ids = self._board, self.pool.inventory.ids
         return [
             Wait(ids[item], board.lacking(item), self._why(item) if at < _EXPLAINED_MAX else None)
-            for at, item in enumerate(board.line.in_order())
+            for at, item in enumerate(board.queue.in_order())
         ]
 
     def copies(self) -> Iterator[tuple[str, str | None]]:

@@ -17,7 +17,7 @@ from streamfair.cli.options import AllocatorName, option
 from streamfair.cli.terminal import tell
 from streamfair.client.remote import Client
 from streamfair.engine import Rejected
-from streamfair.engine.events import parse
+from streamfair.events.parsing import parse
 from streamfair.files import ReadOptions
 
 BATCH_MAX = 2000

@@ -17,7 +17,7 @@ from streamfair.client.remote import Client
 from streamfair.client.transport import Document
 from streamfair.files import write_csv
 from streamfair.views.sentences import about_unfairness
-from streamfair.views.words import counted, listed
+from streamfair.words import counted, listed
 
 _POOL_COLUMNS = ["pool", "allocator", "agents", "items", "seq", "moves"]
 

@@ -15,7 +15,7 @@ from streamfair.cli.terminal import tell
 from streamfair.client.remote import Client
 from streamfair.errors import BadInput
 from streamfair.logs.kafka.cluster import Cluster
-from streamfair.views.words import counted
+from streamfair.words import counted
 
 
 @takes_client

@@ -15,7 +15,7 @@ from streamfair.cli.terminal import shown, write_lines
 from streamfair.errors import BadInput, StreamfairError
 from streamfair.files import ReadOptions, source
 from streamfair.logs.kafka.cluster import Cluster
-from streamfair.views.words import counted
+from streamfair.words import counted
 
 if TYPE_CHECKING:
     from streamfair.analysis.verify import Report

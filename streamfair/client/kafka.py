@@ -6,8 +6,8 @@ from contextlib import aclosing
 
 from streamfair.client.transport import Document, Place
 from streamfair.engine import Pool
-from streamfair.engine.changes import is_last
 from streamfair.errors import Damaged, NotFound
+from streamfair.events.changes import is_last
 from streamfair.logs.following import Bookmark, Cursors, pool_records
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.log import KafkaLog

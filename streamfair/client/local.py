@@ -11,7 +11,7 @@ from streamfair.client.messages import Change, Unfair, encode
 from streamfair.client.rules import PoolRules
 from streamfair.client.sender import Sender, opening
 from streamfair.engine import Engine
-from streamfair.engine.changes import Joiner
+from streamfair.events.changes import Joiner
 from streamfair.state import archive
 from streamfair.views.allocation import holders
 from streamfair.views.explanation import explain, explain_item

@@ -7,8 +7,8 @@ from typing import Any
 import orjson
 
 from streamfair.client.messages import Change, Transfer, Unfair
-from streamfair.engine.changes import Joiner
 from streamfair.errors import Gone
+from streamfair.events.changes import Joiner
 
 
 class Mirror:

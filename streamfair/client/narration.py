@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from streamfair.client.messages import Change
 from streamfair.views.sentences import about_unfairness
-from streamfair.views.words import listed
+from streamfair.words import listed
 
 
 def narrate(change: Change) -> Iterator[str]:

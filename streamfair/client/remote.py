@@ -12,9 +12,9 @@ from streamfair.client.messages import Change, Event, Outcome, encode
 from streamfair.client.mirror import Mirror
 from streamfair.client.remote_pool import RemotePool
 from streamfair.client.transport import Document, Place, Transport
-from streamfair.engine.changes import Joiner
-from streamfair.engine.rejections import near_miss
 from streamfair.errors import BadInput, Gone, NotFound, Refused, Unavailable
+from streamfair.events.changes import Joiner
+from streamfair.events.rejections import near_miss
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.waiting import Backoff
 

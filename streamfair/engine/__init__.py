@@ -6,6 +6,6 @@ The pool checks it, has its allocator decide, holds the result to the rules, and
 
 from streamfair.engine.engine import Engine, Settings
 from streamfair.engine.pool import Pool
-from streamfair.engine.rejections import Code, Rejected
+from streamfair.events.rejections import Code, Rejected
 
 __all__ = ["Code", "Engine", "Pool", "Rejected", "Settings"]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.engine import footprint
-from streamfair.engine.events import Event, Imprecise, check_type, parse, parse_exactly, pool_name
 from streamfair.engine.pool import Pool, Room
 from streamfair.engine.reading import read
-from streamfair.engine.rejections import Code, Rejected, near_miss, quoted
 from streamfair.engine.terms import Terms
+from streamfair.events.parsing import Event, Imprecise, check_type, parse, parse_exactly, pool_name
+from streamfair.events.rejections import Code, Rejected, near_miss, quoted
 
 _NEAR_MISSES_AMONG_MAX = 1000
 

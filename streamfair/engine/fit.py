@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from streamfair.allocators import Traits
-from streamfair.engine.rejections import Code, Rejected
+from streamfair.events.rejections import Code, Rejected
 
 
 def check_values(allocator: str, traits: Traits, row: Sequence[int]) -> None:

@@ -113,7 +113,7 @@ def _items(inventory: Inventory) -> int:
         _ITEM * len(inventory.ids)
         + _names(inventory.ids)
         + _COPY * further_copies
-        + _WAITING * len(board.line.places)
+        + _WAITING * len(board.queue.places)
         + _HANDOVER * max(held, default=0)
     )
 
@@ -169,7 +169,7 @@ def _views(board: Board) -> int:
     for item, rules in board.item_rules.items():
         viewers = len(board.rows[item])
         named -= viewers
-        if board.plain[item]:
+        if board.default_values[item]:
             viewers += _singled_out(rules, agents)
         named += viewers * rules.copies
     return _PAIR * min(agents**2, named)

@@ -1,11 +1,12 @@
 """How a pool begins: its first inventory, and its change of `seq` 0."""
 
 from streamfair.board import Board, PoolRules
-from streamfair.engine import changes
 from streamfair.engine.inventory import Inventory, Member
-from streamfair.engine.numbers import WEIGHT_SCALE, Scale
 from streamfair.engine.roster import AGENTS_MAX_IN_FORMAT_1
 from streamfair.engine.terms import Terms
+from streamfair.events import changes
+from streamfair.events.rejections import Code, Rejected
+from streamfair.events.scale import WEIGHT_SCALE, Scale
 
 
 def empty_inventory(terms: Terms) -> Inventory:
@@ -34,4 +35,13 @@ def first_change(name: str, terms: Terms) -> list[bytes]:
     }
     if set(weights.values()) != {WEIGHT_SCALE.one}:
         about["weights"] = {agent: WEIGHT_SCALE.text(weights[agent]) for agent in weights}
-    return changes.fitting(changes.encode(name, 0, about, []))
+    return fitting(changes.encode(name, 0, about, []))
+
+
+def fitting(records: list[bytes]) -> list[bytes]:
+    """A change can be split only between its entries, so the rest must fit one record."""
+    if len(records[0]) > changes.RECORD_BYTES_MAX - 20_000:
+        raise Rejected(
+            Code.LIMIT_EXCEEDED, "the agents' ids are too long to publish together; name fewer"
+        )
+    return records

@@ -10,7 +10,7 @@ import orjson
 
 from streamfair.board import NO_RULES, Board, Details, ItemRules, compaction, rows
 from streamfair.board.rows import NO_DETAILS
-from streamfair.engine.rejections import Code, Rejected, near_miss, quoted
+from streamfair.events.rejections import Code, Rejected, near_miss, quoted
 
 REMEMBERED_MAX = 100_000
 """How many removed items, and how many agents that left, a pool remembers."""
@@ -91,36 +91,36 @@ class Inventory:
 
     def print_of(self, item: int, rules: ItemRules | None = None) -> Print:
         board = self.board
-        row, plain = board.rows[item], board.plain[item]
+        row, default = board.rows[item], board.default_values[item]
         rest = board.details.get(item, NO_DETAILS), rules or board.rules_of(item)
         if self.format > 1 and len(self.members) > WIDE:
             agents, members = board.agents, self.members
             named = {
                 agent: value
                 for seat, value in sorted(rows.named(row))
-                if value != plain and (agent := agents[seat]) and members[agent].since <= item
+                if value != default and (agent := agents[seat]) and members[agent].since <= item
             }
-            return tuple(named), _digest(list(named.values()), plain, *rest)
+            return tuple(named), _digest(list(named.values()), default, *rest)
         witnesses, values = self._saw(item), board.row(item)
         if len(board.agents) > len(self.members):
             values = [values[board.seats[agent]] for agent in witnesses]
         return witnesses, _digest(values[: len(witnesses)], None, *rest)
 
     def repeats(
-        self, name: str, named: Mapping[str, int], plain: int, details: Details, rules: ItemRules
+        self, name: str, named: Mapping[str, int], default: int, details: Details, rules: ItemRules
     ) -> bool:
         """Whether a known item came with this same content, or has it now."""
         item = self.numbers.get(name)
         known = [self.removed[name]] if item is None else [self.original(name), self.print_of(item)]
         for witnesses, digest in known:
             wide = digest.startswith("+")
-            values = [named.get(agent, plain) for agent in witnesses]
-            if _digest(values, plain if wide else None, details, rules) != digest:
+            values = [named.get(agent, default) for agent in witnesses]
+            if _digest(values, default if wide else None, details, rules) != digest:
                 continue
             # The first delivery cannot have named any other agent, unless that one had left.
             others = named.keys() - witnesses - self.departed.keys()
             if item is None:
-                return not wide or all(named[agent] == plain for agent in others)
+                return not wide or all(named[agent] == default for agent in others)
             value, seats = self.board.value, self.board.seats
             return all(named[agent] == value(item, seats[agent]) for agent in others)
         return False
@@ -173,8 +173,8 @@ class Inventory:
         return self._witnesses[count]
 
 
-def _digest(values: Sequence[int], plain: int | None, details: Details, rules: ItemRules) -> str:
-    """Without a plain value, a size or rules, this is the digest that release 1 stored."""
+def _digest(values: Sequence[int], default: int | None, details: Details, rules: ItemRules) -> str:
+    """Without a default value, a size or rules, this is the digest that release 1 stored."""
     parts: list[Iterable[object]] = [values, details.tags]
     if details.size is not None:
         parts.append(["size", details.size])
@@ -182,4 +182,4 @@ def _digest(values: Sequence[int], plain: int | None, details: Details, rules: I
         only = ["*"] if rules.only is None else ["", *sorted(rules.only)]
         parts += [only, sorted(rules.barred), sorted(rules.needs), sorted(rules.pinned_to)]
         parts.append([rules.copies, rules.priority, rules.pinned is True])
-    return fingerprint(*parts) if plain is None else "+" + fingerprint(*parts, [plain])
+    return fingerprint(*parts) if default is None else "+" + fingerprint(*parts, [default])

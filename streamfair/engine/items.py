@@ -8,10 +8,10 @@ from streamfair.board.rows import NO_DETAILS
 from streamfair.engine import fit, footprint
 from streamfair.engine.inventory import Inventory
 from streamfair.engine.offers import Pricer, Worth
-from streamfair.engine.rejections import Code, Rejected, quoted
 from streamfair.engine.steps import Repeat, Step
 from streamfair.engine.terms import Terms
 from streamfair.engine.typed import Arrival, ItemUpdate, Offer, Removal
+from streamfair.events.rejections import Code, Rejected, quoted
 
 
 def repeat(terms: Terms, inventory: Inventory, pricer: Pricer, event: Arrival) -> Repeat | None:
@@ -36,10 +36,10 @@ def arrive(terms: Terms, inventory: Inventory, event: Arrival, worth: Worth) -> 
     starters = [*rules.pinned_to, *(agent for agent in event.held_by if agent in board.seats)]
     starters = list(dict.fromkeys(starters))
     _check_holders(board, rules, starters, "held_by" if event.held_by else "pinned")
-    row, plain, details = worth
+    row, default, details = worth
 
     def write() -> None:
-        board.append(row, plain)
+        board.append(row, default)
         board.set_details(item, details)
         board.set_item_rules(item, rules)
         for agent in starters:
@@ -64,7 +64,7 @@ def update(terms: Terms, inventory: Inventory, pricer: Pricer, event: ItemUpdate
     if "pinned" not in (event.rules or ()):
         rules = _keeping_pins(rules, (name for name in rules.pinned_to if _may(board, rules, name)))
     _check_holders(board, rules, rules.pinned_to, "pinned")
-    row, plain, details = worth = pricer.revised(event, item, event.merge)
+    row, default, details = worth = pricer.revised(event, item, event.merge)
     revalued = _differs(board, item, worth)
     if (rules, details, revalued) == (board.rules_of(item), board.details.get(item, NO_DETAILS), 0):
         return Repeat()
@@ -77,7 +77,7 @@ def update(terms: Terms, inventory: Inventory, pricer: Pricer, event: ItemUpdate
         board.set_item_rules(item, rules)
         board.set_details(item, details)
         if revalued:
-            board.revalue(item, row, plain)
+            board.revalue(item, row, default)
         _reseat(board, item, holders)
 
     def remember() -> None:
@@ -165,12 +165,12 @@ def _check_holders(board: Board, rules: ItemRules, agents: Sequence[str], key: s
 
 
 def _differs(board: Board, item: int, worth: Worth) -> bool:
-    row, plain, _ = worth
+    row, default, _ = worth
     old = board.rows[item]
-    if plain != board.plain[item]:
+    if default != board.default_values[item]:
         return True
     return row is not old and any(
-        rows.value_in(row, plain, seat) != rows.value_in(old, plain, seat)
+        rows.value_in(row, default, seat) != rows.value_in(old, default, seat)
         for either in (row, old)
         for seat, _ in rows.named(either)
         if board.agents[seat] is not None

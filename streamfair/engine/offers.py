@@ -11,15 +11,15 @@ from typing import Any
 from streamfair.board import Details, Row, rows
 from streamfair.board.rows import DENSE_FROM, NO_DETAILS, UNNAMED, Dense
 from streamfair.engine import fit
-from streamfair.engine.events import Imprecise, identifiers, parse_exactly, written_number
 from streamfair.engine.inventory import Inventory
-from streamfair.engine.numbers import Scale
-from streamfair.engine.rejections import Code, Rejected
 from streamfair.engine.terms import Terms
 from streamfair.engine.typed import Offer, Scored
+from streamfair.events.parsing import Imprecise, identifiers, parse_exactly, written_number
+from streamfair.events.rejections import Code, Rejected
+from streamfair.events.scale import Scale
 
 Worth = tuple[Row, int, Details]
-"""A row, its plain value, and the rest."""
+"""A row, its default value, and the rest."""
 
 _MINUS = ord("-")
 _LONG_ROW = 64
@@ -65,8 +65,8 @@ class Pricer:
         if rows.has_negative(worth[0]):
             self.check_chore()
         if self._narrow and self._board.seats:
-            row, plain, _ = worth
-            values = rows.spread(row, plain, len(self._board.agents))
+            row, default, _ = worth
+            values = rows.spread(row, default, len(self._board.agents))
             present = [values[seat] for seat in self._board.seats.values()]
             fit.check_values(self._terms.allocator, self._terms.traits, present)
         return worth
@@ -82,28 +82,28 @@ class Pricer:
             self._inventory.check_named(offer.values)
             named = dict(zip(offer.values, self._units(offer.values, offer), strict=True))
             return named, 0, self._details(offer, self._value(offer))
-        _, plain, details = self._other_forms(offer)
+        _, default, details = self._other_forms(offer)
         wanted_by = () if self._sized else offer.wanted_by or ()
-        return dict.fromkeys(wanted_by, self._value(offer) or 0), plain, details
+        return dict.fromkeys(wanted_by, self._value(offer) or 0), default, details
 
     def revised(self, offer: Offer, item: int, merge: bool) -> Worth:
         """The worth of an item after an update. On `rota`, sizes and preferences change apart."""
         board = self._board
-        row, plain = board.rows[item], board.plain[item]
+        row, default = board.rows[item], board.default_values[item]
         details = board.details.get(item, NO_DETAILS)
         if offer.values is None and offer.value is None:
             if offer.wanted_by is not None and not self._sized:
                 raise Rejected(Code.INVALID_EVENT, "'wanted_by' needs the 'value' beside it")
-            return row, plain, details
-        new_row, new_plain, new_details = self.worth(offer)
+            return row, default, details
+        new_row, new_default, new_details = self.worth(offer)
         if merge:
             row = row.copy() if isinstance(row, dict) else row[:]
             for seat in map(board.seats.get, offer.values or ()):
                 if seat is not None:
                     row = rows.with_value(row, seat, rows.value_in(new_row, 0, seat))
-            return row, plain, details
+            return row, default, details
         if not self._sized:
-            return new_row, new_plain, new_details
+            return new_row, new_default, new_details
         size = details.size if offer.value is None else new_details.size
         return row if offer.values is None else new_row, 0, replace(details, size=size)
 

@@ -26,7 +26,7 @@ def enforce(board: Board, served: bool) -> None:
         for agent in after:
             if agent not in before:
                 _check_taker(board, item, agent)
-    if served and board.line.places:
+    if served and board.queue.places:
         for item in board.waiting_for(board.free):
             check_waiting(board, item)
 

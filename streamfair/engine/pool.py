@@ -16,13 +16,10 @@ from streamfair.allocators.boards import BoardAllocator, Envy
 from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.board import Details, Row
 from streamfair.board.rows import NO_DETAILS
-from streamfair.engine import changes, fit, footprint, founding, items, outcome, roster
-from streamfair.engine.changes import Change, Transfer
+from streamfair.engine import fit, footprint, founding, items, outcome, roster
 from streamfair.engine.inventory import Inventory
-from streamfair.engine.numbers import Scale
 from streamfair.engine.offers import Pricer
 from streamfair.engine.recorded import Recorded
-from streamfair.engine.rejections import Code, Rejected
 from streamfair.engine.steps import Repeat, Step
 from streamfair.engine.tabled import Tabled
 from streamfair.engine.terms import Terms
@@ -39,6 +36,10 @@ from streamfair.engine.typed import (
     Scored,
     Typed,
 )
+from streamfair.events import changes
+from streamfair.events.changes import Change, Transfer
+from streamfair.events.rejections import Code, Rejected
+from streamfair.events.scale import Scale
 
 Room = Callable[["Pool | None", int], None]
 """Asked before a pool, or None for a new one, grows by so many bytes at most. It may raise."""
@@ -146,7 +147,7 @@ class Pool:
 
     def waiting(self) -> list[str]:
         """The items that lack a copy, in order of service."""
-        return [self.inventory.ids[item] for item in self.board.line.in_order()]
+        return [self.inventory.ids[item] for item in self.board.queue.in_order()]
 
     @property
     def footprint(self) -> int:
@@ -209,12 +210,12 @@ class Pool:
         return count
 
     def _place(
-        self, name: str, row: Row, plain: int, details: Details, recorded: Recorded | None
+        self, name: str, row: Row, default: int, details: Details, recorded: Recorded | None
     ) -> list[bytes]:
         """`_take` for an item without rules, which as a rule simply finds a taker."""
         inventory, board = self.inventory, self.board
         allocator = recorded or self.allocator or self.ready()
-        inventory.numbers[name] = item = board.append(row, plain)
+        inventory.numbers[name] = item = board.append(row, default)
         inventory.ids.append(name)
         try:
             if details is not NO_DETAILS:
@@ -240,7 +241,7 @@ class Pool:
         if step.growth and self.room:
             self.room(self, step.growth)
         if isinstance(event, Reweigh):
-            changes.fitting(changes.encode(self.name, self.seq + 1, step.about, []))
+            founding.fitting(changes.encode(self.name, self.seq + 1, step.about, []))
         allocator = recorded or self.ready()
         arriving = event.item if isinstance(event, Arrival) else None
         if arriving:
@@ -250,7 +251,7 @@ class Pool:
             step.write()
             if not arriving:
                 for item in board.before if step.item is None else [step.item]:
-                    board.file(item)
+                    board.requeue(item)
             board.before.clear()
             self._give_turn(allocator, event, step.item)
             self._judge(step.item, recorded, arrived=bool(arriving))
@@ -280,7 +281,7 @@ class Pool:
     def _judge(self, item: int | None, recorded: Recorded | None, arrived: bool) -> None:
         board = self.board
         for touched in board.before if item is None else [item, *board.before]:
-            board.file(touched)
+            board.requeue(touched)
         if not recorded:
             outcome.enforce(board, served=not arrived)
             if arrived and item is not None:
@@ -317,7 +318,7 @@ class Pool:
             transfers.append({"item": ids[item], "from": source, "to": target})
             explained |= taker is not None and (giver is not None or board.accounts is not None)
             self._count(item, giver, taker, item != arrived)
-        waiting = [ids[item] for item in board.line.newcomers()]
+        waiting = [ids[item] for item in board.queue.newcomers()]
         board.commit()
         self.seq += 1
         if explained:

@@ -3,19 +3,6 @@
 from collections.abc import Callable
 
 from streamfair.engine import rulebook
-from streamfair.engine.events import (
-    Event,
-    Imprecise,
-    check_type,
-    flag,
-    identifier,
-    identifiers,
-    mapping,
-    parse_exactly,
-    whole_number,
-)
-from streamfair.engine.numbers import WEIGHT_SCALE, read_weight
-from streamfair.engine.rejections import Code, Rejected
 from streamfair.engine.typed import (
     AgentUpdate,
     Arrival,
@@ -29,6 +16,19 @@ from streamfair.engine.typed import (
     Scored,
     Typed,
 )
+from streamfair.events.parsing import (
+    Event,
+    Imprecise,
+    check_type,
+    flag,
+    identifier,
+    identifiers,
+    mapping,
+    parse_exactly,
+    whole_number,
+)
+from streamfair.events.rejections import Code, Rejected
+from streamfair.events.scale import WEIGHT_SCALE, read_weight
 
 _WORTH = ("value", "values", "wanted_by")
 _BEYOND_VALUES = frozenset(["value", "wanted_by", "tags", "rules"])

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from streamfair.engine.changes import Change
 from streamfair.engine.inventory import Inventory
-from streamfair.engine.rejections import quoted
+from streamfair.events.changes import Change
+from streamfair.events.rejections import quoted
 
 
 class Mismatch(Exception):

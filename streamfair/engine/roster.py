@@ -6,12 +6,12 @@ from streamfair.board import AgentRules, Board
 from streamfair.engine import fit, footprint
 from streamfair.engine.inventory import Inventory, Member, Print, fingerprint
 from streamfair.engine.items import unpinned
-from streamfair.engine.numbers import WEIGHT_SCALE, Scale
 from streamfair.engine.offers import Pricer
-from streamfair.engine.rejections import Code, Rejected, quoted
 from streamfair.engine.steps import Repeat, Step
 from streamfair.engine.terms import Terms, check_agent_count
 from streamfair.engine.typed import AgentUpdate, Join, Leave, Reweigh
+from streamfair.events.rejections import Code, Rejected, quoted
+from streamfair.events.scale import WEIGHT_SCALE, Scale
 
 AGENTS_MAX_IN_FORMAT_1 = 2000
 
@@ -112,7 +112,7 @@ def reweigh(terms: Terms, inventory: Inventory, event: Reweigh) -> Step | Repeat
     inventory.check_named(event.weights)
     seats = sorted(board.seats[agent] for agent in event.weights if agent in board.seats)
     given = {seat: event.weights[board.agents[seat] or ""] for seat in seats}
-    changed = {seat: weight for seat, weight in given.items() if weight != board.stakes[seat]}
+    changed = {seat: weight for seat, weight in given.items() if weight != board.raw_weights[seat]}
     if not changed:
         return Repeat()
     texts = {board.agents[seat]: WEIGHT_SCALE.text(weight) for seat, weight in changed.items()}
@@ -124,8 +124,8 @@ def _about(cause: str, agent: str, rules: AgentRules) -> dict[str, object]:
 
 
 def _values_nothing(inventory: Inventory, column: dict[int, int]) -> bool:
-    plain = inventory.board.plain
-    values = (column.get(item, plain[item]) for item in inventory.numbers.values())
+    default = inventory.board.default_values
+    values = (column.get(item, default[item]) for item in inventory.numbers.values())
     return bool(inventory.numbers) and not any(values)
 
 

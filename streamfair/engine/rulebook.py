@@ -8,7 +8,8 @@ from difflib import get_close_matches
 from typing import Any
 
 from streamfair.board import PoolRules
-from streamfair.engine.events import (
+from streamfair.engine.typed import RuleChanges
+from streamfair.events.parsing import (
     AGENTS_MAX,
     WHOLE_MAX,
     flag,
@@ -16,9 +17,8 @@ from streamfair.engine.events import (
     mapping,
     whole_number,
 )
-from streamfair.engine.numbers import WEIGHT_SCALE
-from streamfair.engine.rejections import Code, Rejected, quoted
-from streamfair.engine.typed import RuleChanges
+from streamfair.events.rejections import Code, Rejected, quoted
+from streamfair.events.scale import WEIGHT_SCALE
 
 COPIES_MAX = 1000
 SKILLS_MAX = 1000

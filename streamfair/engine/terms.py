@@ -15,9 +15,9 @@ from streamfair.allocators.registry import (
 )
 from streamfair.board import AgentRules, PoolRules
 from streamfair.engine import fit, rulebook
-from streamfair.engine.events import AGENTS_MAX, Event, identifier, identifiers, mapping
-from streamfair.engine.numbers import PRECISION_MAX, WEIGHT_SCALE, Scale, read_weight
-from streamfair.engine.rejections import Code, Rejected, near_miss, quoted
+from streamfair.events.parsing import AGENTS_MAX, Event, identifier, identifiers, mapping
+from streamfair.events.rejections import Code, Rejected, near_miss, quoted
+from streamfair.events.scale import PRECISION_MAX, WEIGHT_SCALE, Scale, read_weight
 
 __all__ = ["AGENTS_MAX", "WEIGHT_SCALE", "Terms", "check_agent_count", "read_weight"]
 

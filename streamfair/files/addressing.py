@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import orjson
 
-from streamfair.engine.events import DEFAULT_POOL, Event, parse, pool_of
-from streamfair.engine.rejections import Rejected, quoted
+from streamfair.events.parsing import DEFAULT_POOL, Event, parse, pool_of
+from streamfair.events.rejections import Rejected, quoted
 from streamfair.files.options import Numbered, ReadOptions, Remarks
 
 _BACKSLASH = ord("\\")

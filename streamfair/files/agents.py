@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import chain
 
-from streamfair.engine.rejections import quoted
+from streamfair.events.rejections import quoted
 from streamfair.files.grid import Row
 from streamfair.files.headings import TOTAL
 from streamfair.files.names import Names, folded
 from streamfair.files.sheet import Sheet
-from streamfair.views.words import listed
+from streamfair.words import listed
 
 _LOOK_AHEAD_ROWS_MAX = 1000
 _ANNOTATION = re.compile(r"(note|comment|remark|description|title|name|label)s?")

@@ -7,9 +7,9 @@ from typing import Any
 
 import orjson
 
-from streamfair.engine.encoding import to_json
-from streamfair.engine.events import DEFAULT_POOL, Event, parse
-from streamfair.engine.rejections import Rejected
+from streamfair.events.changes import to_json
+from streamfair.events.parsing import DEFAULT_POOL, Event, parse
+from streamfair.events.rejections import Rejected
 from streamfair.files.names import Names
 from streamfair.files.options import Numbered
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from streamfair.engine.rejections import quoted
 from streamfair.errors import BadInput
+from streamfair.events.rejections import quoted
 from streamfair.files import agents, headings
 from streamfair.files import sheet as sheets
 from streamfair.files.grid import Grid
@@ -18,7 +18,7 @@ from streamfair.files.names import folded
 from streamfair.files.options import ReadOptions
 from streamfair.files.scores import Scores
 from streamfair.files.sheet import Sheet
-from streamfair.views.words import listed
+from streamfair.words import listed
 
 _SAMPLE_ROWS = 1000
 

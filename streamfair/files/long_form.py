@@ -13,13 +13,13 @@ from typing import Any, Self
 
 import orjson
 
-from streamfair.engine.rejections import quoted
 from streamfair.errors import StreamfairError
+from streamfair.events.rejections import quoted
 from streamfair.files import agents
 from streamfair.files.names import folded
 from streamfair.files.scores import BARRED
 from streamfair.files.sheet import Sheet
-from streamfair.views.words import listed
+from streamfair.words import listed
 
 _BATCH_ROWS = 200_000
 _BY_ITEM = """

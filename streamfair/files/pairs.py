@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
-from streamfair.engine.rejections import quoted
+from streamfair.events.rejections import quoted
 from streamfair.files import headings, side_files, source
 from streamfair.files.drafts import Team
 from streamfair.files.names import Names, loosely
 from streamfair.files.numbers import readings
 from streamfair.files.options import Remarks
 from streamfair.files.sheet import Sheet
-from streamfair.views.words import listed
+from streamfair.words import listed
 
 _NUMBERED = re.compile(r"(agent|reviewer|holder|owner|node|replica) ?\d+")
 _AGENTS = (headings.BIDDER, headings.HOLDER, headings.PERSON, _NUMBERED)

@@ -7,8 +7,8 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any
 
-from streamfair.engine.rejections import quoted
 from streamfair.errors import BadInput
+from streamfair.events.rejections import quoted
 from streamfair.files import headings, side_files
 from streamfair.files.grid import Row
 from streamfair.files.names import folded, split

@@ -5,9 +5,9 @@ What an event says itself outranks them, but for `except`, to which they add.
 
 from collections.abc import Iterable, Iterator
 
-from streamfair.engine.encoding import to_json
-from streamfair.engine.events import EVENT_BYTES_MAX, Event
-from streamfair.engine.rejections import quoted
+from streamfair.events.changes import to_json
+from streamfair.events.parsing import EVENT_BYTES_MAX, Event
+from streamfair.events.rejections import quoted
 from streamfair.files import drafts
 from streamfair.files.drafts import Draft, Teams, names, part
 from streamfair.files.names import Names

@@ -8,12 +8,12 @@ from typing import Any
 import orjson
 
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
-from streamfair.engine.rejections import quoted
 from streamfair.errors import BadInput
+from streamfair.events.rejections import quoted
 from streamfair.files.names import folded
 from streamfair.files.numbers import readings
 from streamfair.files.options import ReadOptions, Remarks
-from streamfair.views.words import listed
+from streamfair.words import listed
 
 BARRED = "\0"
 """In place of a value: the agent may not hold the item. No cell can hold this character."""

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import orjson
 
-from streamfair.engine.encoding import to_json
-from streamfair.engine.events import Event
-from streamfair.engine.rejections import quoted
+from streamfair.events.changes import to_json
+from streamfair.events.parsing import Event
+from streamfair.events.rejections import quoted
 from streamfair.files import drafts
 from streamfair.files.drafts import Draft, Team, Teams, names, part
 from streamfair.files.pairs import Pairs

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, islice
 
-from streamfair.engine.rejections import quoted
 from streamfair.errors import BadInput
+from streamfair.events.rejections import quoted
 from streamfair.files import headings
 from streamfair.files.grid import SEPARATORS, Grid, Row, cells_of
 from streamfair.files.names import folded
 from streamfair.files.numbers import readings
 from streamfair.files.options import Remarks
-from streamfair.views.words import listed
+from streamfair.words import listed
 
 _TITLES_MAX = 10
 """Rows as wide as the table that may stand above its header."""

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from streamfair.engine.encoding import to_json
-from streamfair.engine.rejections import quoted
+from streamfair.events.changes import to_json
+from streamfair.events.rejections import quoted
 from streamfair.files import agents, headings, layout, rule_columns
 from streamfair.files.grid import Grid, Row
 from streamfair.files.layout import Form
@@ -14,7 +14,7 @@ from streamfair.files.names import Names, split
 from streamfair.files.numbers import Numbers
 from streamfair.files.options import Numbered, ReadOptions
 from streamfair.files.scores import BARRED, Scores
-from streamfair.views.words import counted, listed
+from streamfair.words import counted, listed
 
 _SAMPLE_ROWS = 1000
 

@@ -13,14 +13,14 @@ from typing import Any
 
 import openpyxl
 
-from streamfair.engine.rejections import quoted
 from streamfair.errors import BadInput
+from streamfair.events.rejections import quoted
 from streamfair.files import text
 from streamfair.files.grid import OPENING_ROWS_MAX, Grid, Row
 from streamfair.files.names import folded
 from streamfair.files.numbers import Stored
 from streamfair.files.options import Remarks
-from streamfair.views.words import listed
+from streamfair.words import listed
 
 BYTES_MAX = 25_000_000
 UNPACKED_BYTES_MAX = 250_000_000

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from streamfair.engine import Pool
-from streamfair.engine.changes import is_close, is_first, is_last, seq_of
 from streamfair.errors import BadInput, Gone
+from streamfair.events.changes import is_close, is_first, is_last, seq_of
 from streamfair.logs.protocol import Page, Span
 from streamfair.state.trail import Trail
 

@@ -5,8 +5,8 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from streamfair.engine.changes import RECORD_BYTES_MAX
 from streamfair.errors import Unavailable
+from streamfair.events.changes import RECORD_BYTES_MAX
 from streamfair.state.parts import Writes
 
 Headers = Sequence[tuple[str, bytes]]

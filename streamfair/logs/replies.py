@@ -12,9 +12,9 @@ from typing import Any
 import orjson
 
 from streamfair.engine import Pool
-from streamfair.engine.changes import Joiner, seq_of
-from streamfair.engine.events import Event, parse_exactly
 from streamfair.errors import Undecided
+from streamfair.events.changes import Joiner, seq_of
+from streamfair.events.parsing import Event, parse_exactly
 from streamfair.logs.protocol import Headers, Record
 
 HEADER = "streamfair-reply"

@@ -6,8 +6,8 @@ from time import perf_counter
 from typing import Any
 
 from streamfair.engine import Code, Engine, Pool, Rejected, Settings
-from streamfair.engine.changes import seq_of
 from streamfair.errors import Damaged, NotFound
+from streamfair.events.changes import seq_of
 from streamfair.logs import replies
 from streamfair.logs.deliveries import Deliveries
 from streamfair.logs.protocol import Batch, Commit, Log, Record

@@ -9,11 +9,11 @@ import orjson
 
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.engine import Pool, Rejected, snapshot
-from streamfair.engine.changes import Change, join
-from streamfair.engine.events import parse
 from streamfair.engine.reading import read
 from streamfair.engine.recorded import Mismatch
 from streamfair.errors import Damaged
+from streamfair.events.changes import Change, join
+from streamfair.events.parsing import parse
 from streamfair.state import parts
 from streamfair.state.parts import State
 from streamfair.state.store import PART_COST_BYTES, Position, Store, Stored

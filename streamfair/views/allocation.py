@@ -3,7 +3,7 @@
 from typing import Any
 
 from streamfair.engine import Pool
-from streamfair.engine.numbers import WEIGHT_SCALE
+from streamfair.events.scale import WEIGHT_SCALE
 
 
 def summary(pool: Pool) -> dict[str, Any]:
@@ -14,7 +14,7 @@ def summary(pool: Pool) -> dict[str, Any]:
         "agents": len(pool.inventory.members),
         "items": len(pool.inventory.numbers),
         "moves": pool.moves,
-        "waiting": len(pool.board.line.places),
+        "waiting": len(pool.board.queue.places),
         "unfair": pool.unfair,
     }
 
@@ -30,7 +30,7 @@ def allocation(pool: Pool) -> dict[str, Any]:
         "allocator": pool.terms.allocator,
         "agents": list(agents),
         "weights": {
-            agent: WEIGHT_SCALE.text(board.stakes[at]) for agent, at in board.seats.items()
+            agent: WEIGHT_SCALE.text(board.raw_weights[at]) for agent, at in board.seats.items()
         },
         "capacities": {
             name: one.capacity for name, one in agents.items() if one.capacity is not None
@@ -60,5 +60,5 @@ def holders(pool: Pool) -> dict[str, list[str]]:
 def _unheld(pool: Pool) -> dict[str, int]:
     """Each item that `owners` leaves out, to its place in the order of arrival."""
     board = pool.board
-    numbers = pool.inventory.numbers if board.line.places else {}
+    numbers = pool.inventory.numbers if board.queue.places else {}
     return {name: at for at, (name, item) in enumerate(numbers.items()) if not board.holders[item]}

@@ -16,7 +16,7 @@ class Census:
             self.count(pool)
 
     def count(self, pool: Pool) -> None:
-        waiting = len(pool.board.line.places)
+        waiting = len(pool.board.queue.places)
         self.waiting_items += waiting - self._waiting.pop(pool.name, 0)
         if waiting:
             self._waiting[pool.name] = waiting

@@ -4,7 +4,7 @@ from typing import Any
 
 from streamfair.board.accounts import Accounts
 from streamfair.engine import Pool
-from streamfair.engine.numbers import WEIGHT_SCALE
+from streamfair.events.scale import WEIGHT_SCALE
 from streamfair.views import takers
 from streamfair.views.envy import Comparison, SharedViewer, Viewer, is_full
 from streamfair.views.names import number_of, seat_of
@@ -23,7 +23,7 @@ def explain(pool: Pool, agent: str) -> dict[str, Any]:
         "agent": agent,
         "guarantee": pool.terms.traits.guarantee,
         "takes_rules": pool.terms.traits.rules,
-        "weight": WEIGHT_SCALE.text(board.stakes[seat]),
+        "weight": WEIGHT_SCALE.text(board.raw_weights[seat]),
         "capacity": rules.capacity,
         "skills": sorted(rules.skills),
         "paused": rules.paused,
@@ -49,7 +49,7 @@ def explain_item(pool: Pool, item: str) -> dict[str, Any]:
         "priority": rules.priority,
         "pinned": list(rules.pinned_to) or rules.pinned,
         "missing": missing,
-        "place": board.line.in_order().index(number) + 1 if missing else None,
+        "place": board.queue.in_order().index(number) + 1 if missing else None,
         "why": takers.why_waiting(board, number, groups) if missing else None,
         "obstacles": takers.obstacles(board, number, groups),
         "others": {
@@ -67,7 +67,7 @@ def _account(pool: Pool, accounts: Accounts, seat: int) -> dict[str, Any]:
     return {
         "value": text(sum(map(board.size, board.bundles[seat]))),
         "share": own.received / received if received else None,
-        "fair_share": own.due / due if due else board.stakes[seat] / sum(board.stakes),
+        "fair_share": own.due / due if due else board.raw_weights[seat] / sum(board.raw_weights),
         "envies": [],
         "open": len(board.bundles[seat]),
         "given": own.count,
@@ -86,7 +86,7 @@ def _share(pool: Pool, seat: int) -> dict[str, Any]:
     return {
         "value": pool.scale.text(viewer.worth),
         "share": viewer.worth / whole if whole else None,
-        "fair_share": board.stakes[seat] / sum(board.stakes),
+        "fair_share": board.raw_weights[seat] / sum(board.raw_weights),
         "restricted": whole > 0 and not all(board.may_hold(one, seat) for one in board.item_rules),
         "values_nothing": additive and bool(pool.inventory.numbers) and not any(values),
         "envies": [_envy(pool, seat, other, one) for other, one in comparisons if one.envy > 0],

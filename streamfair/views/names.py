@@ -5,8 +5,8 @@ from itertools import islice
 from unicodedata import normalize
 
 from streamfair.engine import Pool
-from streamfair.engine.rejections import near_miss
 from streamfair.errors import NotFound
+from streamfair.events.rejections import near_miss
 
 FOUND_MAX = 8
 

@@ -75,9 +75,9 @@ def _load(board: Board, seat: int) -> dict[str, Any]:
 def _by_value(board: Board, seats: list[int], worths: Worths) -> list[_Row]:
     """An agent is as well off as its share is above an even one; with chores, below."""
     rows: list[_Row] = []
-    stakes = sum(board.stakes)
+    stakes = sum(board.raw_weights)
     for seat, whole in zip(seats, worths.wholes(seats), strict=True):
-        share, even = worths.own(seat) / whole if whole else None, board.stakes[seat] / stakes
+        share, even = worths.own(seat) / whole if whole else None, board.raw_weights[seat] / stakes
         standing = 0 if share is None else (share / even - 1) * (1 if whole > 0 else -1)
         rows.append((standing, seat, {"share": share, "fair_share": even}))
     return rows
@@ -103,11 +103,11 @@ def _envy(board: Board, seats: list[int], worths: Worths) -> list[list[float | N
     for seat, sight in zip(seats, sights, strict=True):
         cells: list[float | None] = []
         viewer, worth = None, worths.own(seat)
-        plain = seat in board.free and not board.rules.chores
+        unlimited = seat in board.free and not board.rules.chores
         for other, theirs in zip(seats, sight, strict=True):
             if seat in paused or other in paused:
                 cells.append(None)
-            elif plain or seat == other or _sums_tell(board, seat, other):
+            elif unlimited or seat == other or _sums_tell(board, seat, other):
                 cells.append(_margin(worth * weights[other], theirs * weights[seat]))
             elif work < ITEMS_COMPARED_MAX:
                 work += len(board.bundles[seat]) + len(board.bundles[other])
@@ -135,7 +135,7 @@ def _margin(own: int, theirs: int) -> float:
 
 def _line(pool: Pool) -> list[dict[str, Any]]:
     board = pool.board
-    first = nsmallest(WAITING_SHOWN_MAX, (place for place, _, _ in board.line.places.values()))
+    first = nsmallest(WAITING_SHOWN_MAX, (place for place, _, _ in board.queue.places.values()))
     return [
         {
             "item": pool.inventory.ids[item],

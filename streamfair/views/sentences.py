@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from streamfair.views.words import counted, joined, listed
+from streamfair.words import counted, joined, listed
 
 Told = Mapping[str, Any]
 ENVIES_TOLD_MAX = 10

@@ -1,7 +1,7 @@
 """Who could take a copy of an item, and what stops each of the rest."""
 
 from streamfair.board import Board
-from streamfair.views.words import counted, joined
+from streamfair.words import counted, joined
 
 STANDINGS = ("able", "full", "paused", "unskilled", "excepted", "unlisted")
 NAMED_MAX = 3

@@ -6,7 +6,7 @@ from streamfair.board import Board
 from streamfair.engine import Pool
 from streamfair.views.envy import is_full
 from streamfair.views.sentences import about_unfairness
-from streamfair.views.words import counted
+from streamfair.words import counted
 
 
 def why_unfair(pool: Pool) -> str | None:

@@ -40,37 +40,41 @@ class Appraisal:
     def add(self, items: Iterable[int], rules: Mapping[int, ItemRules]) -> "Appraisal":
         board, dense = self._board, []
         for item in items:
-            row, plain, own = board.rows[item], board.plain[item], rules.get(item, NO_RULES)
+            row, default, own = (
+                board.rows[item],
+                board.default_values[item],
+                rules.get(item, NO_RULES),
+            )
             if own.only is not None or own.needs:
-                self._add_for_some(row, plain, own)
+                self._add_for_some(row, default, own)
                 continue
             if isinstance(row, dict):
-                self._add_for_all(row, plain)
+                self._add_for_all(row, default)
             else:
                 dense.append(row)
             for seat in _seats(board, own.barred) if own.barred else ():
-                self._by_seat[seat] -= max(rows.value_in(row, plain, seat), 0)
+                self._by_seat[seat] -= max(rows.value_in(row, default, seat), 0)
         for seat, column in enumerate(zip_longest(*dense, fillvalue=0)):
             self._by_seat[seat] += sum(column)
         return self
 
-    def _add_for_all(self, row: dict[int, int], plain: int) -> None:
+    def _add_for_all(self, row: dict[int, int], default: int) -> None:
         by_seat = self._by_seat
         for seat, value in row.items():
-            by_seat[seat] += value - plain
-        if plain:
-            self._by_needs[frozenset()] += plain
+            by_seat[seat] += value - default
+        if default:
+            self._by_needs[frozenset()] += default
 
-    def _add_for_some(self, row: rows.Row, plain: int, rules: ItemRules) -> None:
-        """The plain value goes to a whole class of agents; each one that is named is set right."""
+    def _add_for_some(self, row: rows.Row, default: int, rules: ItemRules) -> None:
+        """A class of agents gets the default value, and each named one is then corrected."""
         board = self._board
-        needs = rules.needs if plain > 0 else frozenset()
-        common = plain if plain < 0 or rules.only is None else 0
+        needs = rules.needs if default > 0 else frozenset()
+        common = default if default < 0 or rules.only is None else 0
         if common:
             self._by_needs[needs] += common
         named = {seat for seat, _ in rows.named(row)}
         for seat in named.union(_seats(board, rules.barred), _seats(board, rules.only or ())):
-            value, skills = rows.value_in(row, plain, seat), board.agent_rules[seat].skills
+            value, skills = rows.value_in(row, default, seat), board.agent_rules[seat].skills
             counts = value < 0 or rules.allows(board.agents[seat], skills)
             self._by_seat[seat] += (value if counts else 0) - (common if needs <= skills else 0)
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from streamfair.allocators.registry import VALUATIONS
 from streamfair.engine import Code, Rejected
-from streamfair.engine.numbers import Scale
+from streamfair.events.scale import Scale
 from tests.support.pools import Watched
 
 

@@ -9,7 +9,7 @@ from random import Random
 from confluent_kafka import IsolationLevel
 
 from streamfair.analysis import generate
-from streamfair.engine.encoding import to_json
+from streamfair.events.changes import to_json
 from tests.support import release_1
 from tests.support.kafka import Broker
 from tests.support.kafka.topics import OwnTopics

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamfair.engine import Engine, Rejected, Settings, changes, inventory, snapshot
+from streamfair.engine import Engine, Rejected, Settings, inventory, snapshot
+from streamfair.events import changes
 from tests.support.pools import Watched
 from tests.support.streams import encoded, mixed
 

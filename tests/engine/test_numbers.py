@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamfair.engine import Engine, Rejected
-from streamfair.engine.numbers import Scale
+from streamfair.events.scale import Scale
 
 
 def units(*written, precision=9):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from streamfair.engine.events import EVENT_BYTES_MAX
+from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.files import BadInput
 from tests.support.files import case, read
 

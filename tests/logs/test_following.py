@@ -2,8 +2,8 @@
 
 import pytest
 
-from streamfair.engine import changes
 from streamfair.errors import Gone
+from streamfair.events import changes
 from streamfair.logs.following import Bookmark, Cursors
 from streamfair.logs.protocol import Page
 

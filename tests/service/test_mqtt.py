@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import trustme
 
-from streamfair.engine.changes import Joiner
+from streamfair.events.changes import Joiner
 from tests.support.processes import tool
 from tests.support.service import after, run
 from tests.support.streams import arrivals, by_pool, chunks, replayed

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from streamfair.engine import changes
+from streamfair.events import changes
 from streamfair.logs.protocol import Page
 from streamfair.service.mqtt.broker import Broker
 from streamfair.service.mqtt.messages import FRAMING_BYTES, Messages

@@ -10,8 +10,9 @@ from itertools import combinations, count, product
 from math import ceil
 
 from streamfair import fairness
-from streamfair.engine import Engine, Rejected, changes, snapshot
+from streamfair.engine import Engine, Rejected, snapshot
 from streamfair.engine.reading import read
+from streamfair.events import changes
 
 SKILLS = ["es", "fr"]
 PALETTES = [[0, 1], [1], [0, 1, 2, 3], range(1, 10), range(90, 100), [1, 2, 30, 1000], [1, 10**30]]

@@ -38,16 +38,16 @@ class Steady:
             return None
         if ledger.kind == "sparse":
             ledger.choose_layout()
-        layout, row, plain = ledger.layout, board.rows[item], board.plain[item]
-        taker = layout.favourite(row, plain)
+        layout, row, default = ledger.layout, board.rows[item], board.default_values[item]
+        taker = layout.favourite(row, default)
         try:
-            if taker not in board.free or layout.add(taker, row, plain, True) is not None:
+            if taker not in board.free or layout.add(taker, row, default, True) is not None:
                 return None
         except OverflowError:
             return None
-        ledger.standings.add(taker, row.get(taker, plain) if type(row) is dict else row[taker])
-        if (risen := layout.risen) or plain:
-            ledger.standings.notice(risen, plain)
+        ledger.standings.add(taker, row.get(taker, default) if type(row) is dict else row[taker])
+        if (risen := layout.risen) or default:
+            ledger.standings.notice(risen, default)
         return taker
 
     def arrive(self, item: int, seeded: bool) -> None:
@@ -55,14 +55,14 @@ class Steady:
         ledger.choose_layout()
         draft = self._draft(0 if seeded else board.rules.moves_max, routine=True)
         self._hand_out(draft, item, set(), arriving=True)
-        board.file(item)
+        board.requeue(item)
         ledger.notice(item)
         self._finish(draft)
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
         draft = self._draft(board.rules.moves_max, routine=item is not None)
-        if board.line.places:
+        if board.queue.places:
             if cause == "leave":
                 self._hand_on(draft)
             self._serve(draft)
@@ -86,7 +86,7 @@ class Steady:
     def _finish(self, draft: Draft) -> None:
         repair.mend(draft)
         # An agent that was over its capacity may have come down to it, which opens new chains.
-        while draft.moved and self._board.line.places and self._serve(draft):
+        while draft.moved and self._board.queue.places and self._serve(draft):
             repair.mend(draft)
         self.why = ", after which ".join(dict.fromkeys(draft.reasons)) or draft.otherwise
         self.envy = self._envies.worst()
@@ -99,11 +99,11 @@ class Steady:
             def largest(item: int) -> int:
                 named = rows.named(board.rows[item])
                 values = [value for seat, value in named if board.agents[seat]]
-                return max(map(abs, [board.plain[item], *values]))
+                return max(map(abs, [board.default_values[item], *values]))
 
             for item in sorted(dict.fromkeys(i for i, _, _ in board.trail), key=largest)[::-1]:
                 self._hand_out(draft, item, set(), arriving=False)
-                board.file(item)
+                board.requeue(item)
 
     def _serve(self, draft: Draft) -> bool:
         """Hand out all that can be of what waits, and say whether any could."""
@@ -118,11 +118,11 @@ class Steady:
         board = self._board
         start, dead_ends = len(board.trail), set[int]()
         for item in board.before:
-            board.file(item)
+            board.requeue(item)
         for item in board.waiting_for(board.seats.values()):
             mark = len(board.trail)
             self._hand_out(draft, item, dead_ends, arriving=False)
-            if any(one != item and one in board.line.places for one, _, _ in board.trail[mark:]):
+            if any(one != item and one in board.queue.places for one, _, _ in board.trail[mark:]):
                 return False
         return not any(agent in before for _, agent, before in board.trail[start:])
 

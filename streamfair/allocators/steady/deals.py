@@ -114,11 +114,11 @@ class _Pile:
         self._beyond_plain: Counter[int] = Counter()
 
     def add(self, board: Board, item: int) -> None:
-        plain = board.plain[item]
+        default = board.default_values[item]
         self.items.append(item)
-        self._plain += plain
+        self._plain += default
         for viewer, value in rows.named(board.rows[item]):
-            self._beyond_plain[viewer] += value - plain
+            self._beyond_plain[viewer] += value - default
 
     def worth(self, viewer: int) -> int:
         return self._plain + self._beyond_plain[viewer]
@@ -147,7 +147,7 @@ def _values(board: Board, agents: Sequence[int]) -> Iterator[int]:
         named = [value for agent, value in rows.named(board.rows[item]) if agent in active]
         yield from named
         if len(named) < len(agents):
-            yield board.plain[item]
+            yield board.default_values[item]
 
 
 def _picked(board: Board, items: list[int], turns: Iterator[int]) -> Deal:

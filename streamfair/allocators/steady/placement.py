@@ -74,7 +74,9 @@ class Placer:
         board, fullness = self._board, self._ledger.standings.fullness
         row, rules = board.rows[item], board.rules_of(item)
         asked = board.details.get(item, NO_DETAILS).wanted_by
-        if isinstance(row, dict) and not (board.plain[item] or asked or rules.only is not None):
+        if isinstance(row, dict) and not (
+            board.default_values[item] or asked or rules.only is not None
+        ):
             able = [at for at, value in rows.named(row) if value < 0 and board.is_able(item, at)]
             lightest = self._by_load()
             indifferent = (at for at in lightest if not row.get(at) and board.is_able(item, at))
@@ -89,12 +91,12 @@ class Placer:
 
     def _first_unopposed(self, item: int, takers: list[int]) -> bool:
         ledger = self._ledger
-        row, plain = seen(self._board, item)
+        row, default = seen(self._board, item)
         if len(takers) > 1 and not self._board.rows[item] and self._board.rules_of(item).copies > 1:
             self._mix(item, takers)
         takers.reverse()
         while takers:
-            objector = ledger.offer(item, row, plain, takers.pop())
+            objector = ledger.offer(item, row, default, takers.pop())
             if objector is None:
                 return True
             if ledger.is_plain_case(objector):  # it usually objects to others too

@@ -93,7 +93,7 @@ class Prospects:
         """The active agents that may hold the item, the keenest first."""
         if item not in self._ranked:
             board, row = self._board, self._board.rows[item]
-            if board.plain[item] or rows.has_negative(row):
+            if board.default_values[item] or rows.has_negative(row):
                 values = dict(enumerate(board.row(item)))
             else:  # or every agent that it does not name would be listed
                 values = {agent: value for agent, value in rows.named(row) if value}

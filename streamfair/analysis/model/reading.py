@@ -11,7 +11,7 @@ from typing import Any
 
 from streamfair.analysis.model.parties import Agent, Item
 from streamfair.analysis.model.state import Model, Turn
-from streamfair.engine.numbers import Scale
+from streamfair.events.scale import Scale
 
 Fields = dict[str, Any]
 

@@ -12,11 +12,11 @@ from streamfair.analysis.verify.pools import PoolAudit, Unrecorded
 from streamfair.analysis.verify.referee import Referee
 from streamfair.analysis.verify.release_1 import Release1
 from streamfair.engine import Code, Rejected
-from streamfair.engine.events import Event, Imprecise, parse, parse_exactly, pool_name, pool_of
 from streamfair.engine.reading import read
-from streamfair.engine.rejections import quoted
 from streamfair.engine.terms import Terms
 from streamfair.errors import StreamfairError
+from streamfair.events.parsing import Event, Imprecise, parse, parse_exactly, pool_name, pool_of
+from streamfair.events.rejections import quoted
 
 _LOOK_AHEAD_EVENTS = 10_000
 _EARLY_ITEMS_MAX = 100

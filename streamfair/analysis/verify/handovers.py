@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from streamfair.analysis.model import Agent, Item, Model
 from streamfair.analysis.verify.log import Fault, shown
-from streamfair.engine.changes import Transfer
-from streamfair.engine.rejections import quoted
+from streamfair.events.changes import Transfer
+from streamfair.events.rejections import quoted
 
 
 class Handover(NamedTuple):

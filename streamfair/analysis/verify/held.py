@@ -9,10 +9,10 @@ from streamfair.analysis.model.envies import Envy
 from streamfair.analysis.verify.chains import Chains
 from streamfair.analysis.verify.handovers import Handover
 from streamfair.analysis.verify.log import Fault, shown
-from streamfair.engine.changes import Change
-from streamfair.engine.events import Event
-from streamfair.engine.numbers import Scale
-from streamfair.engine.rejections import quoted
+from streamfair.events.changes import Change
+from streamfair.events.parsing import Event
+from streamfair.events.rejections import quoted
+from streamfair.events.scale import Scale
 
 _NEVER_UNFAIR = (
     {"goods", "weights", "limits"},

@@ -9,10 +9,10 @@ from streamfair.analysis.verify.handovers import Handover
 from streamfair.analysis.verify.held import amount_of, worded
 from streamfair.analysis.verify.judges import Judge, Objection, Split, Step
 from streamfair.analysis.verify.log import Fault
-from streamfair.engine.changes import Change
-from streamfair.engine.events import Event
-from streamfair.engine.rejections import quoted
 from streamfair.engine.terms import Terms
+from streamfair.events.changes import Change
+from streamfair.events.parsing import Event
+from streamfair.events.rejections import quoted
 from streamfair.fairness import Shortfall
 
 

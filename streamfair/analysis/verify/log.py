@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import orjson
 
-from streamfair.engine.changes import Change
-from streamfair.engine.rejections import quoted
 from streamfair.errors import StreamfairError
+from streamfair.events.changes import Change
+from streamfair.events.rejections import quoted
 
 Located = tuple[str, Change]
 """Where a change is, in words, and the change."""

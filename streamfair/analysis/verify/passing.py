@@ -6,9 +6,9 @@ from fractions import Fraction
 from streamfair.analysis.model import Accounts, Reader
 from streamfair.analysis.verify.handovers import Handover
 from streamfair.analysis.verify.log import Fault
-from streamfair.engine.changes import Change
-from streamfair.engine.events import Event
-from streamfair.engine.rejections import quoted
+from streamfair.events.changes import Change
+from streamfair.events.parsing import Event
+from streamfair.events.rejections import quoted
 
 
 class Passing:

@@ -5,11 +5,11 @@ import orjson
 from streamfair.analysis.verify.log import Fault, Located, Log, Violation, shown
 from streamfair.analysis.verify.referee import Referee
 from streamfair.engine import Pool
-from streamfair.engine.changes import Change
-from streamfair.engine.events import Event
-from streamfair.engine.rejections import quoted
 from streamfair.engine.terms import Terms
 from streamfair.engine.typed import Typed
+from streamfair.events.changes import Change
+from streamfair.events.parsing import Event
+from streamfair.events.rejections import quoted
 
 _HEAD = ("v", "cause", "item", "agent", "agents", "allocator", "weight", "weights")
 _ABOUT_AN_ITEM = ("item", "reopen", "remove", "cancel")

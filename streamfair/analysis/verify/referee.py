@@ -9,9 +9,9 @@ from streamfair.analysis.verify.held import Held
 from streamfair.analysis.verify.judged import Judged
 from streamfair.analysis.verify.log import Fault, shown
 from streamfair.analysis.verify.passing import Passing
-from streamfair.engine.changes import Change
-from streamfair.engine.events import Event
 from streamfair.engine.terms import Terms
+from streamfair.events.changes import Change
+from streamfair.events.parsing import Event
 
 
 class _Promise(Protocol):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from streamfair.analysis.verify.log import Log
 from streamfair.engine import Code, Rejected, rulebook
-from streamfair.engine.events import Event
+from streamfair.events.parsing import Event
 
 _LATER_TYPES = ("update", "reopen", "cancel", "improve")
 _LATER_WORDS = {*_LATER_TYPES, "rota", "waiting", "unfair", "copies", "priority", "paused"}

@@ -23,14 +23,14 @@ def blocks(inventory: Inventory) -> Iterator[dict[str, Any]]:
         elif cells := rows.joined(board.rows[start:end], len(seats)):
             values = [cells]
         elif not any(board.rows[start:end]):
-            values = [rows.repeated(board.plain[start:end], len(seats))]
+            values = [rows.repeated(board.default_values[start:end], len(seats))]
         block = {
             "items": inventory.ids[start:end],
             "owners": [seats[held[0]] if held else GONE for held in board.holders[start:end]],
             "values": pack(values),
         }
-        if any(board.plain[start:end]):
-            block["plain"] = pack([board.plain[start:end]])
+        if any(board.default_values[start:end]):
+            block["plain"] = pack([board.default_values[start:end]])
         if board.details:
             details = [board.details.get(item, NO_DETAILS) for item in range(start, end)]
             block["tags"] = [one.tags for one in details]
@@ -46,20 +46,20 @@ def load(inventory: Inventory, block: dict[str, Any]) -> None:
     for item, (tags, wanted_by) in enumerate(extras, start=len(inventory.ids)):
         if tags or wanted_by:
             board.details[item] = Details(None, tuple(tags), frozenset(wanted_by))
-    plain = list(unpack(block["plain"])) if "plain" in block else [0] * count
-    if "plain" in block and cells == rows.repeated(plain, width):
+    default = list(unpack(block["plain"])) if "plain" in block else [0] * count
+    if "plain" in block and cells == rows.repeated(default, width):
         board.rows += [UNNAMED] * count
     else:
         dense = [cells[at * width : (at + 1) * width] for at in range(count)]
         as_stored = "plain" not in block and width <= WIDE and not isinstance(cells, list)
-        board.rows += dense if as_stored else map(_row, dense, plain)
-    board.plain += plain
+        board.rows += dense if as_stored else map(_row, dense, default)
+    board.default_values += default
     board.holders += [None if owner == GONE else board.alone[owner] for owner in block["owners"]]
     inventory.ids += block["items"]
 
 
-def _row(values: Dense, plain: int) -> Row:
-    named = len(values) - values.count(plain)
-    if not plain and named * DENSE_FROM >= len(values):
+def _row(values: Dense, default: int) -> Row:
+    named = len(values) - values.count(default)
+    if not default and named * DENSE_FROM >= len(values):
         return rows.packed(values) if isinstance(values, list) else values
-    return {seat: one for seat, one in enumerate(values) if one != plain} if named else UNNAMED
+    return {seat: one for seat, one in enumerate(values) if one != default} if named else UNNAMED

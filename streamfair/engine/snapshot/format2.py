@@ -39,7 +39,7 @@ def load(inventory: Inventory, block: Block) -> None:
     inventory.ids += block["items"]
     board.holders += [None if held is None else tuple(held) for held in block["holders"]]
     board.rows += _rows(block, board)
-    board.plain += unpack(block["plain"])
+    board.default_values += unpack(block["plain"])
     for at, only, barred, needs, copies, priority, pinned in block["rules"]:
         board.item_rules[first + at] = ItemRules(
             None if only is None else frozenset(only),
@@ -67,7 +67,7 @@ def _items(inventory: Inventory, span: range, seats: dict[int, int]) -> Block:
         "widths": [~len(row) if isinstance(row, dict) else len(row) for row in held],
         "seats": [seat for row in held if isinstance(row, dict) for seat in row],
         "values": pack(row.values() if isinstance(row, dict) else row for row in held),
-        "plain": pack([board.plain[start:end]]),
+        "plain": pack([board.default_values[start:end]]),
         "rules": [[at, *_written(rules)] for at, rules in ruled],
         "details": [
             [at, None if one.size is None else str(one.size), one.tags, sorted(one.wanted_by)]

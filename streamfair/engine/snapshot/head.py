@@ -32,7 +32,7 @@ def describe(pool: Pool) -> dict[str, Any]:
             "traits": traits,
         },
         "members": {
-            agent: (board.stakes[seats[agent]], member.since, member.joined_with)
+            agent: (board.raw_weights[seats[agent]], member.since, member.joined_with)
             for agent, member in inventory.members.items()
         },
         "departed": list(inventory.departed),

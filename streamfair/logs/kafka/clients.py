@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaProducer, errors
 
-from streamfair.engine.changes import RECORD_BYTES_MAX
 from streamfair.errors import Refused, StreamfairError, Unavailable
+from streamfair.events.changes import RECORD_BYTES_MAX
 from streamfair.logs.kafka import internals
 from streamfair.logs.kafka.brokers import RETRY_SECONDS, Brokers, NoAnswer
 from streamfair.logs.kafka.cluster import Cluster

@@ -8,7 +8,7 @@ from contextlib import aclosing
 from functools import lru_cache
 from typing import TypeVar
 
-from streamfair.engine.events import pool_of
+from streamfair.events.parsing import pool_of
 from streamfair.logs.deliveries import Deliveries
 from streamfair.logs.kafka import clients, reading, topics
 from streamfair.logs.kafka.claim import FORWARDED_HEADER

@@ -6,8 +6,8 @@ from contextlib import AsyncExitStack, aclosing, suppress
 from functools import lru_cache
 from typing import Any
 
-from streamfair.engine.events import pool_of
 from streamfair.errors import BadInput, Unavailable
+from streamfair.events.parsing import pool_of
 from streamfair.logs.kafka import clients, reading
 from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.cluster import Cluster

@@ -7,9 +7,9 @@ from aiokafka import errors
 from aiokafka.partitioner import murmur2
 from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
 
-from streamfair.engine.events import EVENT_BYTES_MAX
 from streamfair.engine.snapshot import UnknownFormat
 from streamfair.errors import Damaged, StreamfairError, Unavailable
+from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.logs.kafka import clients, reading
 from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.cluster import Cluster

@@ -8,8 +8,8 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from streamfair.engine.events import EVENT_BYTES_MAX
 from streamfair.errors import Damaged, Overloaded, Unavailable
+from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.logs.protocol import Batch, Commit, Page, Record, Span
 from streamfair.logs.replies import Outcome, Replies
 from streamfair.logs.sqlite.database import EVENT_COST_BYTES, Database

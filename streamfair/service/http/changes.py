@@ -5,7 +5,7 @@ from contextlib import aclosing
 
 from aiohttp import web
 
-from streamfair.engine.changes import is_last, seq_of
+from streamfair.events.changes import is_last, seq_of
 from streamfair.logs.following import Bookmark, Cursors, pool_records
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, whole_number
 from streamfair.service.http.peers import EPOCH

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import orjson
 from aiohttp import web
 
-from streamfair.engine.encoding import to_json
-from streamfair.engine.events import EVENT_BYTES_MAX
 from streamfair.errors import BadInput, Overloaded
+from streamfair.events.changes import to_json
+from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.logs.protocol import Record
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, json_response, whole_number
 

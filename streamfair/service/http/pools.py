@@ -10,8 +10,8 @@ from aiohttp import web
 from yarl import URL
 
 from streamfair.engine import Pool
-from streamfair.engine.rejections import near_miss
 from streamfair.errors import BadInput, NotFound, Unavailable
+from streamfair.events.rejections import near_miss
 from streamfair.service.http import peers
 from streamfair.service.http.context import CONTEXT, JSON_LINES, json_response
 from streamfair.service.shard import Shard

@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from streamfair.engine.changes import Change
+from streamfair.events.changes import Change
 from streamfair.logs.protocol import Page
 from streamfair.service.mqtt.broker import Broker
 

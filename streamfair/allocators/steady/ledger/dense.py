@@ -65,8 +65,8 @@ class Dense:
     def pair(self, viewer: int, holder: int) -> tuple[int, int]:
         return self._best.item(holder, viewer), self._rest.item(holder, viewer)
 
-    def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
-        values = self._vector(row, plain)
+    def add(self, holder: int, row: Row, default: int, guarded: bool) -> int | None:
+        values = self._vector(row, default)
         lowest = values.item(values.argmin()) if self._board.rules.chores else 0
         self._check_reach(max(values.item(values.argmax()), -lowest), holder)
         best = self._best[holder]
@@ -76,14 +76,14 @@ class Dense:
         self._rest[holder], self._last = rest, values
         np.maximum(best, values, out=best)
         if holder in self._shortlists.by_holder:
-            self._shortlists.add(holder, row, plain)
+            self._shortlists.add(holder, row, default)
         return None
 
-    def remove(self, holder: int, row: Row, plain: int) -> None:
+    def remove(self, holder: int, row: Row, default: int) -> None:
         board, shortlists = self._board, self._shortlists
         if holder in shortlists.by_holder:
-            shortlists.remove(holder, row, plain)
-        values, best, rest = self._vector(row, plain), self._best[holder], self._rest[holder]
+            shortlists.remove(holder, row, default)
+        values, best, rest = self._vector(row, default), self._best[holder], self._rest[holder]
         rest += best - values
         if len(board.bundles[holder]) <= 4 * SMALL_BUNDLE:
             best[:] = 0
@@ -115,15 +115,15 @@ class Dense:
             rises -= self._vector(lost, 0)
         return self._objecting(holder, self._rest[holder] + rises, rises)
 
-    def favourite(self, row: Row, plain: int) -> int | None:
-        scores = self._scores(row, plain)
+    def favourite(self, row: Row, default: int) -> int | None:
+        scores = self._scores(row, default)
         top = scores.item(scores.argmax())
         if top <= 0:
             return None
         return first_in_turn(self._board, (scores == top).nonzero()[0].tolist())
 
-    def ranked(self, row: Row, plain: int) -> list[int]:
-        scores = self._scores(row, plain)
+    def ranked(self, row: Row, default: int) -> list[int]:
+        scores = self._scores(row, default)
         order = np.lexsort((np.array(self._board.turns), -scores))
         return list(order[: np.count_nonzero(scores > 0)].tolist())
 
@@ -154,20 +154,20 @@ class Dense:
         shares = own / viewers
         return (rest / holders > shares - np.abs(shares) * _DOUBT).nonzero()[0]  # type: ignore[no-any-return]
 
-    def _scores(self, row: Row, plain: int) -> NDArray[np.float64]:
+    def _scores(self, row: Row, default: int) -> NDArray[np.float64]:
         try:
-            values: NDArray[Any] = self._vector(row, plain)
+            values: NDArray[Any] = self._vector(row, default)
         except OverflowError:
-            values = np.array(list(map(float, rows.spread(row, plain, len(self._own)))))
+            values = np.array(list(map(float, rows.spread(row, default, len(self._own)))))
         # Work can bring a fullness very near to 0.
         with np.errstate(over="ignore") if self._board.rules.chores else _AS_USUAL:
             scores: NDArray[np.float64] = values / self._fullness
         return scores
 
-    def _vector(self, row: Row, plain: int) -> Vector:
+    def _vector(self, row: Row, default: int) -> Vector:
         if type(row) is array and len(row) == len(self._own):
             return np.frombuffer(row.tobytes(), np.int64)  # an array that is viewed cannot grow
-        return np.array(rows.spread(row, plain, len(self._own)), np.int64)
+        return np.array(rows.spread(row, default, len(self._own)), np.int64)
 
     def _check_reach(self, value: int, holder: int) -> None:
         self._largest = max(self._largest, value)

@@ -1,7 +1,7 @@
 """Envy that a trade of goods is sure to make, seen without making the trade.
 
 Making a trade and taking it back costs some fifty times as much. No answer here proves a trade
-fair: it says nothing of the traders' envy of each other, nor of chores and plain values.
+fair: it says nothing of the traders' envy of each other, nor of chores and default values.
 """
 
 from collections.abc import Collection
@@ -37,8 +37,8 @@ class Foresight:
         self, holder: int, gained: int, lost: int | None, traders: Collection[int]
     ) -> int | None:
         """One of the others that would envy the holder if it got an item, and lost another."""
-        (new, new_plain), (old, old_plain) = self._row(gained), self._row(lost)
-        if self._blind or new_plain or old_plain:
+        (new, new_default), (old, old_plain) = self._row(gained), self._row(lost)
+        if self._blind or new_default or old_plain:
             return None
         for viewer in self._ledger.layout.objectors(holder, new, old):
             if viewer not in traders and self._counts_all(viewer, holder, more=lost is None):

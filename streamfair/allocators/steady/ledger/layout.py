@@ -18,14 +18,14 @@ class Layout(Protocol):
     def pair(self, viewer: int, holder: int) -> tuple[int, int]:
         """The viewer's value for the best good in the bundle, or 0; and for the rest."""
 
-    def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
+    def add(self, holder: int, row: Row, default: int, guarded: bool) -> int | None:
         """Put an item in a bundle.
 
         If `guarded`, and another active agent that values the item would then claim more than it
         owns, change nothing and return such an agent.
         """
 
-    def remove(self, holder: int, row: Row, plain: int) -> None:
+    def remove(self, holder: int, row: Row, default: int) -> None:
         """Take out an item that the board has taken out already."""
 
     def restate(self, viewer: int, views: Sequence[tuple[int, int]]) -> None:
@@ -39,12 +39,12 @@ class Layout(Protocol):
 
     def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
         """The active agents whose claims would rise above what they own, if the bundle got one
-        good for another. Neither has a plain value. Nothing is changed."""
+        good for another. Neither has a default value. Nothing is changed."""
 
-    def favourite(self, row: Row, plain: int) -> int | None:
+    def favourite(self, row: Row, default: int) -> int | None:
         """The first of `ranked`, if any."""
 
-    def ranked(self, row: Row, plain: int) -> list[int]:
+    def ranked(self, row: Row, default: int) -> list[int]:
         """The agents that value an item above 0, by value over fullness, then turn, then seat."""
 
     def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:

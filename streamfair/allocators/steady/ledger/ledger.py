@@ -68,14 +68,14 @@ class Ledger:
         for agent in agents:
             yield from (amount for one, amount in self.enviers(agent) if one not in agents)
 
-    def offer(self, item: int, row: Row, plain: int, taker: int) -> int | None:
+    def offer(self, item: int, row: Row, default: int, taker: int) -> int | None:
         """Give an item, seen as this row, unless that makes envy. Then return who objects."""
         board = self.board
         try:
-            objector = self.layout.add(taker, row, plain, True)
+            objector = self.layout.add(taker, row, default, True)
         except OverflowError:
             self._lay_out(too_large=True)
-            objector = self.layout.add(taker, row, plain, True)
+            objector = self.layout.add(taker, row, default, True)
         if objector is not None and self.is_plain_case(objector):
             return objector
         value = board.value(item, taker)
@@ -98,7 +98,7 @@ class Ledger:
 
     def notice(self, item: int) -> None:
         """Take in the values of a new item, whoever holds it."""
-        self.standings.notice(rows.named(self.board.rows[item]), self.board.plain[item])
+        self.standings.notice(rows.named(self.board.rows[item]), self.board.default_values[item])
 
     def gave(self, item: int, agent: int) -> None:
         try:

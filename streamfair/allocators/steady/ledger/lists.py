@@ -42,14 +42,14 @@ class Lists:
     def pair(self, viewer: int, holder: int) -> tuple[int, int]:
         return self._best[holder][viewer], self._rests[holder][viewer]
 
-    def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
+    def add(self, holder: int, row: Row, default: int, guarded: bool) -> int | None:
         if holder in self._headroom:
             if type(row) is array and self._headroom[holder].takes(row):
                 self.risen = ()
                 return None
             self._catch_up(holder)
         best, own = self._best[holder], self._own
-        values = rows.spread(row, plain, len(own))
+        values = rows.spread(row, default, len(own))
         gains = values
         if rises := any(map(gt, values, best)):
             gains = [new if new < old else old for new, old in zip(values, best, strict=True)]
@@ -63,19 +63,19 @@ class Lists:
             self._best[holder] = [*map(sub, map(add, values, best), gains)]
             self.risen = enumerate(values)
         if holder in self._shortlists.by_holder:
-            self._shortlists.add(holder, row, plain)
+            self._shortlists.add(holder, row, default)
         elif guarded and not rises and not next(self._adds) % _HEADROOM_EVERY:
             self._measure_headroom(holder)
         return None
 
-    def remove(self, holder: int, row: Row, plain: int) -> None:
+    def remove(self, holder: int, row: Row, default: int) -> None:
         rests = self._rests
         if holder in self._shortlists.by_holder:
-            self._shortlists.remove(holder, row, plain)
+            self._shortlists.remove(holder, row, default)
         if not self._board.bundles[holder]:
             self._best[holder] = rests[holder] = self._zeros
             return
-        values, best = rows.spread(row, plain, len(self._own)), self._best[holder]
+        values, best = rows.spread(row, default, len(self._own)), self._best[holder]
         rests[holder] = rest = [*map(sub, rests[holder], values)]
         bereft = [viewer for viewer, value in enumerate(values) if 0 < value == best[viewer]]
         if bereft:
@@ -112,8 +112,8 @@ class Lists:
         claimants = self._claimants(holder, [*map(add, self._rests[holder], rises)])
         return [one for one in claimants if rises[one] > 0 and active[one] and one != holder]
 
-    def favourite(self, row: Row, plain: int) -> int | None:
-        values = rows.spread(row, plain, len(self._own)) if type(row) is dict else row
+    def favourite(self, row: Row, default: int) -> int | None:
+        values = rows.spread(row, default, len(self._own)) if type(row) is dict else row
         scores = [*map(truediv, values, self._fullness)]
         top = max(scores) if scores else 0
         if top <= 0:
@@ -122,8 +122,8 @@ class Lists:
             return scores.index(top)
         return first_in_turn(self._board, [at for at, score in enumerate(scores) if score == top])
 
-    def ranked(self, row: Row, plain: int) -> list[int]:
-        values = rows.spread(row, plain, len(self._own))
+    def ranked(self, row: Row, default: int) -> list[int]:
+        values = rows.spread(row, default, len(self._own))
         return in_order(self._board, enumerate(map(truediv, values, self._fullness)))
 
     def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
@@ -168,8 +168,11 @@ class Lists:
         board, width, best = self._board, len(self._own), self._best[holder]
         cells: Sequence[int] | None = None
         if not board.features["restricted"]:
-            held, plain = [board.rows[at] for at in items], [board.plain[at] for at in items]
-            cells = rows.joined(held, width) if any(held) else rows.repeated(plain, width)
+            held, default = (
+                [board.rows[at] for at in items],
+                [board.default_values[at] for at in items],
+            )
+            cells = rows.joined(held, width) if any(held) else rows.repeated(default, width)
         cells = cells or [*chain(*(rows.spread(*seen(board, item), width) for item in items))]
         columns = [[old, *cells[viewer::width]] for viewer, old in enumerate(best)]
         self._best[holder] = best = [*map(max, columns)]

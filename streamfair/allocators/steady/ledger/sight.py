@@ -28,14 +28,14 @@ def sights(board: Board, items: Sequence[int], viewer: int) -> list[int]:
 
 
 def seen(board: Board, item: int) -> tuple[Row, int]:
-    """Everyone's `sight` of the item, as a row and a plain value."""
-    row, plain = board.rows[item], board.plain[item]
+    """Everyone's `sight` of the item, as a row and a default value."""
+    row, default = board.rows[item], board.default_values[item]
     rules = board.item_rules.get(item)
     if rules is None or not rules.restricted:
-        return row, plain
+        return row, default
     if rules.only is None and not rules.needs:
         suspects = [board.seats[name] for name in rules.barred if name in board.seats]
-    elif plain <= 0:
+    elif default <= 0:
         suspects = [seat for seat, _ in rows.named(row)]
     else:
         assert isinstance(row, dict)
@@ -47,7 +47,7 @@ def seen(board: Board, item: int) -> tuple[Row, int]:
         row = row.copy() if isinstance(row, dict) else row[:]
         for seat in hidden:
             row[seat] = 0
-    return row, plain
+    return row, default
 
 
 class Shortlists:
@@ -82,18 +82,18 @@ class Shortlists:
             bests = [*map(max, bests, rows.values_in(*seen(board, item), viewers))]
         return zip(viewers, bests, strict=True)
 
-    def add(self, holder: int, row: Row, plain: int) -> None:
+    def add(self, holder: int, row: Row, default: int) -> None:
         longest = max(len(self._board.bundles[holder]) // 4, 2)
         for viewer, highest in self.by_holder[holder].items():
-            if (value := rows.value_in(row, plain, viewer)) >= highest[0]:
+            if (value := rows.value_in(row, default, viewer)) >= highest[0]:
                 insort(highest, value)
                 if len(highest) > longest:
                     del highest[: len(highest) // 2]
 
-    def remove(self, holder: int, row: Row, plain: int) -> None:
+    def remove(self, holder: int, row: Row, default: int) -> None:
         lists = self.by_holder[holder]
         for viewer, highest in list(lists.items()):
-            if (value := rows.value_in(row, plain, viewer)) >= highest[0]:
+            if (value := rows.value_in(row, default, viewer)) >= highest[0]:
                 del highest[bisect_left(highest, value)]
                 if not highest:
                     del lists[viewer]

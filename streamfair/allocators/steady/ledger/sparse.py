@@ -41,9 +41,9 @@ class Sparse:
         best, rest = self._usual[holder]
         return self._best[holder].get(viewer, best), self._rest[holder].get(viewer, rest)
 
-    def add(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
-        if plain:
-            return self._add_plain(holder, row, plain, guarded)
+    def add(self, holder: int, row: Row, default: int, guarded: bool) -> int | None:
+        if default:
+            return self._add_plain(holder, row, default, guarded)
         bests, rests, own = self._best[holder], self._rest[holder], self._own
         usual_best, usual_rest = self._usual[holder]
         weighted = self._standings.weighted
@@ -67,16 +67,16 @@ class Sparse:
             for viewer in grown:
                 self._rested[viewer].add(holder)
         if holder in self._shortlists.by_holder:
-            self._shortlists.add(holder, row, plain)
+            self._shortlists.add(holder, row, default)
         return None
 
-    def remove(self, holder: int, row: Row, plain: int) -> None:
+    def remove(self, holder: int, row: Row, default: int) -> None:
         shortlists, emptied = self._shortlists, not self._board.bundles[holder]
         if holder in shortlists.by_holder:
-            shortlists.remove(holder, row, plain)
+            shortlists.remove(holder, row, default)
         goods_only = not self._board.rules.chores
         views, bereft = {}, {}
-        for viewer, value, best, rest in self._views(holder, row, plain):
+        for viewer, value, best, rest in self._views(holder, row, default):
             if value < best or value <= 0:
                 views[viewer] = best, rest - value
             elif emptied or (goods_only and not rest):
@@ -129,8 +129,8 @@ class Sparse:
                     if rise > fall and self._objects(viewer, holder, rest - fall):
                         yield viewer
 
-    def favourite(self, row: Row, plain: int) -> int | None:
-        seats, scores = self._scores(row, plain)
+    def favourite(self, row: Row, default: int) -> int | None:
+        seats, scores = self._scores(row, default)
         top = max(scores) if scores else 0
         if top <= 0:
             return None
@@ -139,8 +139,8 @@ class Sparse:
         scored = zip(seats, scores, strict=False)
         return first_in_turn(self._board, [seat for seat, score in scored if score == top])
 
-    def ranked(self, row: Row, plain: int) -> list[int]:
-        return in_order(self._board, zip(*self._scores(row, plain), strict=False))
+    def ranked(self, row: Row, default: int) -> list[int]:
+        return in_order(self._board, zip(*self._scores(row, default), strict=False))
 
     def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
         own, weights, bests, rests = self._own[viewer], self._weights, self._best, self._rest
@@ -153,45 +153,45 @@ class Sparse:
                 kept.append(taker)
         return kept
 
-    def _scores(self, row: Row, plain: int) -> tuple[Sequence[int], list[float]]:
+    def _scores(self, row: Row, default: int) -> tuple[Sequence[int], list[float]]:
         fullness = self._standings.fullness
         if not isinstance(row, dict):
             return range(len(row)), [*map(truediv, row, fullness)]
-        if plain <= 0:
+        if default <= 0:
             return list(row), [*map(truediv, row.values(), map(fullness.__getitem__, row))]
-        values = rows.spread(row, plain, len(fullness))
+        values = rows.spread(row, default, len(fullness))
         return range(len(fullness)), [*map(truediv, values, fullness)]
 
     def _objects(self, viewer: int, holder: int, rest: int) -> bool:
         claims_more = rest * self._weights[viewer] > self._own[viewer] * self._weights[holder]
         return claims_more and viewer != holder and self._standings.active[viewer]
 
-    def _add_plain(self, holder: int, row: Row, plain: int, guarded: bool) -> int | None:
+    def _add_plain(self, holder: int, row: Row, default: int, guarded: bool) -> int | None:
         views = {}
-        for viewer, value, best, rest in self._views(holder, row, plain):
+        for viewer, value, best, rest in self._views(holder, row, default):
             views[viewer] = best, rest = max(best, value), rest + min(best, value)
             if guarded and value > 0 and viewer != ANYONE and self._objects(viewer, holder, rest):
                 return viewer
         best, rest = views[ANYONE]
-        if guarded and plain > 0 and not self._standings.nobody_envies(holder, best, rest):
+        if guarded and default > 0 and not self._standings.nobody_envies(holder, best, rest):
             for viewer in range(len(self._own)):
                 if viewer not in views and self._objects(viewer, holder, rest):
                     return viewer
         self._store(holder, views)
         self._risen = dict(rows.named(row))
         if holder in self._shortlists.by_holder:
-            self._shortlists.add(holder, row, plain)
+            self._shortlists.add(holder, row, default)
         return None
 
-    def _views(self, holder: int, row: Row, plain: int) -> list[tuple[int, int, int, int]]:
+    def _views(self, holder: int, row: Row, default: int) -> list[tuple[int, int, int, int]]:
         """Each viewer that the item concerns, its value, and its view. `ANYONE` comes first."""
         bests, rests, (best, rest) = self._best[holder], self._rest[holder], self._usual[holder]
-        if not plain:
+        if not default:
             named = rows.named(row)
             return [(at, one, bests.get(at, best), rests.get(at, rest)) for at, one in named if one]
         assert isinstance(row, dict)
         return [
-            (viewer, row.get(viewer, plain), bests.get(viewer, best), rests.get(viewer, rest))
+            (viewer, row.get(viewer, default), bests.get(viewer, best), rests.get(viewer, rest))
             for viewer in (ANYONE, *{*row, *bests, *rests})
         ]
 

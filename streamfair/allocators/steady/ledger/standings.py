@@ -39,7 +39,7 @@ class Standings:
         self.weighted = False
         self._cushions: list[float] = []
         self._largest: list[int] = []
-        self._largest_plain = max(map(abs, board.plain), default=0)
+        self._largest_plain = max(map(abs, board.default_values), default=0)
         self._top = self._heaviest = self._divisor = 0
         self._lowest: tuple[int, int] | None = None
         self._grow()
@@ -88,7 +88,7 @@ class Standings:
         weight = self._weights[holder]
         return rest <= self._lowest[0] * weight or rest + best <= self._lowest[1] * weight
 
-    def notice(self, values: Iterable[tuple[int, int]], plain: int = 0) -> None:
+    def notice(self, values: Iterable[tuple[int, int]], default: int = 0) -> None:
         """Take in a new row, or those of its values that might be an agent's largest."""
         largest, agents = self._largest, self._board.agents
         risen = [(at, abs(one)) for at, one in values if abs(one) > largest[at] and agents[at]]
@@ -96,8 +96,8 @@ class Standings:
         for agent, value in risen:
             largest[agent] = value
             top = max(top, value)
-        if top > self._top or abs(plain) > self._largest_plain:
-            self._largest_plain = max(self._largest_plain, abs(plain))
+        if top > self._top or abs(default) > self._largest_plain:
+            self._largest_plain = max(self._largest_plain, abs(default))
             self._top = max(top, self._largest_plain)
             self._cushion(range(len(agents)))
         elif risen:

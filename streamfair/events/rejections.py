@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from enum import StrEnum, auto
 from unicodedata import normalize
 
-from streamfair.engine.encoding import to_json
+from streamfair.events.changes import to_json
 
 ORIGINAL_BYTES_MAX = 96 * 1024
 """Escaped and in base64 together, this much still fits a Kafka record of the default size."""

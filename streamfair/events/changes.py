@@ -5,9 +5,6 @@ from typing import Any, TypeVar
 
 import orjson
 
-from streamfair.engine.encoding import to_json
-from streamfair.engine.rejections import Code, Rejected
-
 Change = dict[str, Any]
 Transfer = dict[str, str | None]
 """One entry of a change: `item`, `from` and `to`."""
@@ -15,6 +12,11 @@ Entry = TypeVar("Entry")
 
 RECORD_BYTES_MAX = 900_000
 """Leaves room for the key and the framing under Kafka's default limit of about 1 MB."""
+
+
+def to_json(document: object) -> bytes:
+    """For JSON that is held in memory: each result of `orjson.dumps` occupies 4 KiB or more."""
+    return memoryview(orjson.dumps(document)).tobytes()
 
 
 def encode(
@@ -111,15 +113,6 @@ def _split(entries: Sequence[Entry], bytes_max: int) -> Iterator[list[Entry]]:
         size += length
     if part:
         yield part
-
-
-def fitting(records: list[bytes]) -> list[bytes]:
-    """A change can be split only between its entries, so the rest must fit one record."""
-    if len(records[0]) > RECORD_BYTES_MAX - 20_000:
-        raise Rejected(
-            Code.LIMIT_EXCEEDED, "the agents' ids are too long to publish together; name fewer"
-        )
-    return records
 
 
 def placement_form(pool: str) -> bytes:

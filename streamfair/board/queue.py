@@ -16,7 +16,7 @@ Place = tuple[int, int]
 """The priority, negated, and the item."""
 
 
-class Line:
+class Queue:
     def __init__(self) -> None:
         self.places: dict[int, tuple[Place, Skills, Audience]] = {}
         """By waiting item."""

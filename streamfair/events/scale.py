@@ -8,8 +8,8 @@ from math import floor, hypot
 from struct import pack
 from typing import Any
 
-from streamfair.engine.events import Imprecise
-from streamfair.engine.rejections import Code, Rejected, quoted
+from streamfair.events.parsing import Imprecise
+from streamfair.events.rejections import Code, Rejected, quoted
 
 DIGITS_MAX = 200
 PRECISION_MAX = 100

@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from streamfair.engine.rejections import Code, Rejected, quoted
+from streamfair.events.rejections import Code, Rejected, quoted
 
 Event = dict[str, Any]
 
