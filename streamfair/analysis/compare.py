@@ -14,7 +14,7 @@ from streamfair.analysis.endings import value_and_envy
 from streamfair.analysis.shares import Shares
 from streamfair.engine import Code, Engine, Pool, Rejected
 from streamfair.events.parsing import parse, parse_exactly, pool_of
-from streamfair.files.addressing import with_field
+from streamfair.files.json_events import with_field
 from streamfair.files.options import Numbered
 
 _CURVE_POINTS_MAX = 1000

@@ -16,7 +16,7 @@ from streamfair.cli.terminal import tell
 from streamfair.engine import Engine, Pool, Rejected
 from streamfair.errors import BadInput, StreamfairError
 from streamfair.events.parsing import WHOLE_MAX
-from streamfair.files import ReadOptions, drafts, source
+from streamfair.files import ReadOptions, editing, source
 from streamfair.files.options import Numbered
 from streamfair.words import counted
 
@@ -112,7 +112,7 @@ def _seeded(events: Sequence[Numbered]) -> dict[tuple[str, str], list[str]]:
     """By pool and item, the holders that it started with."""
     marked = (event for event in events if b'"held_by"' in event[1])
     return {
-        (drafts.pool_of(event), str(event.get("item"))): drafts.names(rules, "held_by")
-        for _, event in drafts.opened(marked)
-        if isinstance(event, dict) and (rules := drafts.part(event, "rules"))
+        (editing.pool_of(event), str(event.get("item"))): editing.names(rules, "held_by")
+        for _, event in editing.decoded(marked)
+        if isinstance(event, dict) and (rules := editing.part(event, "rules"))
     }

@@ -47,6 +47,9 @@ def _reading(
     from_file: Annotated[
         Text, option("from", "Start from this assignment: rows of item,agent.", metavar="FILE")
     ] = None,
+    keep: Annotated[
+        bool, option("keep", "Hold every pair of --from that the rules allow, and fill the gaps.")
+    ] = False,
     columns: Annotated[
         Text, option("columns", "Which column is what, as in item=paper,agent=email,value=bid.")
     ] = None,
@@ -89,6 +92,7 @@ def _reading(
         agents_file=agents_file,
         except_file=except_file,
         from_file=from_file,
+        keep=keep,
     )
 
 

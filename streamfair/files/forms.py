@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import chain, compress, islice, tee
 
 from streamfair.errors import BadInput
-from streamfair.files import addressing, documents, grid, source, text
+from streamfair.files import grid, json_events, source
 from streamfair.files.grid import Grid
 from streamfair.files.options import Numbered, ReadOptions, Remarks
 
@@ -52,25 +52,25 @@ class _Reader:
         self._live = source.size_of(self._file) is None
 
     def with_rules(self, options: ReadOptions) -> Iterator[Numbered]:
-        from streamfair.files import drafts, pairs, roster
-        from streamfair.files.ruling import Ruling
+        from streamfair.files import editing, side_files
+        from streamfair.files.apply_rules import RuleApplier
         from streamfair.files.seeding import Seeding
 
         files = [self._file, options.agents_file, options.except_file, options.from_file]
         if files.count("-") > 1:
             raise BadInput("only one file can be standard input")
-        note, asker, team = self._remarks.on_note, "--agents", roster.Roster()
+        note, asker, listed = self._remarks.on_note, "--agents", side_files.AgentsFile()
         if options.agents_file is not None:
-            team = roster.read(options.agents_file, options, note)
+            listed = side_files.read_agents(options.agents_file, options, note)
             if not options.agents:
-                options, asker = replace(options, agents=tuple(team.rules)), "--agents-file"
+                options, asker = replace(options, agents=tuple(listed.rules)), "--agents-file"
         barred, held = (
-            None if path is None else pairs.read(path, options.encoding, note, barring)
+            None if path is None else side_files.read_pairs(path, options.encoding, note, barring)
             for path, barring in [(options.except_file, True), (options.from_file, False)]
         )
-        events = drafts.opened(self.events(options, asker))
-        events = Ruling(options, team, barred, self._remarks).apply(events)
-        return drafts.written(Seeding(held, options.mend).apply(events) if held else events)
+        events = editing.decoded(self.events(options, asker))
+        events = RuleApplier(options, listed, barred, self._remarks).apply(events)
+        return editing.encoded(Seeding(held, options.mend).apply(events) if held else events)
 
     def events(self, options: ReadOptions, asker: str = "--agents") -> Iterator[Numbered]:
         found = self._content(options)
@@ -86,7 +86,7 @@ class _Reader:
         if options.negative in ("zero", "except"):
             raise BadInput(f"{self._remarks.file} is JSON, for which --negative takes only chore")
         if options.pool or options.agents or options.allocator:
-            return addressing.addressed(found, options, self._remarks, asker)
+            return json_events.addressed(found, options, self._remarks, asker)
         return found
 
     def _of_table(self, cells: Grid, options: ReadOptions, asker: str) -> Iterator[Numbered]:
@@ -100,20 +100,20 @@ class _Reader:
     def _content(self, options: ReadOptions) -> Grid | Iterator[Numbered] | None:
         remarks, item = self._remarks, options.columns.get("item")
         chunks = source.chunks(self._file, self._on_progress)
-        start, chunks = text.peek(chunks, lambda start: len(start) >= 4)
+        start, chunks = source.peek(chunks, lambda start: len(start) >= 4)
         if start.startswith(source.ZIP_START):
             from streamfair.files import sheet, workbook
 
             return workbook.read(
                 chunks, self._sheet, lambda rows: sheet.has_header(rows, item), remarks
             )
-        chunks = text.with_newlines(text.as_utf8(chunks, options.encoding, remarks))
-        start, chunks = text.peek(chunks, lambda start: bool(_TWO_CHARACTERS.match(start)))
+        chunks = source.with_newlines(source.as_utf8(chunks, options.encoding, remarks))
+        start, chunks = source.peek(chunks, lambda start: bool(_TWO_CHARACTERS.match(start)))
         if not start.strip():
             return None
         if _DOCUMENT.match(start):
-            return documents.elements(chunks, remarks)
-        lines = text.lines(chunks)
+            return json_events.elements(chunks, remarks)
+        lines = source.lines(chunks)
         seen, separator = self._preamble(lines, item)
         if separator is None and (
             _JSON_NAME.search(self._file) or _EVENT.match(seen[-1]) or start.lstrip()[:1] == b"{"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from streamfair.files.options import Remarks
-from streamfair.files.text import decoded
+from streamfair.files.source import decoded
 
 Row = tuple[int, list[str]]
 """The line on which a row starts, and its cells."""

@@ -11,12 +11,12 @@ from enum import StrEnum
 
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files import agents, headings
+from streamfair.files import agent_columns, headings
 from streamfair.files import sheet as sheets
+from streamfair.files.cells import Scores
 from streamfair.files.grid import Grid
 from streamfair.files.names import folded
 from streamfair.files.options import ReadOptions
-from streamfair.files.scores import Scores
 from streamfair.files.sheet import Sheet
 from streamfair.words import listed
 
@@ -116,7 +116,7 @@ class _Finder:
         if self._no_value:
             return Form.LIST
         if "agent" not in found:
-            if "value" not in named and agents.spelt_as(self._options.agents, sheet.header):
+            if "value" not in named and agent_columns.spelt_as(self._options.agents, sheet.header):
                 found.pop("value", None)
                 return Form.WIDE
             self._choose("agent", self._agent_columns())
@@ -145,7 +145,7 @@ class _Finder:
         if "value" in self._found:
             return Form.SHARED
         sheet, options, others = self._sheet, self._options, self._others()
-        by_name = bool(options.agents) and not agents.is_count(options.agents, sheet.header)
+        by_name = bool(options.agents) and not agent_columns.is_count(options.agents, sheet.header)
         sizes = sheet.headed(headings.SIZE, others)
         if len(sizes) == 1 and (
             by_name or all(self._holds_text(at) for at in others if at not in sizes)
@@ -179,7 +179,9 @@ class _Finder:
         else:
             return []
         names = [cells[likely[0]] for cells in sheet.peek(self._sample)]
-        by_rows = self._pairs_items_with(likely[0]) or agents.spelt_as(self._options.agents, names)
+        by_rows = self._pairs_items_with(likely[0]) or agent_columns.spelt_as(
+            self._options.agents, names
+        )
         return likely if by_heading or by_rows else []
 
     def _comes_again(self, at: int) -> bool:
@@ -197,7 +199,9 @@ class _Finder:
 
     def _holds_text(self, at: int) -> bool:
         rows = self._sheet.peek(self._sample)
-        return not self._holds_values(at) and any(agents.is_text(cells[at]) for cells in rows)
+        return not self._holds_values(at) and any(
+            agent_columns.is_text(cells[at]) for cells in rows
+        )
 
     def _others(self) -> list[int]:
         taken = set(self._found.values())

@@ -15,9 +15,9 @@ import orjson
 
 from streamfair.errors import StreamfairError
 from streamfair.events.rejections import quoted
-from streamfair.files import agents
+from streamfair.files import agent_columns
+from streamfair.files.cells import BARRED
 from streamfair.files.names import folded
-from streamfair.files.scores import BARRED
 from streamfair.files.sheet import Sheet
 from streamfair.words import listed
 
@@ -97,15 +97,15 @@ class Bids:
     def _choose(self, present: dict[str, int]) -> tuple[tuple[str, ...], dict[str, str]]:
         """The pool's agents, and which of them each of the file's names is."""
         sheet, asked, names = self._sheet, self._asked, list(present)
-        if not asked or agents.is_count(asked, names):
+        if not asked or agent_columns.is_count(asked, names):
             self._check_spelling(present)
-            asked = agents.first(len(asked), names, sheet) if asked else names
-        found = agents.spelt_as(asked, names)
+            asked = agent_columns.first(len(asked), names, sheet) if asked else names
+        found = agent_columns.spelt_as(asked, names)
         if not found:
             raise sheet.error(f"{self._asker} names none of {listed(names)}")
-        if lacking := agents.missing(asked, found):
+        if lacking := agent_columns.missing(asked, found):
             sheet.remarks.note(sheet.line, f"no row names {lacking}, so all is worth 0 to them")
-        agents.note_unlisted(sheet, names, found, self._asker)
+        agent_columns.note_unlisted(sheet, names, found, self._asker)
         return tuple(asked), found
 
     def _check_spelling(self, present: dict[str, int]) -> None:

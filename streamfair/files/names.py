@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from streamfair.files.spreadsheet import as_text
+from streamfair.files.csv_output import as_text
 
 _LIST_SEPARATOR = re.compile(r"[,;|\n]")
 

@@ -6,6 +6,7 @@ They follow the decimal mark that the rest of the file shows, or the user's word
 
 import re
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 from streamfair.errors import BadInput
 from streamfair.files.grid import Row
@@ -25,6 +26,9 @@ _PATTERNS = {
 }
 _COMMON = re.compile(r"\d+\.(?:\d{1,2}|\d{4,})|0\.\d+", re.ASCII)
 """Can only have a decimal point."""
+_SIZE = re.compile(r"(.*\d)[ \u00a0\u202f]?(?:([kmgtp])i?)?b", re.IGNORECASE | re.ASCII)
+_SIZE_DIGITS_MAX = 40
+_UNIT_PREFIXES = ("", "k", "m", "g", "t", "p")
 
 
 class Stored(str):
@@ -45,6 +49,21 @@ def readings(cell: str) -> dict[Mark, str]:
                     + exponent
                 )
     return found
+
+
+def size_in_bytes(cell: str, mark: Mark = ".") -> int | None:
+    """A size with a unit, such as `208b` or `1.2gb`, to the nearest byte; None for anything else.
+
+    Units are powers of 1,024, as in Elasticsearch. `mark` settles the likes of `1,234 kB`.
+    """
+    match = _SIZE.fullmatch(cell)
+    found = readings(match[1]) if match else {}
+    number = found.get(mark) or next(iter(found.values()), None)
+    if not match or not number or "e" in number.lower() or len(number) > _SIZE_DIGITS_MAX:
+        return None
+    power = _UNIT_PREFIXES.index((match[2] or "").lower())
+    size: int = round(Fraction(number) * 1024**power)
+    return size
 
 
 class Numbers:

@@ -48,6 +48,8 @@ class ReadOptions:
     """The path of a table of items, each with an agent that holds it already."""
     mend: bool = True
     """Whether the events of `from_file` end with an `improve` that mends envy."""
+    keep: bool = False
+    """Whether every pair of `from_file` that the rules allow stays, and only gaps are filled."""
 
     @property
     def has_chores(self) -> bool:

@@ -14,9 +14,9 @@ import orjson
 from streamfair.events.changes import to_json
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
-from streamfair.files import drafts
-from streamfair.files.drafts import Draft, Team, Teams, names, part
-from streamfair.files.pairs import Pairs
+from streamfair.files import editing
+from streamfair.files.editing import Editable, KnownPool, KnownPools, names, part
+from streamfair.files.side_files import Pairs
 
 _MOVES_MAX = 10**9
 
@@ -46,69 +46,69 @@ class _Seed:
 class Seeding:
     def __init__(self, held: Pairs, mend: bool) -> None:
         self._held, self._mend = held, mend
-        self._teams = Teams()
+        self._pools = KnownPools()
         self._seeds: list[_Seed] = []
         """The items since the last event that was neither an item nor an `open`."""
         self._seeded: dict[str, Event] = {}
         """An event of each open pool that has been given holders."""
 
-    def apply(self, events: Iterable[Draft]) -> Iterator[Draft]:
+    def apply(self, events: Iterable[Editable]) -> Iterator[Editable]:
         line = 1
         for line, event in events:
-            kind = drafts.kind_of(event)
+            kind = editing.kind_of(event)
             if isinstance(event, dict) and kind == "item":
                 if "held_by" not in part(event, "rules"):
                     self._seeds.append(_Seed(line, event, self._holders(event)))
                     continue
             elif isinstance(event, dict):
                 if kind != "open":
-                    yield from self._sow()
+                    yield from self._flush()
                 self._follow(event)
             yield line, event
-        yield from self._sow()
-        self._held.check_met()
+        yield from self._flush()
+        self._held.check_matched()
         self._held.note_unknown()
         for pool, event in self._seeded.items():
-            if self._mend and _allocator(self._teams.get(pool)) == "steady":
-                yield line, drafts.following(event, "improve", moves=_MOVES_MAX, envy_only=True)
+            if self._mend and _allocator(self._pools.get(pool)) == "steady":
+                yield line, editing.following(event, "improve", moves=_MOVES_MAX, envy_only=True)
 
     def _follow(self, event: Event) -> None:
-        self._teams.follow(event)
+        self._pools.follow(event)
         if event["type"] == "open":
-            self._held.check_order(self._teams[drafts.pool_of(event)].agents)
+            self._held.check_order(self._pools[editing.pool_of(event)].agents)
         elif event["type"] == "close":
-            self._seeded.pop(drafts.pool_of(event), None)
+            self._seeded.pop(editing.pool_of(event), None)
 
     def _holders(self, event: Event) -> list[str]:
         """Those that may still hold the item. One that says nothing of copies keeps its own."""
-        pool, item = drafts.pool_of(event), str(event.get("item"))
-        team, pairs = self._teams.get(pool), self._held.of(pool, item)
+        pool, item = editing.pool_of(event), str(event.get("item"))
+        known, pairs = self._pools.get(pool), self._held.of(pool, item)
         pairs = [pair for pair in pairs if pair.item == item] or pairs
         if (earlier := len({pair.agent or pair.line for pair in pairs})) > 1:
             event["rules"] = {"copies": earlier, **part(event, "rules")}
         holders = []
-        for agent in self._held.agents(pairs, item, team):
-            if _may_hold(agent, event, team):
+        for agent in self._held.agents(pairs, item, known):
+            if _may_hold(agent, event, known):
                 holders.append(agent)
             else:
                 text = f"{quoted(agent)} may not hold {quoted(item)} any more"
                 self._held.remarks.note(pairs[0].line, text)
         return holders
 
-    def _sow(self) -> Iterator[Draft]:
+    def _flush(self) -> Iterator[Editable]:
         self._fit_capacities()
         seeds, self._seeds = self._seeds, []
-        later: list[Draft] = []
+        later: list[Editable] = []
         for seed in (seed for seed in seeds if seed.holders):
             event, rules = seed.event, part(seed.event, "rules")
             rest = {} if seed.copies == len(seed.holders) else {"copies": seed.copies}
             if isinstance(rules.get("pinned"), list):
                 rest["pinned"] = rules.pop("pinned")
             if rest:
-                update = drafts.following(event, "update", item=event.get("item"), rules=rest)
+                update = editing.following(event, "update", item=event.get("item"), rules=rest)
                 later.append((seed.line, update))
             event["rules"] = {**rules, "copies": len(seed.holders), "held_by": seed.holders}
-            self._seeded[drafts.pool_of(event)] = event
+            self._seeded[editing.pool_of(event)] = event
             yield seed.line, event
         yield from later
         yield from ((seed.line, seed.event) for seed in seeds if not seed.holders)
@@ -118,10 +118,10 @@ class Seeding:
         bundles = defaultdict(list)
         for seed in self._seeds:
             for agent in seed.holders:
-                bundles[drafts.pool_of(seed.event), agent].append(seed)
+                bundles[editing.pool_of(seed.event), agent].append(seed)
         for (pool, agent), bundle in bundles.items():
-            team = self._teams.get(pool)
-            rules = team.rules[agent] if team and _allocator(team) == "steady" else {}
+            known = self._pools.get(pool)
+            rules = known.rules[agent] if known and _allocator(known) == "steady" else {}
             most = rules.get("capacity")
             if isinstance(most, int) and 0 <= most < len(bundle) and not rules.get("paused"):
                 bundle.sort(key=lambda seed: seed.claim_of(agent), reverse=True)
@@ -134,19 +134,19 @@ class Seeding:
                 )
 
 
-def _allocator(team: Team | None) -> object:
+def _allocator(known: KnownPool | None) -> object:
     """None for a pool that was opened elsewhere."""
-    return team and (team.opening.get("allocator") or "steady")
+    return known and (known.opening.get("allocator") or "steady")
 
 
-def _may_hold(agent: str, item: Event, team: Team | None) -> bool:
+def _may_hold(agent: str, item: Event, known: KnownPool | None) -> bool:
     rules = part(item, "rules")
     if rules.get("only") is not None and agent not in names(rules, "only"):
         return False
-    if _allocator(team) == "rota" and agent not in (names(item, "wanted_by") or [agent]):
+    if _allocator(known) == "rota" and agent not in (names(item, "wanted_by") or [agent]):
         return False
-    if team and agent not in team.rules:
+    if known and agent not in known.rules:
         return False
-    if team and not {*names(rules, "needs")} <= {*names(team.rules[agent], "skills")}:
+    if known and not {*names(rules, "needs")} <= {*names(known.rules[agent], "skills")}:
         return False
     return agent not in names(rules, "except")

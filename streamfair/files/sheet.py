@@ -1,4 +1,4 @@
-"""A table's header and its rows, without the furniture around them."""
+"""A table's header and its rows, without the titles, blank rows and totals around them."""
 
 import re
 from collections import Counter

@@ -1,15 +1,44 @@
-"""The small tables that options name, read whole, in any form that the main file may have."""
+"""The small tables that options name: `--agents-file`, and the pairs of `--except` and `--from`.
 
-from collections.abc import Callable
+Each is read whole, and may be saved in any way that the main file may.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from difflib import get_close_matches
 from itertools import islice
+from typing import Any
 
 from streamfair.errors import BadInput
-from streamfair.files import grid, sheet, source, text
-from streamfair.files.options import Remarks
+from streamfair.events.rejections import quoted
+from streamfair.files import grid, headings, sheet, source
+from streamfair.files.cells import whole
+from streamfair.files.editing import KnownPool
+from streamfair.files.grid import Row
+from streamfair.files.names import Names, folded, loosely, split
+from streamfair.files.numbers import Numbers, readings
+from streamfair.files.options import ReadOptions, Remarks
 from streamfair.files.sheet import Sheet
+from streamfair.words import listed
+
+_AGENT_NAMES = (headings.BIDDER, headings.HOLDER, headings.PERSON, re.compile("name|id|agents"))
+_AGENT_SETTINGS = {
+    "weight": re.compile("weights?"),
+    "capacity": re.compile("(rules )?capacity|quota|max( (items|papers|load|reviews))?"),
+    "skills": re.compile("(rules )?skills?"),
+    "paused": re.compile("(rules )?paused"),
+}
+_WEIGHT = re.compile(r"\d+(\.\d+)?([eE][-+]?\d{1,2})?", re.ASCII)
+_NO_LIMIT = ("none", "unlimited")
+_EXAMPLE = "start it with a header, such as agent,weight,capacity,skills"
+
+_NUMBERED = re.compile(r"(agent|reviewer|holder|owner|node|replica) ?\d+")
+_PAIR_AGENTS = (headings.BIDDER, headings.HOLDER, headings.PERSON, _NUMBERED)
 
 
-def read(
+def _read_sheet(
     path: str,
     encoding: str | None,
     is_header: Callable[[list[str]], bool],
@@ -18,7 +47,7 @@ def read(
     """None if the file is empty. In a workbook, the sheet is the one with such a header."""
     remarks = Remarks(source.name_of(path), on_note)
     file, title = source.with_sheet(path)
-    start, chunks = text.peek(source.chunks(file, None), lambda start: len(start) >= 4)
+    start, chunks = source.peek(source.chunks(file, None), lambda start: len(start) >= 4)
     if start.startswith(source.ZIP_START):
         from streamfair.files import workbook
 
@@ -27,8 +56,8 @@ def read(
         content = b"".join(chunks)
         if content.lstrip().startswith((b'{"', b"[{")):
             raise BadInput(f"{remarks.file} is JSON; give a table, as CSV or .xlsx")
-        utf8 = text.as_utf8(iter([content]), None if _is_utf8(content) else encoding, remarks)
-        lines = text.lines(text.with_newlines(utf8))
+        utf8 = source.as_utf8(iter([content]), None if _is_utf8(content) else encoding, remarks)
+        lines = source.lines(source.with_newlines(utf8))
         opening = list(islice(lines, grid.OPENING_ROWS_MAX))
         cells = grid.of_text(opening, lines, grid.likeliest_separator(opening), remarks)
     headers = (at for at, row in enumerate(cells.opening) if is_header(row))
@@ -50,3 +79,235 @@ def _is_utf8(content: bytes) -> bool:
         return "\0" not in content.decode()
     except UnicodeDecodeError:
         return False
+
+
+@dataclass
+class AgentsFile:
+    rules: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Of every agent, in the file's order."""
+    weights: dict[str, str] = field(default_factory=dict)
+
+
+def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None]) -> AgentsFile:
+    sheet = _read_sheet(path, options.encoding, _is_agents_header, on_note)
+    agents = AgentsFile()
+    if sheet:
+        columns = _agents_file_columns(sheet)
+        sheet.drop_totals(columns["agent"])
+        numbers = Numbers(options.decimal, sheet.separator, sheet.remarks)
+        lines: dict[str, int] = {}
+        for row in numbers.plain(sheet.rows, [columns["weight"]] if "weight" in columns else []):
+            line, name = row[0], row[1][columns["agent"]]
+            if not name:
+                raise sheet.remarks.error(line, "the agent is blank; fill it in on every row")
+            if (first := lines.setdefault(folded(name), line)) != line:
+                raise sheet.remarks.error(line, f"{quoted(name)} is on line {first} too; keep one")
+            _add_agent(agents, row, columns, sheet)
+    if not agents.rules:
+        raise BadInput(f"{path} lists no agents")
+    return agents
+
+
+def _is_agents_header(cells: list[str]) -> bool:
+    """Names alone under their heading, or a heading for the names and one for what is said."""
+    filled = [cell for cell in cells if cell]
+    named = any(headings.is_a(kind, cell) for kind in _AGENT_NAMES for cell in filled)
+    described = any(
+        headings.is_a(kind, cell) for kind in _AGENT_SETTINGS.values() for cell in filled
+    )
+    return named and (described or not any(headings.is_a(headings.ITEM, c) for c in filled))
+
+
+def _agents_file_columns(sheet: Sheet) -> dict[str, int]:
+    if not any(sheet.header):
+        if len(sheet.header) > 1:
+            raise sheet.error(f"the columns of a file of agents need names; {_EXAMPLE}")
+        return {"agent": 0}
+    columns = {"agent": next(filter(None, map(sheet.headed, _AGENT_NAMES)))[0]}
+    for role, kind in _AGENT_SETTINGS.items():
+        if found := sheet.headed(kind):
+            if len(found) > 1:
+                raise sheet.error(f"two columns give the {role}; keep one")
+            columns[role] = found[0]
+    others = [at for at in range(len(sheet.header)) if at not in columns.values()]
+    for at in others:
+        unused = [role for role in _AGENT_SETTINGS if role not in columns]
+        for role in get_close_matches(headings.plain(sheet.header[at]), unused, 1, 0.8):
+            raise sheet.error(f"is {quoted(sheet.header[at])} meant to be {role!r}? Rename it")
+    sheet.leave_out(others, "as not agent, weight, capacity, skills or paused")
+    return columns
+
+
+def _add_agent(agents: AgentsFile, row: Row, columns: dict[str, int], sheet: Sheet) -> None:
+    line, cells = row
+    given = {role: cells[at] for role, at in columns.items() if cells[at]}
+    rules = agents.rules[given["agent"]] = {}
+    if weight := given.get("weight"):
+        if not _WEIGHT.fullmatch(weight) or not Decimal(weight):
+            cause = f"a weight is a number above 0, not {quoted(weight)}"
+            raise sheet.remarks.error(line, f"{cause}; to give someone nothing, use capacity 0")
+        agents.weights[given["agent"]] = str(weight)
+    if capacity := given.get("capacity"):
+        rules["capacity"] = most = whole(capacity)
+        if folded(capacity) not in _NO_LIMIT and (most is None or most < 0):
+            cause = f"a capacity is a whole number from 0 up, or none; not {quoted(capacity)}"
+            raise sheet.remarks.error(line, cause)
+    if skills := split(given.get("skills", "")):
+        rules["skills"] = skills
+    if headings.is_ticked(given.get("paused", "")):
+        rules["paused"] = True
+
+
+@dataclass(frozen=True, slots=True)
+class Pair:
+    line: int
+    pool: str | None
+    """None for any pool."""
+    item: str
+    agent: str
+    """Blank for a copy that waits."""
+
+
+class Pairs:
+    """A name that differs from a known one only in case, spacing or Unicode form is that one."""
+
+    def __init__(self, pairs: list[Pair], remarks: Remarks) -> None:
+        self.remarks = remarks
+        self._by_item: dict[str, list[Pair]] = {}
+        for pair in pairs:
+            self._by_item.setdefault(loosely(pair.item), []).append(pair)
+        self._unmatched = dict.fromkeys(pairs)
+        self._unknown_agents: dict[str, int] = {}
+        self._told: set[str] = set()
+
+    def of(self, pool: str, item: str) -> list[Pair]:
+        """The rows for this spelling of the item, and for near misses."""
+        found = [
+            pair
+            for pair in self._by_item.get(loosely(item), ())
+            if pair.pool is None or loosely(pair.pool) == loosely(pool)
+        ]
+        for pair in found:
+            self._unmatched.pop(pair, None)
+        return found
+
+    def agents(self, pairs: list[Pair], item: str, known: KnownPool | None) -> list[str]:
+        """Those that the pool has, as it spells them; or all, if it was opened elsewhere."""
+        agents = []
+        for pair in pairs:
+            self._note_spelling(pair.line, pair.item, item)
+            meant = [pair.agent] if known is None else known.agents.meant(pair.agent)
+            if len(meant) > 1:
+                choices = " or ".join(map(quoted, meant))
+                raise self.remarks.error(pair.line, f"is {quoted(pair.agent)} {choices}?")
+            if pair.agent and meant:
+                self._note_spelling(pair.line, pair.agent, meant[0])
+                agents.append(meant[0])
+            elif pair.agent:
+                self._unknown_agents.setdefault(pair.agent, pair.line)
+        return list(dict.fromkeys(agents))
+
+    def check_order(self, agents: Names) -> None:
+        """Without a header, a file of `agent,item` would match nothing and so forbid nothing."""
+        pairs = [pair for pairs in self._by_item.values() for pair in pairs]
+        turned = [pair for pair in pairs if pair.item in agents]
+        if turned and not any(agents.meant(pair.agent) for pair in pairs):
+            raise self.remarks.error(
+                turned[0].line,
+                f"{quoted(turned[0].item)} is an agent, but stands where the item should; "
+                "start the file with the header agent,item",
+            )
+
+    def check_matched(self) -> None:
+        """An assignment of other items altogether is the wrong file, or has other ids."""
+        first = next(iter(self._unmatched), None)
+        if first and len(self._unmatched) == len({p for ps in self._by_item.values() for p in ps}):
+            raise self.remarks.error(
+                first.line,
+                f"none of its items, such as {quoted(first.item)}, is among those to assign",
+            )
+
+    def note_unknown(self) -> None:
+        items = {pair.item: pair.line for pair in reversed(self._unmatched)}
+        for what, lines in (("items", items), ("agents", self._unknown_agents)):
+            if lines:
+                names = listed([quoted(name) for name in sorted(lines, key=lines.__getitem__)])
+                self.remarks.note(
+                    min(lines.values()), f"left out, as not among the {what}: {names}"
+                )
+
+    def _note_spelling(self, line: int, written: str, name: str) -> None:
+        if written.replace("'", "") != name.replace("'", "") and written not in self._told:
+            self._told.add(written)
+            self.remarks.note(line, f"{quoted(written)} is taken to be {quoted(name)}")
+
+
+def read_pairs(
+    path: str, encoding: str | None, on_note: Callable[[str], None], barring: bool
+) -> Pairs:
+    """`barring` is for `--except`, where a further column can say that a row does not count."""
+    sheet = _read_sheet(path, encoding, _is_pairs_header, on_note)
+    pairs = list(_pairs(sheet, barring)) if sheet else []
+    if not pairs:
+        on_note(f"{source.name_of(path)} lists no item with an agent")
+    return Pairs(pairs, Remarks(source.name_of(path), on_note))
+
+
+def _is_pairs_header(cells: list[str]) -> bool:
+    return any(headings.is_a(headings.ITEM, cell) for cell in cells) and any(
+        headings.is_a(kind, cell) for kind in _PAIR_AGENTS for cell in cells
+    )
+
+
+def _pairs(sheet: Sheet, barring: bool) -> Iterator[Pair]:
+    item, agents, mark = _by_header(sheet) if any(sheet.header) else _by_position(sheet)
+    pool, conflict = sheet.column("pool"), sheet.headed(headings.CONFLICT)
+    sheet.drop_totals(item)
+    for line, cells in sheet.rows:
+        if barring and conflict:
+            if not headings.is_ticked(cells[conflict[0]]):
+                continue
+        elif barring and mark is not None and not _bars(line, cells[mark], sheet):
+            continue
+        names = [cells[at] for at in agents if cells[at]]
+        if not cells[item] or (barring and not names):
+            blank = "agent" if cells[item] else "item"
+            raise sheet.remarks.error(line, f"the {blank} is blank; fill it in on every row")
+        for agent in names or [""]:
+            yield Pair(line, None if pool is None else cells[pool] or None, cells[item], agent)
+
+
+def _by_header(sheet: Sheet) -> tuple[int, list[int], int | None]:
+    """The columns of the item, of the agents, and of the mark."""
+    items = sheet.headed(headings.ITEM)
+    agents = next(filter(None, map(sheet.headed, _PAIR_AGENTS)))
+    for role, columns in (("item", items), ("agent", agents)):
+        if len(columns) > 1 and columns != sheet.headed(_NUMBERED):
+            ours = sheet.column(role)
+            if ours is None:
+                names = listed(sheet.names(columns))
+                raise sheet.error(f"which column is the {role}: {names}? Call it {role!r}")
+            columns[:] = [ours]
+    return items[0], agents, next(iter(sheet.headed(headings.SCORE)), None)
+
+
+def _by_position(sheet: Sheet) -> tuple[int, list[int], int | None]:
+    rows = sheet.peek(100)
+    used = [at for at in range(len(sheet.header)) if any(cells[at] for cells in rows)]
+    marked = len(used) == 3 and all(readings(cells[used[2]] or "0") for cells in rows)
+    if len(used) != 2 and not marked:
+        raise sheet.error(
+            "each row should be an item and an agent, and at most a number besides. "
+            "For more columns, give a header that has item and agent"
+        )
+    return used[0], used[1:2], used[2] if marked else None
+
+
+def _bars(line: int, mark: str, sheet: Sheet) -> bool:
+    """-1 is a conflict and 0 is none. Some tools write 1 for a forced match, which is not ours."""
+    number = next(iter(readings(mark).values()), None)
+    if not mark or (number and len(number) < 20 and Decimal(number) in (-1, 0)):
+        return not number or bool(Decimal(number))
+    raise sheet.remarks.error(
+        line, f"--except takes -1 (may not hold) or 0 (may) beside a pair, not {quoted(mark)}"
+    )

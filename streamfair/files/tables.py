@@ -6,14 +6,14 @@ from typing import Any
 
 from streamfair.events.changes import to_json
 from streamfair.events.rejections import quoted
-from streamfair.files import agents, headings, layout, rule_columns
+from streamfair.files import agent_columns, headings, layout
+from streamfair.files.cells import BARRED, Scores, joined_rules, note_unread_rules, rules_of
 from streamfair.files.grid import Grid, Row
 from streamfair.files.layout import Form
 from streamfair.files.long_form import Bid, Bids
 from streamfair.files.names import Names, split
 from streamfair.files.numbers import Numbers
 from streamfair.files.options import Numbered, ReadOptions
-from streamfair.files.scores import BARRED, Scores
 from streamfair.words import counted, listed
 
 _SAMPLE_ROWS = 1000
@@ -79,7 +79,7 @@ class Table:
                     line, f"{quoted(item)} has no values: it is worth 0 to all"
                 )
             if self._rule_columns:
-                rules = rule_columns.joined(self._rules_of(cells), rules)
+                rules = joined_rules(self._rules_of(cells), rules)
             fields = {"item": item, "values": values}
             yield from self._item(line, self._pool_of(cells), names, fields, rules)
 
@@ -129,7 +129,7 @@ class Table:
             bids.add(rows)
             for line, pool, names, item, given in bids.by_item():
                 values, rules = self._scores.of_agents(line, given, names)
-                rules = rule_columns.joined(self._long_rules.pop((pool, item), {}), rules)
+                rules = joined_rules(self._long_rules.pop((pool, item), {}), rules)
                 yield from self._item(line, pool, names, {"item": item, "values": values}, rules)
 
     def _gather_rules(self, row: Row) -> None:
@@ -144,41 +144,46 @@ class Table:
                 )
 
     def _rules_of(self, cells: list[str]) -> dict[str, Any]:
-        return rule_columns.rules_of(cells, self._rule_columns, self._scores)
+        return rules_of(cells, self._rule_columns, self._scores)
 
     def _leave_out_others(self, shape: str) -> None:
         self._sheet.leave_out(self._others, f"as not part of {shape}")
-        rule_columns.note_unread(self._sheet, self._others)
+        note_unread_rules(self._sheet, self._others)
 
     def _number_columns(self) -> list[int]:
         is_value = self._scores.is_value
-        return agents.number_columns(self._sheet, self._key, self._others, is_value, self._live)
+        return agent_columns.number_columns(
+            self._sheet, self._key, self._others, is_value, self._live
+        )
 
     def _agent_columns(self) -> dict[str, int]:
         """Each agent's column, in the agents' order."""
         sheet, asked = self._sheet, self._options.agents
-        rule_columns.note_unread(sheet, self._others)
-        if asked and not agents.is_count(asked, sheet.header):
+        note_unread_rules(sheet, self._others)
+        if asked and not agent_columns.is_count(asked, sheet.header):
             return self._named_columns()
         columns = self._number_columns()
         names = [sheet.header[at] for at in columns]
         if asked:
-            names, columns = list(agents.first(len(asked), names, sheet)), columns[: len(asked)]
+            names, columns = (
+                list(agent_columns.first(len(asked), names, sheet)),
+                columns[: len(asked)],
+            )
         self._check_distinct(names, columns, "agent")
         return dict(zip(names, columns, strict=True))
 
     def _named_columns(self) -> dict[str, int]:
         sheet, asked = self._sheet, self._options.agents
         present = [sheet.header[at] for at in self._others]
-        found = agents.spelt_as(asked, present)
-        if lacking := agents.missing(asked, found):
+        found = agent_columns.spelt_as(asked, present)
+        if lacking := agent_columns.missing(asked, found):
             advice = (
                 "" if found else ". For one value for all, pass --columns value=HEADING or none"
             )
             raise sheet.error(
                 f"{self._asker} names {lacking}, but the columns are {listed(present)}{advice}"
             )
-        agents.note_unlisted(sheet, present, found, self._asker)
+        agent_columns.note_unlisted(sheet, present, found, self._asker)
         columns = [at for at in self._others if sheet.header[at] in found]
         names = [found[sheet.header[at]] for at in columns]
         self._check_distinct(names, columns, "agent")

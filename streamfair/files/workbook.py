@@ -15,7 +15,7 @@ import openpyxl
 
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files import text
+from streamfair.files import source
 from streamfair.files.grid import OPENING_ROWS_MAX, Grid, Row
 from streamfair.files.names import folded
 from streamfair.files.numbers import Stored
@@ -160,7 +160,7 @@ def _text(cell: object) -> str:
     if isinstance(cell, float):
         return Stored(repr(cell).removesuffix(".0"))
     if isinstance(cell, str):
-        return text.cleaned(_ESCAPE.sub(lambda code: chr(int(code[1], 16)), cell)).strip()
+        return source.cleaned(_ESCAPE.sub(lambda code: chr(int(code[1], 16)), cell)).strip()
     if isinstance(cell, datetime) and cell.time() == time():
         return cell.date().isoformat()
     return str(cell)

@@ -8,7 +8,7 @@ from itertools import islice
 import pytest
 
 from streamfair.errors import BadInput
-from streamfair.files import ReadOptions, addressing, read_events
+from streamfair.files import ReadOptions, json_events, read_events
 from tests.support.files import read, saved
 
 OPEN = '{"type":"open","agents":["a","b"]}\n'
@@ -132,7 +132,7 @@ def test_a_large_file_is_not_read_ahead(tmp_path, content):
 @pytest.mark.parametrize("item", [ITEM, '{"type":"item","pool":"p","item":"x","value":1}\n'])
 def test_the_options_do_not_parse_the_items_of_a_pool_that_is_open(tmp_path, monkeypatch, item):
     parsed = []
-    monkeypatch.setattr(addressing, "parse", lambda data: parsed.append(data) or json.loads(data))
+    monkeypatch.setattr(json_events, "parse", lambda data: parsed.append(data) or json.loads(data))
     escaped = item.replace("{", '{"x":0,').replace('"type":"item",', "")[:-2]
     closing = escaped + ',"type":"clos\\u0065"}\n'
     found = read(tmp_path, item * 50 + closing + item, agents=("a",), allocator="layers")

@@ -1,4 +1,4 @@
-"""What a value cell means: a number, a word that stands for one, or that one may not hold."""
+"""What the cells of an item's row mean: its values, and its rules."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,9 +10,11 @@ import orjson
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files.names import folded
+from streamfair.files import headings
+from streamfair.files.names import folded, split
 from streamfair.files.numbers import readings
 from streamfair.files.options import ReadOptions, Remarks
+from streamfair.files.sheet import Sheet
 from streamfair.words import listed
 
 BARRED = "\0"
@@ -25,6 +27,9 @@ _CHOICES = (
     "Say what that means with --negative: zero (it is worth 0), except (the agent may not hold "
     "the item) or chore (a burden, which ranks below 0)"
 )
+
+_WHOLE = re.compile(r"([-+]?\d{1,18})(?:[.,]0{1,2})?", re.ASCII)
+_PINS = {"true": True, "yes": True, "false": False, "no": False}
 
 
 class Scores:
@@ -134,3 +139,43 @@ def _meaning(word: str, meaning: str) -> str:
 def _number(cell: str) -> Any:
     """A JSON number with the cell's own digits. Anything else is text for the engine to judge."""
     return orjson.Fragment(str(cell)) if _BARE.fullmatch(cell) else cell or None
+
+
+def whole(cell: str) -> int | None:
+    match = _WHOLE.fullmatch(cell)
+    return int(match[1]) if match else None
+
+
+def rules_of(cells: Sequence[str], columns: Mapping[str, int], scores: Scores) -> dict[str, Any]:
+    """A blank cell sets no rule. One that makes no sense goes on for the engine to reject."""
+    rules: dict[str, Any] = {}
+    for rule, at in columns.items():
+        if not (cell := cells[at]):
+            continue
+        if rule in ("copies", "priority"):
+            number = whole(cell)
+            number = whole(scores.translated(cell)) if number is None else number
+            rules[rule] = cell if number is None else number
+        elif rule == "pinned" and cell.lower() in _PINS:
+            rules[rule] = _PINS[cell.lower()]
+        else:
+            rules[rule] = split(cell)
+    return rules
+
+
+def joined_rules(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    """Rules that allow an agent only if both do."""
+    rules = {**first, **second}
+    if "except" in first and "except" in second:
+        rules["except"] = list(dict.fromkeys([*first["except"], *second["except"]]))
+    if "only" in first and "only" in second:
+        rules["only"] = [agent for agent in first["only"] if agent in second["only"]]
+    return rules
+
+
+def note_unread_rules(sheet: Sheet, columns: Sequence[int]) -> None:
+    """A column called `priority` may be anyone's, so it is a rule only when that is said."""
+    for at in columns:
+        if (rule := headings.plain(sheet.header[at])) in headings.RULES:
+            advice = f"pass --columns {rule}, or call it rules.{rule}"
+            sheet.remarks.note(sheet.line, f"to read {sheet.header[at]!r} as a rule, {advice}")

@@ -1,4 +1,4 @@
-"""Events opened up for editing, with every digit kept, and what they have said of their pools."""
+"""Events decoded for editing, with every digit kept, and what they have said of their pools."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -13,11 +13,11 @@ from streamfair.events.rejections import Rejected
 from streamfair.files.names import Names
 from streamfair.files.options import Numbered
 
-Draft = tuple[int, Event | bytes]
+Editable = tuple[int, Event | bytes]
 """A line and its event, which stays bytes if the engine is going to reject it unread."""
 
 
-def opened(events: Iterable[Numbered]) -> Iterator[Draft]:
+def decoded(events: Iterable[Numbered]) -> Iterator[Editable]:
     for line, data in events:
         try:
             parse(data)
@@ -27,8 +27,8 @@ def opened(events: Iterable[Numbered]) -> Iterator[Draft]:
             yield line, json.loads(data, parse_float=orjson.Fragment, parse_int=_integer)
 
 
-def written(drafts: Iterable[Draft]) -> Iterator[Numbered]:
-    for line, event in drafts:
+def encoded(events: Iterable[Editable]) -> Iterator[Numbered]:
+    for line, event in events:
         yield line, event if isinstance(event, bytes) else to_json(event)
 
 
@@ -56,36 +56,36 @@ def names(holder: Event, name: str) -> list[str]:
 
 
 @dataclass
-class Team:
-    """A pool's agents, past and present."""
+class KnownPool:
+    """A pool that the file has opened, with its agents past and present."""
 
     opening: Event
     agents: Names = field(default_factory=Names)
     rules: dict[str, Event] = field(default_factory=dict)
-    """Of each agent that is in the pool now."""
+    """The rules of each agent that is in the pool now."""
 
-    def enrol(self, agent: str, rules: Event) -> None:
+    def add_agent(self, agent: str, rules: Event) -> None:
         self.agents.add(agent)
         self.rules[agent] = {"capacity": part(self.opening, "rules").get("capacity"), **rules}
 
 
-class Teams(dict[str, Team]):
-    """By pool. One that was opened elsewhere is not known."""
+class KnownPools(dict[str, KnownPool]):
+    """The pools by name. One that was opened outside this file is not among them."""
 
     def follow(self, event: Event) -> None:
-        kind, team, agent = event.get("type"), self.get(pool_of(event)), str(event.get("agent"))
+        kind, known, agent = event.get("type"), self.get(pool_of(event)), str(event.get("agent"))
         rules = part(event, "rules")
         if kind == "open":
-            team = self[pool_of(event)] = Team(event)
+            known = self[pool_of(event)] = KnownPool(event)
             described = part(rules, "agents")
             for agent in names(event, "agents"):
-                team.enrol(agent, part(described, agent))
-        elif team and kind == "leave":
-            team.rules.pop(agent, None)
-        elif team and kind == "join":
-            team.enrol(agent, rules)
-        elif team and kind == "update" and "agent" in event and agent in team.rules:
-            team.rules[agent] |= rules
+                known.add_agent(agent, part(described, agent))
+        elif known and kind == "leave":
+            known.rules.pop(agent, None)
+        elif known and kind == "join":
+            known.add_agent(agent, rules)
+        elif known and kind == "update" and "agent" in event and agent in known.rules:
+            known.rules[agent] |= rules
 
 
 def _integer(digits: str) -> object:
