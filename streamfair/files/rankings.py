@@ -1,0 +1,111 @@
+"""From ranked choices to events.
+
+The chooser is the item, and what it chooses among, such as projects, are the agents. With `places`
+ranks to give, a first choice is worth `places` and a last one 1. What is not listed is barred.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from streamfair.events.changes import to_json
+from streamfair.events.rejections import quoted
+from streamfair.files import agent_columns
+from streamfair.files.names import Names
+from streamfair.files.options import Numbered, ReadOptions, Remarks
+from streamfair.words import listed
+
+
+@dataclass(frozen=True)
+class Ranking:
+    line: int
+    chooser: str
+    tiers: Sequence[Sequence[str]]
+    """Best first. The choices in one tier are tied, and an empty tier is a rank left blank."""
+
+
+def ranked_events(
+    rankings: Sequence[Ranking],
+    options: ReadOptions,
+    remarks: Remarks,
+    *,
+    offered: Sequence[str] = (),
+    places: int | None = None,
+) -> Iterator[Numbered]:
+    """An `open`, and an item for each ranking.
+
+    `offered` is everything that could be chosen, if the file lists it. `places` is by default the
+    length of the longest ranking.
+    """
+    if not rankings:
+        return
+    choices = Choices(rankings, options.agents, remarks, offered)
+    places = places or max(len(ranking.tiers) for ranking in rankings)
+    yield rankings[0].line, options.opening(options.pool, choices.agents)
+    pool = {"pool": options.pool} if options.pool else {}
+    for ranking in rankings:
+        values = choices.values(ranking, places)
+        item = {"item": ranking.chooser, "values": values, "rules": {"only": list(values)}}
+        yield ranking.line, to_json(pool | item)
+
+
+class Choices:
+    """The agents of a set of rankings: those `asked` for, or else all that are offered or named."""
+
+    def __init__(
+        self,
+        rankings: Sequence[Ranking],
+        asked: Sequence[str],
+        remarks: Remarks,
+        offered: Sequence[str] = (),
+    ) -> None:
+        self._remarks = remarks
+        lines = dict.fromkeys(offered, rankings[0].line)
+        for ranking in rankings:
+            for tier in ranking.tiers:
+                for name in tier:
+                    lines.setdefault(name, ranking.line)
+        if not lines:
+            raise remarks.error(rankings[0].line, "nobody has made a choice")
+        if not asked or agent_columns.is_count(asked, list(lines)):
+            named = self._distinct(lines, offered)
+            if len(asked) > len(named):
+                cause = f"--agents asks for {len(asked):,} agents, but there are {len(named):,}"
+                raise remarks.error(rankings[0].line, cause)
+            asked = named[: len(asked) or None]
+        self.agents = tuple(asked)
+        self._agent_of = agent_columns.spelt_as(asked, list(lines))
+        self._check_known([name for name in lines if name not in self._agent_of], lines)
+
+    def values(self, ranking: Ranking, places: int) -> dict[str, int]:
+        """What each listed agent is worth to the chooser."""
+        values: dict[str, int] = {}
+        chooser = quoted(ranking.chooser)
+        for rank, tier in enumerate(ranking.tiers):
+            for agent in filter(None, map(self._agent_of.get, tier)):
+                if agent in values:
+                    text = f"{chooser} lists {quoted(agent)} twice; the higher choice counts"
+                    self._remarks.note(ranking.line, text)
+                values.setdefault(agent, places - rank)
+        if not values:
+            self._remarks.note(ranking.line, f"{chooser} lists none of the agents, and so waits")
+        return values
+
+    def _distinct(self, lines: dict[str, int], offered: Iterable[str]) -> list[str]:
+        """Each name in its first spelling, since the choosers may have typed them."""
+        distinct = list(offered)
+        known = Names(distinct)
+        for name, line in lines.items():
+            if not (meant := known.meant(name)):
+                known.add(name)
+                distinct.append(name)
+            elif name not in known:
+                self._remarks.note(line, f"{quoted(name)} is taken to be {quoted(meant[-1])}")
+        return distinct
+
+    def _check_known(self, unknown: Sequence[str], lines: dict[str, int]) -> None:
+        if not unknown:
+            return
+        line, names = lines[unknown[0]], listed(list(map(quoted, unknown)))
+        if not self._agent_of:
+            raise self._remarks.error(line, f"none of the choices is among the agents: {names}")
+        self._remarks.note(line, f"left out, as not among the agents: {names}")
