@@ -1,4 +1,4 @@
-"""The ways in which streamfair waits: for a while, longer each time, and no more."""
+"""Waiting in asyncio: with a timeout, with growing pauses, and giving up on a task."""
 
 import asyncio
 from contextlib import suppress
@@ -13,8 +13,8 @@ async def within(seconds: float, event: asyncio.Event) -> bool:
     return event.is_set()
 
 
-def forget(task: asyncio.Task[Any]) -> None:
-    """End a task whose outcome no longer matters, even if it has failed."""
+def abandon(task: asyncio.Task[Any]) -> None:
+    """Cancel a task. If it has failed already, keep asyncio from logging its error."""
     if not task.cancel() and not task.cancelled():
         task.exception()
 

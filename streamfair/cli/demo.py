@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from streamfair.cli.groups import secret
+from streamfair.cli.connection import secret
 from streamfair.cli.options import option
 
 
@@ -25,12 +25,12 @@ def demo(
     Example: streamfair demo
     """
     from streamfair.demo.play import play
-    from streamfair.service import daemon, logging
-    from streamfair.service.http.guard import Door
+    from streamfair.service import daemon
+    from streamfair.service.http.access import Listener
 
-    door = Door.at(http or f"127.0.0.1:{_free_port(Door.port)}", secret("TOKEN", None))
+    door = Listener.at(http or f"127.0.0.1:{_free_port(Listener.port)}", secret("TOKEN", None))
     stay = stay or (sys.stdin.isatty() and sys.stdout.isatty())
-    logging.configure("error")
+    daemon.configure_logging("error")
     with tempfile.TemporaryDirectory() as folder:
         daemon.run(partial(play, Path(folder), door, pause_ms / 1000, stay), stop_seconds=5)
 

@@ -1,13 +1,9 @@
-"""Several options that make one value, and secrets, which are never options themselves."""
+"""Several command-line options that together make one argument of a command."""
 
 import inspect
-import os
 from collections.abc import Callable
 from functools import wraps
-from pathlib import Path
 from typing import Any
-
-from streamfair.errors import BadInput
 
 Command = Callable[..., Any]
 
@@ -34,16 +30,3 @@ def option_group(name: str, build: Callable[..., object]) -> Callable[[Command],
         return with_group
 
     return decorate
-
-
-def secret(name: str, file: Path | None) -> str | None:
-    """From the file, else from `STREAMFAIR_<name>`. A command line would show it to all users."""
-    if file is None:
-        return os.environ.get(f"STREAMFAIR_{name}", "").rstrip("\r\n") or None
-    try:
-        text = file.read_text(encoding="utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        raise BadInput(f"cannot read {file}: {getattr(error, 'strerror', 'not UTF-8')}") from None
-    if not text:
-        raise BadInput(f"{file} is empty")
-    return text

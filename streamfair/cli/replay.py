@@ -1,6 +1,5 @@
 """`streamfair replay`: the engine with no service around it."""
 
-import gc
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -8,14 +7,15 @@ from typing import Annotated, TypeVar
 
 import typer
 
+from streamfair.cli.connection import takes_cluster
 from streamfair.cli.inputs import Notes, check_no_file_options, events_of, takes_reading
-from streamfair.cli.kafka import takes_cluster
 from streamfair.cli.options import AllocatorName, MaxItems, MaxPools
 from streamfair.cli.terminal import shown, tell, write_lines
 from streamfair.engine import Engine, Pool, Rejected, Settings
 from streamfair.errors import BadInput
 from streamfair.files import ReadOptions
 from streamfair.logs.kafka.cluster import Cluster
+from streamfair.service.os_limits import collect_garbage_less_often
 
 _LINES_PER_WRITE = 512
 Event = TypeVar("Event")
@@ -38,7 +38,7 @@ def replay(
 
     Example: streamfair replay bids.csv --allocator layers > changes.jsonl
     """
-    gc.set_threshold(50_000, 20, 100)  # items stay, and form no cycles
+    collect_garbage_less_often()
     if file is not None:
         rejections = _of_file(file, replace(reading, allocator=allocator), max_items, max_pools)
     elif cluster is not None:

@@ -4,10 +4,7 @@ from enum import StrEnum, auto
 from pathlib import Path
 from typing import Annotated
 
-from streamfair.cli.connection import TokenFile
-from streamfair.cli.groups import secret
-from streamfair.cli.kafka import takes_cluster
-from streamfair.cli.mqtt import takes_broker
+from streamfair.cli.connection import TokenFile, secret, takes_broker, takes_cluster
 from streamfair.cli.options import Agents, AllocatorName, MaxItems, MaxPools, agent_names, option
 from streamfair.engine import Rejected, Settings
 from streamfair.engine.terms import Terms
@@ -76,14 +73,14 @@ def serve(
     """
     from streamfair.logs.kafka.log import KafkaLog
     from streamfair.logs.sqlite import SqliteLog
-    from streamfair.service import daemon, logging
+    from streamfair.service import daemon
     from streamfair.service.budget import Budget
-    from streamfair.service.http.guard import Door
+    from streamfair.service.http.access import Listener
     from streamfair.service.worker import Policy
 
     if cluster and data:
         raise BadInput("the log is either embedded or on Kafka: pass --data or --kafka, not both")
-    door = Door.at(
+    listener = Listener.at(
         http,
         secret("TOKEN", token_file),
         anonymous=allow_anonymous,
@@ -94,18 +91,18 @@ def serve(
     settings = Settings(max_items, max_pools, agent_names(agents), allocator)
     _check_opening(settings)
     log = (
-        KafkaLog(cluster, partitions, door.url, session_seconds)
+        KafkaLog(cluster, partitions, listener.url, session_seconds)
         if cluster
         else SqliteLog(data or DEFAULT_DATA, retain_mb << 20, backlog_mb << 20)
     )
-    logging.configure(log_level)
-    budget = Budget.of_host(memory_mb and memory_mb << 20)
+    daemon.configure_logging(log_level)
+    budget = Budget.of_system(memory_mb and memory_mb << 20)
     policy = Policy(settings, accept_lost_input, budget=budget)
-    daemon.run(lambda stop: daemon.serve(log, door, policy, stop, broker), stop_seconds)
+    daemon.run(lambda stop: daemon.serve(log, listener, policy, stop, broker), stop_seconds)
 
 
 def _check_opening(settings: Settings) -> None:
-    """Fail now, and not at each first item."""
+    """Check `--agents` and `--allocator` at start, and not when a first item opens a pool."""
     if settings.allocator and not settings.agents:
         raise BadInput("--allocator is for the pools that --agents opens; pass both")
     try:

@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from streamfair.cli.connection import takes_client
-from streamfair.cli.kafka import takes_cluster
+from streamfair.cli.connection import takes_client, takes_cluster
 from streamfair.cli.options import option
 from streamfair.cli.serve import DEFAULT_DATA, Data, Partitions
 from streamfair.cli.terminal import tell
@@ -28,9 +27,8 @@ def export(
 
     Example: streamfair snapshot export leads > leads.snapshot
     """
-    from streamfair.logs.sqlite import SqliteLog
-    from streamfair.logs.sqlite.database import FILE_NAME
-    from streamfair.service import transfer
+    from streamfair.logs.sqlite import FILE_NAME, SqliteLog
+    from streamfair.service import backups
 
     async def copy() -> bytes:
         if data is None:
@@ -38,7 +36,7 @@ def export(
                 return await client.export(pool)
         if not (data / FILE_NAME).exists():
             raise BadInput(f"{data} holds no embedded log")
-        return await transfer.export(SqliteLog(data), pool)
+        return await backups.export(SqliteLog(data), pool)
 
     sys.stdout.buffer.write(asyncio.run(copy()))
 
@@ -57,7 +55,7 @@ def import_(
     """
     from streamfair.logs.kafka.log import KafkaLog
     from streamfair.logs.sqlite import SqliteLog
-    from streamfair.service import transfer
+    from streamfair.service import backups
     from streamfair.state import archive
 
     if cluster and data:
@@ -67,6 +65,6 @@ def import_(
     except OSError as error:
         raise BadInput(f"cannot read {file}: {error.strerror}") from None
     log = KafkaLog(cluster, partitions) if cluster else SqliteLog(data or DEFAULT_DATA)
-    asyncio.run(transfer.put(log, pool, replace=replace))
+    asyncio.run(backups.put(log, pool, replace=replace))
     items = counted(len(pool.inventory.numbers), "item")
     tell(f"imported pool {pool.name!r} with {items}, at seq {pool.seq}")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streamfair.cli.connection import takes_cluster
 from streamfair.cli.inputs import check_no_file_options, events_of, takes_reading
-from streamfair.cli.kafka import takes_cluster
 from streamfair.cli.options import AllocatorName, option
 from streamfair.cli.terminal import shown, write_lines
 from streamfair.errors import BadInput, StreamfairError

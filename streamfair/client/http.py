@@ -1,4 +1,4 @@
-"""The client's way to the service over HTTP."""
+"""The client's transport over HTTP."""
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence

@@ -1,4 +1,4 @@
-"""The client's way to the service through its topics. Reading needs no running instance."""
+"""The client's transport over Kafka. Reading needs no running instance."""
 
 import asyncio
 from collections.abc import AsyncGenerator, Sequence
@@ -106,7 +106,9 @@ class KafkaTransport:
     async def _partition(
         self, partition: int, only: str | None = None, deciding: bool = False
     ) -> tuple[Store, list[Pool]]:
-        """Compaction beside a running writer can spoil one reading. The checksums tell."""
+        """Compaction during a read can remove parts of the state. That fails the checksums, and
+        we read again.
+        """
         attempts = 0
         while True:
             state = await self._log.peek(partition)

@@ -75,13 +75,13 @@ class Client:
 
     async def allocation(self, pool: str) -> Document:
         """The pool's `agents`, `owners`, `holders`, `waiting` and `unfair`, as of its `seq`."""
-        return await self._looking(pool, self._transport.allocation(pool))
+        return await self._with_suggestion(pool, self._transport.allocation(pool))
 
     async def explain(self, pool: str, agent: str) -> Document:
-        return await self._looking(pool, self._transport.explain(pool, agent))
+        return await self._with_suggestion(pool, self._transport.explain(pool, agent))
 
     async def explain_item(self, pool: str, item: str) -> Document:
-        return await self._looking(pool, self._transport.explain_item(pool, item))
+        return await self._with_suggestion(pool, self._transport.explain_item(pool, item))
 
     async def export(self, pool: str) -> bytes:
         """The pool as a file for `streamfair snapshot import`."""
@@ -138,7 +138,7 @@ class Client:
             async for change in changes:
                 yield change
 
-    async def _looking(self, pool: str, look: Awaitable[Document]) -> Document:
+    async def _with_suggestion(self, pool: str, look: Awaitable[Document]) -> Document:
         """Over Kafka there is no service to say which pool may have been meant."""
         try:
             return await look
@@ -179,7 +179,9 @@ class Client:
     async def _resuming(
         self, place: Place, answered: bool = False
     ) -> AsyncGenerator[Sequence[bytes], None]:
-        """A service that has never answered is a wrong address; one that has will be back."""
+        """Follow through breaks. If the service has never answered, the address is taken to be
+        wrong, and the error is raised.
+        """
         backoff = Backoff(0.1, 2)
         while True:
             try:

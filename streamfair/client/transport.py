@@ -15,7 +15,7 @@ class Place:
     seq: int | None = None
     epoch: int | None = None
     cursors: str | None = None
-    """In place of `seq`, when following every pool."""
+    """Each partition's cursor. It is used in place of `seq` when following every pool."""
 
 
 class Transport(Protocol):

@@ -12,7 +12,7 @@ from streamfair.client.narration import narrate
 from streamfair.demo.story import DESK, LEADS, Story, desk
 from streamfair.logs.sqlite import SqliteLog
 from streamfair.service import daemon
-from streamfair.service.http.guard import Door
+from streamfair.service.http.access import Listener
 from streamfair.service.worker import Policy
 from streamfair.waiting import within
 
@@ -21,7 +21,7 @@ Pause = Callable[[], Awaitable[bool]]
 
 
 async def play(
-    folder: Path, door: Door, pause_seconds: float, stay: bool, stop: asyncio.Event
+    folder: Path, door: Listener, pause_seconds: float, stay: bool, stop: asyncio.Event
 ) -> None:
     listening = asyncio.Event()
 
@@ -39,7 +39,7 @@ async def play(
         show.result()
 
 
-async def _show(door: Door, pause_seconds: float, stay: bool, stop: asyncio.Event) -> None:
+async def _show(door: Listener, pause_seconds: float, stay: bool, stop: asyncio.Event) -> None:
     async with Client(door.url, token=door.token) as client:
         await client.pools()  # waits until the service has started
         _say(f"streamfair is running. Watch it live at {door.url}")

@@ -1,4 +1,4 @@
-"""From a log's pages to what a subscriber asked for: one pool with no gap, or every pool."""
+"""A subscriber's position in the changes: of one pool, with no gap in `seq`, or of all pools."""
 
 import time
 from collections.abc import AsyncGenerator, Mapping, Sequence
@@ -24,7 +24,8 @@ class Bookmark:
     cursor: int
     next_seq: int
     known_seq: int
-    """The pool had come this far when the log ended at `known_cursor`."""
+    """The pool's `seq` when the changes ended at `known_cursor`. If the reader gets there without
+    having seen this `seq`, the change has expired."""
     known_cursor: int
     ended: bool
     mid_change: bool = False
@@ -80,19 +81,19 @@ async def pool_records(
     bookmark: Bookmark, pages: AsyncGenerator[Page, None]
 ) -> AsyncGenerator[Sequence[bytes], None]:
     """Yield the pool's records until it closes, and an empty list now and then when it is quiet."""
-    spoke = time.monotonic()
+    yielded_at = time.monotonic()
     async with aclosing(pages):
         async for page in pages:
             records = bookmark.advance(page)
-            if records or time.monotonic() - spoke > QUIET_SECONDS:
+            if records or time.monotonic() - yielded_at > QUIET_SECONDS:
                 yield records
-                spoke = time.monotonic()
+                yielded_at = time.monotonic()
             if bookmark.ended:
                 return
 
 
 class Changes(Protocol):
-    """A log, or whatever stands in for its changes."""
+    """Where changes are read from: a `Log`, or the reader that HTTP subscribers share."""
 
     def changes(self, spans: Mapping[int, Span]) -> AsyncGenerator[Page, None]: ...
 
@@ -119,12 +120,12 @@ class Cursors:
         """Yield each page's records, having moved past it. A cursor of 0 means the oldest held."""
         ends = {} if follow else await log.changes_ends()
         spans = {at: (cursor, ends.get(at)) for at, cursor in enumerate(self._cursors)}
-        spoke = 0.0
+        yielded_at = 0.0
         async with aclosing(log.changes(spans)) as pages:
             async for page in pages:
                 if page.after_gap and self._cursors[page.partition]:
                     raise Gone("changes expired before they were read")
                 self._cursors[page.partition] = page.cursor
-                if page.changes or time.monotonic() - spoke > QUIET_SECONDS:
+                if page.changes or time.monotonic() - yielded_at > QUIET_SECONDS:
                     yield [record for records in page.changes.values() for record in records]
-                    spoke = time.monotonic()
+                    yielded_at = time.monotonic()

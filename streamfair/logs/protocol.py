@@ -1,4 +1,9 @@
-"""What the service asks of a log. Any call may raise `Unavailable`."""
+"""What the service needs of a log, which is either Kafka or an embedded SQLite file.
+
+A log holds the events, the changes and the pools' state, in partitions. Each pool lives on one
+partition, its *home*. An *offset* is a position among a partition's events, and a *cursor* is a
+position among its changes. Any call may raise `Unavailable`.
+"""
 
 from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -11,7 +16,7 @@ from streamfair.state.parts import Writes
 
 Headers = Sequence[tuple[str, bytes]]
 Span = tuple[int, int | None]
-"""Cursors from which and up to which to read changes; None reads for ever."""
+"""The cursors between which to read changes. With None as the end, reading goes on for ever."""
 
 
 class Stalled(Unavailable):
@@ -44,18 +49,18 @@ class Commit:
     """All that a batch caused. A log stores the whole of it or none of it."""
 
     offset: int
-    """Events before this one are done."""
+    """The offset of the first event that has not been applied yet."""
     state: Writes = field(default_factory=dict)
     changes: dict[str, list[bytes]] = field(default_factory=dict)
     rejects: list[bytes] = field(default_factory=list)
     forwards: list[tuple[int, Record]] = field(default_factory=list)
-    """Events that belong on another partition."""
+    """Events whose pool lives on another partition, each with that partition."""
     replies: dict[bytes, list[bytes]] = field(default_factory=dict)
 
 
 @dataclass
 class Page:
-    """A stretch of one partition's changes, by pool."""
+    """Consecutive changes of one partition, grouped by pool."""
 
     partition: int
     changes: Mapping[str, Sequence[bytes]]
@@ -77,10 +82,10 @@ class Claim(Protocol):
         """The committed state. Raises `Damaged` if there is none though there must have been."""
 
     async def offsets(self) -> range:
-        """The offsets that the log holds."""
+        """The offsets of the events that the partition still holds."""
 
     async def read(self, offset: int) -> Batch:
-        """Events from `offset`, which is the last batch's end. Waits for some, but not long."""
+        """Events from `offset`, which is the last batch's end. Empty if none comes soon."""
 
     async def commit(self, commit: Commit) -> None:
         """If this raises, the outcome is unknown until a new claim has loaded the state."""
@@ -90,7 +95,7 @@ class Log(Protocol):
     name: str
     """The name of the events in a rejection's `source`."""
     homes: int
-    """How many partitions hold pools."""
+    """How many partitions are homes. Any that were added later only forward their events."""
     event_bytes_max: int
     """The largest event that it can append or forward."""
 

@@ -1,10 +1,10 @@
 """How much memory this instance's pools may take, and how much each partition's do.
 
-A pool is charged its footprint when it was last weighed, and the most that each event since can
-have added. Weighing looks at the whole pool, so it gets only a small part of the time.
+A pool is charged its footprint as last measured, plus the most that each event since can have
+added. Measuring goes through the whole pool, so it is given only a small part of the time.
 
-The last of the budget is not for everyone: new pools are refused first, and then each pool as what
-is left falls below a sixteenth of its own size. So the pools that did not fill it go on.
+As the budget fills, new pools are refused first. After that a pool may not grow once what is left
+is under a sixteenth of its own size. So the large pools stop, and the small ones go on.
 """
 
 import threading
@@ -16,15 +16,16 @@ from time import monotonic
 import structlog
 
 from streamfair.engine import Code, Pool, Rejected
-from streamfair.service import host
+from streamfair.service import os_limits
 from streamfair.state.store import JOURNAL_BYTES_MIN, Store
 
 PROGRAM_BYTES = 160 << 20
-"""Python, the libraries, and the batches under way."""
-REST_PER_WEIGHING = 50
-"""For each second of weighing, so many pass without; four times as many while memory is ample."""
-RESTORE_PATIENCE_SECONDS = 120
-LOOK_SECONDS = 0.1
+"""The memory that is set aside for Python, the libraries and the batches under way."""
+PAUSE_PER_MEASURING = 50
+"""The pause after measuring, as a multiple of the time it took. It is four times as long while
+memory is ample."""
+RESTORE_WAIT_SECONDS = 120
+POLL_SECONDS = 0.1
 WARNING_SECONDS = 60
 
 logger = structlog.get_logger()
@@ -39,19 +40,19 @@ class Budget:
 
     def __init__(self, limit: int = 1 << 62) -> None:
         self.limit = limit
-        """For the whole process."""
+        """The most memory that the whole process may take."""
         self.homes = 1
         """How many partitions have pools, on all instances together."""
         self.stopping: Callable[[], bool] = lambda: False
         self._accounts: dict[int, Account] = {}
         self._garbage = 0
         self._overrun = False
-        self._look_at = self._warn_at = 0.0
+        self._poll_at = self._warn_at = 0.0
 
     @classmethod
-    def of_host(cls, limit: int | None = None) -> "Budget":
-        """For what the system allows this process, or for a limit that the operator gives."""
-        allowed, source = host.memory_max()
+    def of_system(cls, limit: int | None = None) -> "Budget":
+        """A budget within what the system allows this process, or within the operator's limit."""
+        allowed, source = os_limits.memory_max()
         if limit and limit > allowed:
             logger.warning(f"--memory-mb is more than {source} allows", allowed_mb=allowed >> 20)
         budget, source = (cls(limit), "--memory-mb") if limit else (cls(allowed), source)
@@ -61,7 +62,7 @@ class Budget:
 
     @contextmanager
     def account(self, partition: int) -> Iterator["Account"]:
-        """For as long as the partition is this instance's, through any number of restores."""
+        """A partition's account, which lasts through restores for as long as we have it."""
         self._accounts[partition] = account = Account(self)
         try:
             yield account
@@ -71,7 +72,10 @@ class Budget:
 
     @property
     def size(self) -> int:
-        """For pools. Among several instances, each keeps room for its part of one that fails."""
+        """The bytes that pools may take.
+
+        With several instances, each keeps room for the partitions that it gets if another fails.
+        """
         whole = max(self.limit * 7 // 8 - PROGRAM_BYTES, self.limit // 8)
         own = sum(partition < self.homes for partition in list(self._accounts))
         others = self.homes - own
@@ -89,31 +93,33 @@ class Budget:
         return self.used > self.size * 3 // 4
 
     def restoring(self) -> "Account | None":
-        """A partition whose size is not known yet, unless it seems that it will not be soon."""
+        """The account of a partition that is still being restored, unless that takes too long."""
         return next((one for one in list(self._accounts.values()) if one.awaited), None)
 
     def overrun(self) -> bool:
         """Whether the process is nearly out of memory, whatever the footprints say."""
-        if (now := monotonic()) >= self._look_at:
-            if host.memory_used() > self.limit * 7 // 8:
-                host.release_memory()
-            self._overrun = host.memory_used() > self.limit * 7 // 8
-            self._look_at = monotonic() + max(LOOK_SECONDS, 10 * (monotonic() - now))
+        if (now := monotonic()) >= self._poll_at:
+            if os_limits.memory_used() > self.limit * 7 // 8:
+                os_limits.release_memory()
+            self._overrun = os_limits.memory_used() > self.limit * 7 // 8
+            self._poll_at = monotonic() + max(POLL_SECONDS, 10 * (monotonic() - now))
         return self._overrun
 
     def discard(self, size: int) -> None:
         self._garbage += size
 
     def collect(self) -> None:
-        """Pools have cycles, and Python would seldom come to look for them."""
+        """Collect garbage once enough pools were discarded. They have reference cycles, and
+        Python's collector is set to run seldom.
+        """
         if self._garbage > self.limit // 32:
             self._garbage = 0
-            host.release_memory()
+            os_limits.release_memory()
 
     def refusal(self) -> Rejected:
         if monotonic() >= self._warn_at:
             self._warn_at = monotonic() + WARNING_SECONDS
-            sizes = {"used": self.used, "budget": self.size, "resident": host.memory_used()}
+            sizes = {"used": self.used, "budget": self.size, "resident": os_limits.memory_used()}
             in_mb = {f"{name}_mb": size >> 20 for name, size in sizes.items()}
             logger.warning("out of memory for pools: rejecting events that need more", **in_mb)
         return Rejected(
@@ -127,12 +133,14 @@ class Budget:
 class _Charge:
     size: int = 0
     seq: int = -1
-    """The pool's, when it was weighed."""
+    """The pool's `seq` when it was last measured."""
     closed: int = 0
-    """The size again, if it was closed then."""
+    """Equal to `size` if the pool was closed then, and else 0."""
 
 
 class Account:
+    """What the pools of one partition are charged."""
+
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
         self.used = 0
@@ -141,17 +149,17 @@ class Account:
         self._closed_size = 0
         self._changed: dict[str, Pool] = {}
         self._store: Store | None = None
-        self._promised = 0
-        """Charged for events since the last weighing."""
+        self._estimated = 0
+        """The bytes charged for events since the last measuring."""
         self._opening = 0
-        """Charged for this batch's new pools, until they are weighed."""
+        """The bytes charged for this batch's new pools, until they are measured."""
         self._ceiling = 0
-        """Up to here it may grow without a look at the other accounts."""
-        self._blind_ceiling: int | None = None
-        """How far it may grow while another partition's size is unknown."""
-        self._weigh_at = 0.0
+        """`used` may grow to this without a check against the other accounts."""
+        self._restore_ceiling: int | None = None
+        """How far `used` may grow while another partition's size is unknown."""
+        self._measure_at = 0.0
         self._known = threading.Event()
-        self._awaited_until = monotonic() + RESTORE_PATIENCE_SECONDS
+        self._awaited_until = monotonic() + RESTORE_WAIT_SECONDS
 
     @property
     def awaited(self) -> bool:
@@ -159,7 +167,7 @@ class Account:
 
     @property
     def hoarding(self) -> bool:
-        """Whether closed pools take more than they are worth."""
+        """Whether closed pools take more than their small share of the budget."""
         return self._closed_size > self.budget.size // 32 // self.budget.homes
 
     def clear(self) -> None:
@@ -174,16 +182,19 @@ class Account:
             self._charges[pool.name] = self._measure(pool)
         charges = self._charges.values()
         self._closed_size = sum(charge.closed for charge in charges)
-        self._promised = self._opening = self._ceiling = 0
+        self._estimated = self._opening = self._ceiling = 0
         self.used = sum(charge.size for charge in charges)
         self._known.set()
 
     def room(self, pool: Pool | None, size: int) -> None:
-        """The engine's `Room`. Raises `Rejected` or `Undetermined`."""
+        """Charge `size` bytes for an event, or raise `Rejected` or `Undetermined`.
+
+        The engine calls this before it applies the event, with no pool if the event opens one.
+        """
         if self.used + size > self._ceiling:
             self._check(pool, size)
         self.used += size
-        self._promised += size
+        self._estimated += size
         if pool is None:
             self._opening += size
         else:
@@ -191,7 +202,7 @@ class Account:
             self._charge(pool.name).size += size
 
     def settle(self, changed: Iterable[Pool]) -> None:
-        """After each batch, with the pools that it changed."""
+        """Call this after each batch, with the pools that it changed, to correct their charges."""
         for pool in changed:
             charge = self._charge(pool.name)
             if charge.seq < 0 or charge.closed:  # it has just opened or closed
@@ -200,7 +211,7 @@ class Account:
                 self._changed[pool.name] = pool
         self.used -= self._opening
         self._opening = self._ceiling = 0
-        self._weigh_changed()
+        self._measure_changed()
         self.budget.collect()
 
     def weigh(self, pool: Pool) -> None:
@@ -229,41 +240,44 @@ class Account:
 
     def _check(self, pool: Pool | None, size: int) -> None:
         budget = self.budget
-        if not self._fits(pool, size) and not self._fits_when_weighed(pool, size):
+        if not self._fits(pool, size) and not self._fits_once_measured(pool, size):
             if budget.stopping():  # the budget shrinks as the other partitions go
                 raise Undetermined
             self.refusals += 1
             raise budget.refusal()
         if other := budget.restoring():
             allowance = budget.size // 16 // budget.homes
-            self._blind_ceiling = self._blind_ceiling or self.used + allowance
-            if self.used + size > self._blind_ceiling:
-                other._known.wait(LOOK_SECONDS)
+            self._restore_ceiling = self._restore_ceiling or self.used + allowance
+            if self.used + size > self._restore_ceiling:
+                other._known.wait(POLL_SECONDS)
                 raise Undetermined
         else:
-            self._blind_ceiling = None
+            self._restore_ceiling = None
             self._ceiling = self.used + (0 if budget.tight else budget.size // 256)
 
-    def _fits_when_weighed(self, pool: Pool | None, size: int) -> bool:
+    def _fits_once_measured(self, pool: Pool | None, size: int) -> bool:
         if pool and pool.seq != self._charge(pool.name).seq:
             self._changed[pool.name] = pool
-        return self._weigh_changed() and self._fits(pool, size)
+        return self._measure_changed() and self._fits(pool, size)
 
     def _fits(self, pool: Pool | None, size: int) -> bool:
         budget = self.budget
         spared = budget.size // 8 if pool is None else self._charge(pool.name).size // 16
         return budget.used + size + spared <= budget.size and not budget.overrun()
 
-    def _weigh_changed(self) -> bool:
-        """If it is time, or if the charges may be far too high by now. Whether it did."""
+    def _measure_changed(self) -> bool:
+        """Measure the pools that have changed, if it is time or their charges may be far too high.
+
+        Returns whether it did.
+        """
         started = monotonic()
         if not self._changed or (
-            started < self._weigh_at and self._promised < self.budget.size // 32
+            started < self._measure_at and self._estimated < self.budget.size // 32
         ):
             return False
         for pool in list(self._changed.values()):
             self.weigh(pool)
-        self._promised = 0
-        rest = REST_PER_WEIGHING * (1 if self.budget.tight else 4)
-        self._weigh_at = started + rest * (monotonic() - started)
+        self._estimated = 0
+        rest = PAUSE_PER_MEASURING * (1 if self.budget.tight else 4)
+        self._measure_at = started + rest * (monotonic() - started)
         return True

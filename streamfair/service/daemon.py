@@ -1,7 +1,7 @@
-"""The service as a whole: its parts, started and stopped in order."""
+"""The service's process: its logging, its signals, and its parts, started and stopped in order."""
 
 import asyncio
-import gc
+import logging
 import os
 import signal
 import sys
@@ -11,15 +11,16 @@ from functools import partial
 from typing import Any
 
 import structlog
+from structlog.typing import Processor
 
 from streamfair.errors import StreamfairError
 from streamfair.logs.protocol import Log
-from streamfair.service import host, metrics
-from streamfair.service.crew import Crew
+from streamfair.service import metrics, os_limits
 from streamfair.service.http import server
-from streamfair.service.http.guard import Door
+from streamfair.service.http.access import Listener
 from streamfair.service.mqtt import bridge
 from streamfair.service.mqtt.broker import Broker
+from streamfair.service.supervisor import Supervisor
 from streamfair.service.worker import Policy
 
 logger = structlog.get_logger()
@@ -27,23 +28,23 @@ logger = structlog.get_logger()
 
 async def serve(
     log: Log,
-    door: Door,
+    listener: Listener,
     policy: Policy,
     stop: asyncio.Event,
     broker: Broker | None = None,
     on_listening: Callable[[], None] = lambda: None,
 ) -> None:
     """Run until `stop` is set. HTTP is up from the start, so that probes get true answers."""
-    crew = Crew(log, policy, partial(bridge.run, broker) if broker else None)
+    supervisor = Supervisor(log, policy, partial(bridge.run, broker) if broker else None)
     policy.budget.stopping = stop.is_set
-    metrics.READY.set_function(lambda: not crew.unready())
+    metrics.READY.set_function(lambda: not supervisor.unready())
     metrics.MEMORY_BUDGET.set_function(lambda: policy.budget.size)
     metrics.MEMORY_CHARGED.set_function(lambda: policy.budget.used)
-    async with server.listening(crew, door, policy.budget.limit):
-        logger.info("listening", url=door.url)
+    async with server.listening(supervisor, listener, policy.budget.limit):
+        logger.info("listening", url=listener.url)
         on_listening()
         try:
-            await crew.run(stop)
+            await supervisor.run(stop)
         except* StreamfairError as errors:
             raise _first(errors) from None
     logger.info("stopped")
@@ -51,14 +52,13 @@ async def serve(
 
 def run(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]], stop_seconds: float) -> None:
     """Run `main` as the whole of a process. SIGTERM and SIGINT set the event that it is given."""
-    # The event loop waits this long for a busy allocator's thread, at every turn.
+    # While an allocator's thread is busy, the event loop waits this long for the GIL each time.
     sys.setswitchinterval(0.001)
-    # A batch is tens of thousands of short-lived objects, with no cycles among them.
-    gc.set_threshold(50_000, 20, 100)
-    host.raise_files_max()
-    host.share_memory_among_threads()
+    os_limits.collect_garbage_less_often()
+    os_limits.raise_files_max()
+    os_limits.share_memory_among_threads()
 
-    async def guarded() -> None:
+    async def with_signals() -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
         loop.set_default_executor(ThreadPoolExecutor(256))  # no partition waits for a thread
 
@@ -76,7 +76,7 @@ def run(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]], stop_seconds
 
     # Windows's default loop cannot watch the MQTT client's socket. Elsewhere this is the default.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(guarded())
+        runner.run(with_signals())
 
 
 def _give_up() -> None:
@@ -87,3 +87,35 @@ def _give_up() -> None:
 
 def _first(errors: BaseException) -> BaseException:
     return _first(errors.exceptions[0]) if isinstance(errors, BaseExceptionGroup) else errors
+
+
+def configure_logging(level: str) -> None:
+    """Log to standard error: plain text on a terminal, and JSON anywhere else."""
+    stamp: list[Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso", utc=True),
+    ]
+    terminal = sys.stderr.isatty()
+    render: list[Processor] = (
+        # The default traceback would show local variables, and with them secrets.
+        [structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)]
+        if terminal
+        else [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    )
+    formatter = structlog.stdlib.ProcessorFormatter
+    structlog.configure(
+        processors=[*stamp, formatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+        wrapper_class=structlog.stdlib.BoundLogger,
+    )
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        formatter(
+            foreign_pre_chain=stamp,
+            processors=[formatter.remove_processors_meta, *render],
+        )
+    )
+    logging.basicConfig(handlers=[handler], level=level.upper(), force=True)
+    # These log every retry, and at their own debug level every request, passwords included.
+    for library in ("aiokafka", "mqtt"):
+        logging.getLogger(library).setLevel(logging.WARNING if level == "debug" else logging.FATAL)

@@ -28,7 +28,7 @@ class Feed:
         self._recent_from = cursor
         self._recent_bytes = 0
         self._readers = 0
-        self._news = asyncio.Event()
+        self._published = asyncio.Event()
         self._closed = False
 
     def publish(self, changes: Mapping[str, Sequence[bytes]], cursor: int) -> None:
@@ -45,12 +45,12 @@ class Feed:
         else:
             self._recent.clear()
             self._recent_from, self._recent_bytes = cursor, 0
-        self._news.set()
-        self._news = asyncio.Event()
+        self._published.set()
+        self._published = asyncio.Event()
 
     def close(self) -> None:
         self._closed = True
-        self._news.set()
+        self._published.set()
 
     async def read(
         self, cursor: int, until: int | None = None, pool: str | None = None
@@ -77,7 +77,7 @@ class Feed:
                     raise Unavailable(
                         f"partition {self._partition} is being restored or handed over"
                     )
-                elif not await within(IDLE_SECONDS, self._news):
+                elif not await within(IDLE_SECONDS, self._published):
                     yield Page(self._partition, {}, cursor)
         finally:
             self._readers -= 1

@@ -13,6 +13,12 @@ REPEATS = Counter("streamfair_repeats", "Redelivered events, which changed nothi
 REJECTIONS = Counter("streamfair_rejections", "Events that were rejected.", ["code"])
 FORWARDED = Counter("streamfair_forwarded", "Events sent on to their pool's home partition.")
 FAILURES = Counter("streamfair_log_failures", "Failures of the log that led to a restore.")
+STALLS = Counter("streamfair_stalls", "Times that a partition became unable to commit.")
+STALLED_SECONDS = Gauge(
+    "streamfair_stalled_seconds",
+    "How long a partition has been unable to commit; 0 while it can.",
+    ["partition"],
+)
 LAG = Gauge("streamfair_lag_events", "Events that wait to be applied.", ["partition"])
 POOLS = Gauge("streamfair_pools", "Open pools.", ["partition"])
 WAITING = Gauge("streamfair_waiting_items", "Items that wait for an agent.", ["partition"])

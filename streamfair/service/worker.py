@@ -20,7 +20,7 @@ from streamfair.service.feed import Feed
 from streamfair.service.shard import Shard
 from streamfair.waiting import Backoff, within
 
-LOOKS_MAX = 256
+VIEWS_MAX = 256
 LARGE_BATCH = 500
 SLOW_SECONDS = 5
 TURN_SECONDS = 1
@@ -30,6 +30,8 @@ logger = structlog.get_logger()
 
 @dataclass(frozen=True)
 class Policy:
+    """The settings that all of an instance's workers share."""
+
     settings: Settings = field(default_factory=Settings)
     accept_lost_input: bool = False
     retry_seconds: float = 1.0
@@ -61,8 +63,8 @@ class Worker:
         self._policy = policy
         self._open_pools = open_pools
         self._backoff = Backoff(policy.retry_seconds, 5 * policy.retry_seconds)
-        self._looks: set[asyncio.Task[Any]] = set()
-        self._turn = asyncio.Lock()
+        self._views: set[asyncio.Task[Any]] = set()
+        self._state_lock = asyncio.Lock()
         """Held from apply to commit, so that a reader sees only what is committed. When a commit
         fails, the session is gone before the next holder runs."""
 
@@ -82,18 +84,21 @@ class Worker:
                     await within(self._backoff.next_seconds(), self.stopping)
 
     async def view(self, look: Callable[[Session], Result]) -> Result:
-        """Look at the committed state. Its thread keeps the turn even if the caller gives up."""
+        """Run `look` on the committed state, on a thread.
 
-        async def in_turn() -> Result:
-            async with self._turn:
+        The thread cannot be stopped, so it keeps the lock even if the caller is cancelled.
+        """
+
+        async def locked() -> Result:
+            async with self._state_lock:
                 if self.session is None:
                     raise Unavailable(f"partition {self.partition} is being restored")
                 return await asyncio.to_thread(look, self.session)
 
-        if len(self._looks) >= LOOKS_MAX:
+        if len(self._views) >= VIEWS_MAX:
             raise Overloaded(f"too many requests are waiting for partition {self.partition}")
-        self._looks.add(task := asyncio.create_task(in_turn()))
-        task.add_done_callback(self._looks.discard)
+        self._views.add(task := asyncio.create_task(locked()))
+        task.add_done_callback(self._views.discard)
         return await asyncio.shield(task)
 
     async def _work(self, claim: Claim) -> None:
@@ -111,7 +116,7 @@ class Worker:
                     batch = await self._step(claim, session, batch)
                 self._backoff.reset()
                 self.failure = None
-            async with self._turn:
+            async with self._state_lock:
                 await asyncio.to_thread(shard.snapshot_all)
                 await self._commit(claim, shard, Commit(shard.position.offset or 0))
         finally:
@@ -122,7 +127,7 @@ class Worker:
     async def _step(self, claim: Claim, session: Session, batch: Batch) -> Batch:
         """Apply and commit a batch, or the start of it, and return the rest."""
         shard = session.shard
-        async with self._turn:
+        async with self._state_lock:
             shard.engine.pools_elsewhere = max(0, self._open_pools() - len(shard.engine.pools))
             commit = await self._compute(shard, batch, claim.cursor)
             started = time.perf_counter()
@@ -185,7 +190,7 @@ class Worker:
 
 
 class _LargeBatches:
-    """Large batches take turns, because side by side they only fight for the interpreter.
+    """Large batches take turns, because side by side they only contend for the GIL.
 
     A turn that has lasted a second belongs to a slow event, and nobody waits for that to end.
     """
@@ -197,8 +202,8 @@ class _LargeBatches:
     @contextmanager
     def turn(self) -> Iterator[None]:
         taken = self._lock.acquire(blocking=False)
-        while not taken and (patience := self._taken_at + TURN_SECONDS - time.monotonic()) > 0:
-            taken = self._lock.acquire(timeout=patience)
+        while not taken and (timeout := self._taken_at + TURN_SECONDS - time.monotonic()) > 0:
+            taken = self._lock.acquire(timeout=timeout)
         if taken:
             self._taken_at = time.monotonic()
         try:

@@ -7,7 +7,7 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from streamfair.service.host import MAPPED_UNUSED_BYTES
+from streamfair.service.os_limits import MAPPED_UNUSED_BYTES
 from tests.benchmarks.measure import peak_mb, report
 from tests.support.growth import SHAPES
 from tests.support.processes import wait_until

@@ -8,7 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from streamfair.errors import BadInput
-from streamfair.service.http.guard import Door
+from streamfair.service.http.access import Listener
 from tests.support.browser import browser_page
 from tests.support.streams import arrivals, replayed
 
@@ -99,4 +99,4 @@ def test_only_an_allowed_site_may_call_and_it_still_needs_the_token(embedded, pa
 @pytest.mark.parametrize("origins", ["*", "null", "app.example", "https://*.a", "https://a/page"])
 def test_what_would_let_in_all_sites_or_none_is_refused(origins):
     with pytest.raises(BadInput, match="--allow-origin"):
-        Door.at("127.0.0.1:8420", origins=origins)
+        Listener.at("127.0.0.1:8420", origins=origins)

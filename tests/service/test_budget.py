@@ -12,7 +12,7 @@ import pytest
 from streamfair.engine import Settings
 from streamfair.logs.protocol import Batch, Record
 from streamfair.service import budget as budgets
-from streamfair.service import host
+from streamfair.service import os_limits
 from streamfair.service.budget import Budget
 from streamfair.service.shard import Shard
 from tests.support.growth import empty_pools, opening, pools
@@ -25,8 +25,8 @@ LIMIT = 32 << 20
 @pytest.fixture(autouse=True)
 def alone(monkeypatch):
     """Neither what pytest's process holds nor how busy the machine is should matter."""
-    monkeypatch.setattr(host, "memory_used", lambda: 0)
-    monkeypatch.setattr(budgets, "REST_PER_WEIGHING", 0)
+    monkeypatch.setattr(os_limits, "memory_used", lambda: 0)
+    monkeypatch.setattr(budgets, "PAUSE_PER_MEASURING", 0)
 
 
 @pytest.fixture
@@ -197,8 +197,8 @@ def test_each_of_several_instances_keeps_room_for_one_that_fails(stack, own, par
 
 
 def test_memory_that_no_footprint_knows_of_stops_growth_too(stack, monkeypatch):
-    monkeypatch.setattr(budgets, "LOOK_SECONDS", 0)
-    monkeypatch.setattr(host, "memory_used", lambda: LIMIT)
+    monkeypatch.setattr(budgets, "POLL_SECONDS", 0)
+    monkeypatch.setattr(os_limits, "memory_used", lambda: LIMIT)
     (reason,) = Partition(stack).restore().send(opening("p", 2))
     assert "memory budget" in reason
 

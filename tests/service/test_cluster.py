@@ -32,7 +32,7 @@ def test_changes_flow_with_one_broker_frozen_and_two_are_told_of(trio, tmp_path)
             assert service.ask({"pool": "pool-0"})[0]["status"] == "rejected"
             traffic.flows(frozen)
             traffic.finish()
-            end = asyncio.run(end_of_state(second, kafka, reading.sure_bounds))
+            end = asyncio.run(end_of_state(second, kafka, reading.confirmed_bounds))
 
             stalls = service.ready().output.count('"no longer stalled"')
             second.freeze()  # while nothing is being committed
@@ -46,7 +46,7 @@ def test_changes_flow_with_one_broker_frozen_and_two_are_told_of(trio, tmp_path)
             first.thaw()  # with nobody to tell it that it no longer leads
             assert asyncio.run(end_of_state(first, kafka, unchecked_bounds)) < end
             with pytest.raises(TimeoutError):
-                asyncio.run(end_of_state(first, kafka, reading.sure_bounds, seconds=1))
+                asyncio.run(end_of_state(first, kafka, reading.confirmed_bounds, seconds=1))
 
             trio.revive()
             assert service.ready().output.count('"no longer stalled"') > stalls

@@ -9,7 +9,7 @@ from urllib.parse import quote
 import pytest
 
 from streamfair.errors import BadInput
-from streamfair.service.http.guard import Door
+from streamfair.service.http.access import Listener
 from tests.support.service import Site, run
 from tests.support.streams import arrivals, encoded, replayed
 
@@ -214,8 +214,8 @@ def test_with_a_token_only_the_probes_and_the_page_are_open(embedded):
 @pytest.mark.parametrize("address", ["0.0.0.0:8420", "[::]:8420", "service.example:8420"])
 def test_beyond_loopback_needs_a_token_or_consent(address):
     with pytest.raises(BadInput, match="STREAMFAIR_TOKEN"):
-        Door.at(address)
-    assert Door.at(address, "token").port == Door.at(address, anonymous=True).port == 8420
+        Listener.at(address)
+    assert Listener.at(address, "token").port == Listener.at(address, anonymous=True).port == 8420
 
 
 def test_metrics_do_not_grow_with_pools(service):

@@ -6,7 +6,7 @@ from itertools import islice
 
 import pytest
 
-from streamfair.service import host
+from streamfair.service import os_limits
 from tests.support.growth import empty_pools
 from tests.support.service import limited
 from tests.support.streams import arrivals, replayed
@@ -77,8 +77,8 @@ def test_the_option_sets_the_budget_and_the_room_for_bodies(embedded):
     ids=["a container", "a unit in a slice", "a container with cgroup v1"],
 )
 def test_the_lowest_limit_of_a_cgroup_counts(tmp_path, files):
-    assert host.memory_max(tmp_path)[1] != "its cgroup"
+    assert os_limits.memory_max(tmp_path)[1] != "its cgroup"
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert host.memory_max(tmp_path) == (1000, "its cgroup")
+    assert os_limits.memory_max(tmp_path) == (1000, "its cgroup")

@@ -229,7 +229,7 @@ def test_a_limit_that_is_not_announced_shows_in_readiness_with_the_way_on(embedd
     mqtt = new_mosquitto("allow_anonymous true", "max_packet_size 5000")
     not_told = (
         "from streamfair.service.mqtt import internals\n"
-        "internals.Welcome.packet_bytes_max = property(lambda _: None, lambda *_: None)"
+        "internals.Connack.packet_bytes_max = property(lambda _: None, lambda *_: None)"
     )
     service = embedded.serve("--mqtt", mqtt.url, command=after(not_told))
     peer, events = mqtt.client("streamfair/pools/+/changes"), with_a_large_change(60)

@@ -7,7 +7,7 @@ import pytest
 from streamfair.events import changes
 from streamfair.logs.protocol import Page
 from streamfair.service.mqtt.broker import Broker
-from streamfair.service.mqtt.messages import FRAMING_BYTES, Messages
+from streamfair.service.mqtt.publisher import FRAMING_BYTES, Messages
 
 PACKET_BYTES = 4096
 BROKER = Broker("127.0.0.1", 1883, "prefix")

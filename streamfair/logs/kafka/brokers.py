@@ -8,9 +8,12 @@ inside the producer, and so fits only the version that pyproject.toml names.
 - While a request is overdue, the others are asked who is in the cluster. Once the cluster has
   dropped a broker, so do we, and its requests fail at once and are tried at the new leader.
 - The bootstrap hosts are asked whenever no known broker answers.
+
+Every use of aiokafka's private parts is in this module.
 """
 
 import asyncio
+import logging
 import random
 import time
 from collections.abc import Collection, Iterable, Iterator
@@ -20,22 +23,26 @@ from typing import Any
 from aiokafka import errors
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.conn import CloseReason, create_conn
+from aiokafka.producer import sender
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streamfair.logs.kafka.cluster import Cluster
 
 ANSWER_SECONDS = 30
-"""For a broker that stays in the cluster and still does not answer."""
+"""How long to wait for a broker that does not answer, though the cluster still lists it."""
 CONNECT_SECONDS = 10
 HEAD_START_SECONDS = 0.25
+"""How long one broker has to answer before the next is asked as well."""
 OVERDUE_SECONDS = 1.0
+"""After this long without an answer, we ask whether the broker is still in the cluster."""
 RETRY_SECONDS = 0.1
-SHUNNED_SECONDS = 30
+SLOW_FOR_SECONDS = 30
+"""How long a broker that was slow to answer is asked last."""
 
 Address = tuple[str, int]
 _slow_at: dict[Address, float] = {}
-"""When each address last failed to answer first. New clients learn from the older ones."""
+"""When each address was last slow or down. All of the process's clients share this."""
 
 
 class NoAnswer(errors.NodeNotReadyError):  # type: ignore[misc]
@@ -60,13 +67,13 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
             "max_idle_ms": self._connections_max_idle_ms,
             "on_close": self._on_connection_closed,
         }
-        self._links: dict[tuple[Address, int], asyncio.Task[Any]] = {}
+        self._connections: dict[tuple[Address, int], asyncio.Task[Any]] = {}
         self._answered: Address | None = None
         self._asked_at = 0.0
         self._closed = False
 
     async def bootstrap(self) -> None:
-        self._learn(await self.ask_any(self._metadata_request(), seconds=CONNECT_SECONDS))
+        self._take_metadata(await self.ask_any(self._metadata_request(), seconds=CONNECT_SECONDS))
         self._sync_task = asyncio.create_task(self._md_synchronizer())
 
     async def close(self) -> None:
@@ -91,7 +98,7 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
         return -1 if found is None else int(found.leader)
 
     def controller(self) -> int:
-        """A broker that may create topics. With KRaft that is any, and the name is drawn by lot."""
+        """A broker that may create topics. With KRaft any may, and the cluster names one."""
         return int(getattr(self.cluster.controller, "nodeId", self.get_random_node()))
 
     async def ask_any(
@@ -111,8 +118,8 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
                 if waiting:
                     address = waiting.pop(0)
                     asked[asyncio.create_task(self._ask(address, request))] = address
-                patience = HEAD_START_SECONDS if waiting else end - time.monotonic()
-                done, _ = await asyncio.wait(asked, timeout=patience, return_when="FIRST_COMPLETED")
+                timeout = HEAD_START_SECONDS if waiting else end - time.monotonic()
+                done, _ = await asyncio.wait(asked, timeout=timeout, return_when="FIRST_COMPLETED")
                 for task in done:
                     if task.exception() is None:
                         self._answered = asked.pop(task)
@@ -128,19 +135,19 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
     async def send(
         self, node_id: int, request: Any, *, group: int = ConnectionGroup.DEFAULT
     ) -> Any:
-        with self._watched():
+        with self._refreshing_if_overdue():
             return await self._send(await self._reach(node_id, group), request)
 
     async def ready(self, node_id: int, *, group: int = ConnectionGroup.DEFAULT) -> bool:
         try:
-            with self._watched():
+            with self._refreshing_if_overdue():
                 await self._reach(node_id, group)
         except errors.NodeNotReadyError:
             return False
         return True
 
     def get_random_node(self) -> int:
-        """Not at random, but the one that answered last."""
+        """aiokafka asks for any broker. It gets the one that answered last, which is likely up."""
         nodes = {address: node for node, address in self.addresses().items()}
         return nodes[self._answered if self._answered in nodes else self._best_first(nodes)[0]]
 
@@ -160,7 +167,7 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
         await asyncio.sleep(self._asked_at + RETRY_SECONDS - time.monotonic())
         self._asked_at = time.monotonic()
         try:
-            self._learn(await self.ask_any(self._metadata_request()))
+            self._take_metadata(await self.ask_any(self._metadata_request()))
         except NoAnswer:
             return False
         return True
@@ -172,7 +179,7 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
     def _metadata_request(self) -> Any:
         return MetadataRequest(sorted(self._topics), allow_auto_topic_creation=False)
 
-    def _learn(self, metadata: Any) -> None:
+    def _take_metadata(self, metadata: Any) -> None:
         if not metadata.brokers:
             raise NoAnswer
         # aiokafka would log an error, every few seconds, for each topic that is missing or denied.
@@ -184,14 +191,17 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
         self._drop_all_but(self.addresses().values())
 
     def _best_first(self, addresses: Iterable[Address]) -> list[Address]:
-        """At random, or a broker that is cut off from the rest could mislead us for ever."""
-        long_ago = time.monotonic() - SHUNNED_SECONDS
+        """Slow ones last, and the others at random, so that we do not keep asking a broker that
+        is cut off from the rest and has stale metadata.
+        """
+        long_ago = time.monotonic() - SLOW_FOR_SECONDS
         return sorted(
             addresses, key=lambda at: (max(long_ago, _slow_at.get(at, long_ago)), random.random())
         )
 
     @contextmanager
-    def _watched(self) -> Iterator[None]:
+    def _refreshing_if_overdue(self) -> Iterator[None]:
+        """Keep refreshing the metadata for as long as the block is overdue."""
         timer: asyncio.TimerHandle
 
         def overdue() -> None:
@@ -226,35 +236,82 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
             raise
 
     async def _connection(self, address: Address, group: int) -> Any:
-        """Those who ask while it is being made share the attempt, which outlives them."""
+        """Callers share one attempt to connect, which goes on even if they are cancelled."""
         self._check_open()
-        link = self._links.get((address, group))
-        if link is None or (link.done() and not _is_open(link)):
-            _cut(link)
-            link = self._links[address, group] = asyncio.create_task(self._connect(address))
-        if not link.done():
-            await asyncio.wait([link])
-        if not _is_open(link):
-            cause = None if link.cancelled() else link.exception()
+        connecting = self._connections.get((address, group))
+        if connecting is None or (connecting.done() and not _is_open(connecting)):
+            _abort(connecting)
+            connecting = self._connections[address, group] = asyncio.create_task(
+                self._connect(address)
+            )
+        if not connecting.done():
+            await asyncio.wait([connecting])
+        if not _is_open(connecting):
+            cause = None if connecting.cancelled() else connecting.exception()
             raise errors.NodeNotReadyError("cannot connect to {}:{}".format(*address)) from cause
-        return link.result()
+        return connecting.result()
 
     async def _connect(self, address: Address) -> Any:
         async with asyncio.timeout(CONNECT_SECONDS):
             return await create_conn(*address, **self._settings)
 
     def _drop_all_but(self, addresses: Collection[Address]) -> None:
-        for key in [key for key in self._links if key[0] not in addresses]:
-            _cut(self._links.pop(key))
+        for key in [key for key in self._connections if key[0] not in addresses]:
+            _abort(self._connections.pop(key))
 
 
-def _is_open(link: asyncio.Task[Any]) -> bool:
-    return not link.cancelled() and not link.exception() and link.result().connected()
+def _is_open(connecting: asyncio.Task[Any]) -> bool:
+    return (
+        not connecting.cancelled()
+        and not connecting.exception()
+        and connecting.result().connected()
+    )
 
 
-def _cut(link: asyncio.Task[Any] | None) -> None:
-    if link is None or link.cancel() or link.cancelled() or link.exception():
+def _abort(connecting: asyncio.Task[Any] | None) -> None:
+    if (
+        connecting is None
+        or connecting.cancel()
+        or connecting.cancelled()
+        or connecting.exception()
+    ):
         return
-    if writer := link.result()._writer:
-        link.result().close(reason=CloseReason.SHUTDOWN)
+    if writer := connecting.result()._writer:
+        connecting.result().close(reason=CloseReason.SHUTDOWN)
         writer.transport.abort()  # closing alone waits for a frozen broker to take what is unsent
+
+
+# A transaction that follows another at once is told to wait for the first one's markers. They take
+# a millisecond or two, and aiokafka would sleep for twenty.
+sender.BACKOFF_OVERRIDE = 0.002
+
+
+class _Pending(set[Any]):
+    """aiokafka removes a batch from here twice if it fails between two tries."""
+
+    remove = set.discard
+
+
+def attach_producer(producer: Any, brokers: Brokers) -> None:
+    """Make a producer that has not started use these connections."""
+    brokers.cluster = producer.client.cluster
+    producer.client = producer._sender.client = brokers
+    producer._message_accumulator._pending_batches = _Pending()
+
+
+async def discard_producer(producer: Any) -> None:
+    """`stop()` would wait for a broker that is down. Whatever is unsent has failed."""
+    producer._closed = True
+    producer._message_accumulator.fail_all(errors.ProducerClosed())
+    await producer.client.close()
+    if task := producer._sender.sender_task:
+        while task.cancel():  # it catches a cancellation in order to wait for its own subtasks
+            await asyncio.sleep(0)
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """A failure also reaches futures that only aiokafka holds, and asyncio would report each."""
+    return not (record.exc_info and isinstance(record.exc_info[1], errors.KafkaError))
+
+
+logging.getLogger("asyncio").addFilter(_is_worth_logging)

@@ -13,7 +13,7 @@ from streamfair.logs.kafka.clients import Outgoing
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.topics import Layout
 from streamfair.logs.protocol import Batch, Commit, Record, bundled
-from streamfair.waiting import forget
+from streamfair.waiting import abandon
 
 TRANSACTION_SECONDS = 60
 """After this long the broker aborts a transaction, and we stop waiting for it."""
@@ -37,7 +37,7 @@ class KafkaClaim:
         self.cursor = 0
         self.lag = 0
         self.waiting_since: float | None = None
-        """When the commit that is under way last got any further."""
+        """When the commit that is under way last made progress; None between commits."""
         self._cluster = cluster
         self._layout = layout
         self._partition = partition
@@ -45,14 +45,14 @@ class KafkaClaim:
         self._producer = producer
         self._brokers = brokers
         self._on_commit = on_commit
-        self._fetching: asyncio.Task[list[reading.Stretch]] | None = None
+        self._fetching: asyncio.Task[list[reading.Fetched]] | None = None
 
     async def load(self) -> dict[str, bytes]:
         brokers, names, at = self._brokers, self._cluster.topics, self._state_partition
-        end = (await reading.sure_bounds(brokers, names.state, at)).stop
+        end = (await reading.confirmed_bounds(brokers, names.state, at)).stop
         state = await reading.read_state(brokers, names.state, at, end, f"{self._partition}/")
         if at == self._partition:
-            changes = await reading.sure_bounds(brokers, names.changes, at)
+            changes = await reading.confirmed_bounds(brokers, names.changes, at)
             self.cursor = changes.stop
             # Changes were committed if some are held, or if retention has removed some.
             if not state and (changes.start or await reading.first(brokers, names.changes, at)):
@@ -61,7 +61,7 @@ class KafkaClaim:
 
     async def offsets(self) -> range:
         events = self._cluster.topics.events
-        return await reading.sure_bounds(self._brokers, events, self._partition)
+        return await reading.confirmed_bounds(self._brokers, events, self._partition)
 
     async def read(self, offset: int) -> Batch:
         self._fetching = fetching = self._fetching or self._fetch(offset)
@@ -69,13 +69,13 @@ class KafkaClaim:
         if not fetching.done():
             return Batch([], offset)
         self._fetching = None
-        for stretch in fetching.result():
-            if stretch.after_gap:
+        for fetched in fetching.result():
+            if fetched.after_gap:
                 raise Unavailable(f"{self._cluster.topics.events} no longer holds offset {offset}")
-            self.lag = stretch.beyond
+            self.lag = fetched.beyond
             # With no backlog, a fetch made now would be stale after the commit.
-            self._fetching = self._fetch(stretch.end) if self.lag else None
-            return Batch(stretch.records, stretch.end)
+            self._fetching = self._fetch(fetched.end) if self.lag else None
+            return Batch(fetched.records, fetched.end)
         return Batch([], offset)
 
     async def commit(self, commit: Commit) -> None:
@@ -90,9 +90,9 @@ class KafkaClaim:
 
     def close(self) -> None:
         if self._fetching:
-            forget(self._fetching)
+            abandon(self._fetching)
 
-    def _fetch(self, offset: int) -> asyncio.Task[list[reading.Stretch]]:
+    def _fetch(self, offset: int) -> asyncio.Task[list[reading.Fetched]]:
         events = self._cluster.topics.events
         return asyncio.create_task(reading.fetch(self._brokers, events, {self._partition: offset}))
 
@@ -125,7 +125,9 @@ class KafkaClaim:
         }
 
     def _forwarded(self, record: Record) -> Outgoing:
-        """Names that are not UTF-8 have grown in decoding. The event matters more than they do."""
+        """Header names that are not UTF-8 have grown in decoding. If the record no longer fits,
+        those headers are dropped.
+        """
         headers = record.headers
         size = sum(len(name.encode()) + len(value or b"") + 8 for name, value in headers)
         if size + len(record.key or b"") + len(record.value or b"") > self._layout.event_bytes_max:

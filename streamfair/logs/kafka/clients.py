@@ -10,8 +10,13 @@ from aiokafka import AIOKafkaProducer, errors
 
 from streamfair.errors import Refused, StreamfairError, Unavailable
 from streamfair.events.changes import RECORD_BYTES_MAX
-from streamfair.logs.kafka import internals
-from streamfair.logs.kafka.brokers import RETRY_SECONDS, Brokers, NoAnswer
+from streamfair.logs.kafka.brokers import (
+    RETRY_SECONDS,
+    Brokers,
+    NoAnswer,
+    attach_producer,
+    discard_producer,
+)
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.protocol import Headers
 
@@ -21,7 +26,7 @@ Outgoing = tuple[bytes | None, bytes | None, Headers]
 """Key, value and headers."""
 Result = TypeVar("Result")
 
-_GUARDED = {
+_DENIED_RESOURCES = {
     errors.TopicAuthorizationFailedError: "topic",
     errors.GroupAuthorizationFailedError: "group",
     errors.TransactionalIdAuthorizationFailed: "transactional id",
@@ -67,13 +72,13 @@ def denied(resource: str, doing: str) -> Refused:
 
 @asynccontextmanager
 async def connected(cluster: Cluster, *topics: str, **settings: Any) -> AsyncIterator[Brokers]:
-    """Connections that know who leads these topics."""
+    """Connections to the cluster, which keep track of the leaders of these topics."""
     brokers = Brokers(cluster, topics, **settings)
     try:
         try:
             await brokers.bootstrap()
-        except NoAnswer as silence:
-            raise _unreachable(cluster, silence) from None
+        except NoAnswer as no_answer:
+            raise _unreachable(cluster, no_answer) from None
         yield brokers
     finally:
         await brokers.close()
@@ -96,14 +101,14 @@ async def producer(
         max_batch_size=RECORD_BYTES_MAX,
         retry_backoff_ms=10,  # a broker often says "not yet" to transactions that come close
     )
-    internals.connect(sender, Brokers(cluster, topics))
+    attach_producer(sender, Brokers(cluster, topics))
     try:
         # A transactional one also waits for its predecessor's transaction to be settled.
         async with deadline("starting to write"):
             try:
                 await sender.start()
-            except NoAnswer as silence:
-                raise _unreachable(cluster, silence) from None
+            except NoAnswer as no_answer:
+                raise _unreachable(cluster, no_answer) from None
             except errors.InvalidTransactionTimeout:
                 raise StreamfairError(
                     f"Kafka refuses transactions of {seconds:g} s; raise the brokers' "
@@ -111,7 +116,7 @@ async def producer(
                 ) from None
         yield sender
     finally:
-        await internals.discard(sender)
+        await discard_producer(sender)
 
 
 async def write(
@@ -149,15 +154,15 @@ def _explained(error: BaseException, doing: str) -> Unavailable:
     """The producer wraps what it does not expect, so look for the first cause."""
     while type(error) is errors.KafkaError and error.__cause__:
         error = error.__cause__
-    if kind := _GUARDED.get(type(error)):
+    if kind := _DENIED_RESOURCES.get(type(error)):
         names = (", ".join(sorted(one)) if isinstance(one, set) else one for one in error.args)
         return denied(" ".join([kind, *names]), doing)
     return Unavailable(f"Kafka failed while {doing}: {error!r}")
 
 
-def _unreachable(cluster: Cluster, silence: NoAnswer) -> Unavailable:
+def _unreachable(cluster: Cluster, no_answer: NoAnswer) -> Unavailable:
     kafka = f"Kafka at {cluster.hosts}"
-    for error in silence.args:
+    for error in no_answer.args:
         if isinstance(error, errors.SaslAuthenticationFailed):
             return Refused(
                 f"{kafka} refused the password of {cluster.username!r} ({cluster.mechanism})"

@@ -55,7 +55,7 @@ class Cluster:
 
     @property
     def group(self) -> str:
-        """The consumer group, and the start of each transactional id: one for each state."""
+        """The consumer group's name, which is also the start of each transactional id."""
         return self.topics.state
 
     def transactional_id(self, partition: int) -> str:

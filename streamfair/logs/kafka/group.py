@@ -32,7 +32,7 @@ from streamfair.errors import StreamfairError
 from streamfair.logs.kafka import clients
 from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.cluster import Cluster
-from streamfair.waiting import forget, within
+from streamfair.waiting import abandon, within
 
 LEAVE_SECONDS = 2
 REPORT_SECONDS = 1
@@ -48,7 +48,7 @@ class Membership:
         self._member: _Member | None = None
 
     @property
-    def _unheard_seconds(self) -> float:
+    def _silent_seconds(self) -> float:
         """How long ago the coordinator last counted us as a member, or else was first asked to."""
         return time.monotonic() - self._member.heard_at if self._member else 0
 
@@ -59,7 +59,7 @@ class Membership:
     @property
     def is_cut_off(self) -> bool:
         """Whether the coordinator has been silent for longer than it takes to get a new one."""
-        return self._unheard_seconds > self._session_seconds + clients.REQUEST_SECONDS
+        return self._silent_seconds > self._session_seconds + clients.REQUEST_SECONDS
 
     def note_commit(self, partition: int, offset: int) -> None:
         self._unreported[partition] = offset
@@ -71,9 +71,9 @@ class Membership:
         """
         async with clients.deadline(f"asking the group who has partition {partition}"):
             while (member := self._member) and not (
-                partition in member.partitions and self._unheard_seconds < self._session_seconds
+                partition in member.partitions and self._silent_seconds < self._session_seconds
             ):
-                await within(1, member.news)
+                await within(1, member.confirmed)
 
     async def assignments(self) -> AsyncGenerator[frozenset[int], None]:
         async with clients.connected(
@@ -83,19 +83,19 @@ class Membership:
             answer_seconds=self._session_seconds,
         ) as brokers:
             self._member = member = _Member(brokers, self._cluster, self._session_seconds)
-            taking_part = asyncio.create_task(member.take_part())
+            running = asyncio.create_task(member.run())
             reporting = asyncio.create_task(self._report(member))
-            taking_part.add_done_callback(lambda _: member.assigned.set())
+            running.add_done_callback(lambda _: member.assigned.set())
             try:
                 while True:
                     await member.assigned.wait()
                     member.assigned.clear()
-                    if taking_part.done():
-                        taking_part.result()
+                    if running.done():
+                        running.result()
                     yield member.partitions
             finally:
-                forget(taking_part)
-                forget(reporting)
+                abandon(running)
+                abandon(reporting)
                 await member.leave()
 
     async def owners(self, brokers: Brokers) -> dict[int, str]:
@@ -119,7 +119,7 @@ class Membership:
         }
 
     async def _report(self, member: "_Member") -> None:
-        """Outside any transaction, because there an offset error would kill the producer."""
+        """Commit offsets for lag monitors. In a transaction, an error would kill the producer."""
         while True:
             await asyncio.sleep(REPORT_SECONDS)
             offsets = {at: to for at, to in self._unreported.items() if at in member.partitions}
@@ -134,7 +134,7 @@ class _Member:
         self.partitions: frozenset[int] = frozenset()
         self.heard_at = time.monotonic()
         self.assigned = asyncio.Event()
-        self.news = asyncio.Event()
+        self.confirmed = asyncio.Event()
         """Set, and then replaced, whenever the coordinator confirms our partitions."""
         self._brokers = brokers
         self._group = cluster.group
@@ -143,17 +143,17 @@ class _Member:
         self._id = ""
         self._generation = self._coordinator = -1
         self._joined = False
-        self._shared_out: int | None = None
+        self._assigned_count: int | None = None
         """On the leader, how many partitions it assigned."""
-        # It keeps the last assignment on its class.
+        # aiokafka's assignor keeps the last assignment on its class, so each member needs its own.
         self._assignor: Any = type("Assignor", (StickyPartitionAssignor,), {})
 
-    async def take_part(self) -> None:
+    async def run(self) -> None:
         async with clients.deadline("taking part in the consumer group", None):
-            await clients.retried(self._stay, self._brokers)
+            await clients.retried(self._run_with_coordinator, self._brokers)
 
     async def report(self, offsets: dict[int, int]) -> None:
-        """On a connection of its own, so that a slow answer holds up no heartbeat."""
+        """Commit offsets, on another connection than heartbeats, so as never to hold those up."""
         places = [(self._topic, [(at, offset, "") for at, offset in offsets.items()])]
         request = OffsetCommitRequest(self._group, self._generation, self._id, -1, places)
         for _, outcomes in (await self._brokers.send(self._coordinator, request)).topics:
@@ -161,7 +161,7 @@ class _Member:
                 clients.check(code)
 
     async def leave(self) -> None:
-        """So that the others need not wait for our session to end."""
+        """Leave the group, so that the others need not wait for our session to time out."""
         self.partitions = frozenset()
         with suppress(errors.KafkaError, TimeoutError):
             async with asyncio.timeout(LEAVE_SECONDS):
@@ -169,59 +169,64 @@ class _Member:
                     request = LeaveGroupRequest(self._group, self._id)
                     await self._brokers.send(self._coordinator, request)
 
-    async def _stay(self) -> None:
-        """For as long as one broker is the coordinator."""
+    async def _run_with_coordinator(self) -> None:
+        """Join and send heartbeats, until the coordinator moves to another broker."""
         kind = CoordinationType.GROUP
         self._coordinator = await self._brokers.coordinator_lookup(kind, self._group)
         while True:
             try:
-                await (self._beat() if self._joined else self._join())
+                await (self._heartbeat() if self._joined else self._join())
             except (errors.RebalanceInProgressError, errors.IllegalGenerationError):
                 self._joined = False
             except errors.UnknownMemberIdError:
                 self._joined, self._id = False, ""
 
-    async def _beat(self) -> None:
+    async def _heartbeat(self) -> None:
         sent = time.monotonic()
         await self._ask(HeartbeatRequest(self._group, self._generation, self._id))
-        self._confirmed(sent)
+        self._note_confirmed(sent)
         await asyncio.sleep(sent + self._session_seconds / 10 - time.monotonic())
-        if self._shared_out is not None and self._count() > self._shared_out:
+        if self._assigned_count is not None and self._partition_count() > self._assigned_count:
             self._joined = False
 
     async def _join(self) -> None:
         session_ms, assignor = int(1000 * self._session_seconds), self._assignor
-        ways = [(assignor.name, assignor.metadata([self._topic]).encode())]
+        protocols = [(assignor.name, assignor.metadata([self._topic]).encode())]
         kind = ConsumerProtocol.PROTOCOL_TYPE
-        request = JoinGroupRequest(self._group, session_ms, session_ms, self._id, None, kind, ways)
+        request = JoinGroupRequest(
+            self._group, session_ms, session_ms, self._id, None, kind, protocols
+        )
         joined = await self._ask(request, errors.MemberIdRequired)
         self._id = joined.member_id
         if joined.error_code:
             return
-        self._generation, self._shared_out = joined.generation_id, None
-        shares = self._share_out(joined.members) if joined.leader_id == self._id else []
+        self._generation, self._assigned_count = joined.generation_id, None
+        shares = self._assign(joined.members) if joined.leader_id == self._id else []
         sent = time.monotonic()
         request = SyncGroupRequest(self._group, self._generation, self._id, None, shares)
         ours = ConsumerProtocol.ASSIGNMENT.decode((await self._ask(request)).member_assignment)
         assignor.on_assignment(ours)
         self.partitions = frozenset(place.partition for place in ours.partitions())
         self._joined = True
-        self._confirmed(sent)
+        self._note_confirmed(sent)
         self.assigned.set()
 
-    def _share_out(self, members: list[Any]) -> list[tuple[str, bytes]]:
-        wishes = {name: ConsumerProtocol.METADATA.decode(wish) for name, *_, wish in members}
-        self._shared_out = self._count()
-        shares = self._assignor.assign(self._brokers.cluster, wishes)
+    def _assign(self, members: list[Any]) -> list[tuple[str, bytes]]:
+        subscriptions = {
+            name: ConsumerProtocol.METADATA.decode(subscription)
+            for name, *_, subscription in members
+        }
+        self._assigned_count = self._partition_count()
+        shares = self._assignor.assign(self._brokers.cluster, subscriptions)
         return [(name, share.encode()) for name, share in shares.items()]
 
-    def _count(self) -> int:
+    def _partition_count(self) -> int:
         return len(self._brokers.partitions(self._topic))
 
-    def _confirmed(self, when: float) -> None:
+    def _note_confirmed(self, when: float) -> None:
         self.heard_at = when
-        self.news.set()
-        self.news = asyncio.Event()
+        self.confirmed.set()
+        self.confirmed = asyncio.Event()
 
     async def _ask(self, request: Any, expected: Any = errors.NoError) -> Any:
         answer = await self._brokers.send(

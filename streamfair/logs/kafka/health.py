@@ -1,6 +1,6 @@
 """Whether this instance's partitions can commit, found out without writing anything.
 
-The cluster's own account is not enough: with its controllers down, it lists dead brokers as in
+The cluster's metadata is not enough: with its controllers down, it lists dead brokers as in
 sync for ever. So each broker that a commit would need is asked whether it is there.
 """
 
@@ -20,11 +20,11 @@ from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.group import Membership
 from streamfair.logs.kafka.topics import Layout
 from streamfair.logs.protocol import Stalled
-from streamfair.waiting import forget
+from streamfair.waiting import abandon
 
 SILENT_SECONDS = 5
 """A broker that is silent for this long counts as down, and a commit as stalled."""
-LOOK_SECONDS = 0.5
+PROBE_SECONDS = 0.5
 
 
 class Health:
@@ -38,9 +38,9 @@ class Health:
         self._coordinators: dict[int, int] = {}
 
     async def check(self, waiting_since: Mapping[int, float | None], group: Membership) -> None:
-        """`waiting_since` has, for a commit that is under way, when it last got any further."""
+        """`waiting_since` has, for a commit that is under way, when it last made progress."""
         long_ago = time.monotonic() - SILENT_SECONDS
-        await self._look(group.partitions)
+        await self._probe(group.partitions)
         if self._pings.keys() <= self._down:
             raise Unavailable(f"no broker of Kafka at {self._cluster.hosts} answers")
         if group.is_cut_off:
@@ -56,10 +56,10 @@ class Health:
 
     def close(self) -> None:
         for task in filter(None, [*self._pings.values(), self._lookup]):
-            forget(task)
+            abandon(task)
 
-    async def _look(self, partitions: frozenset[int]) -> None:
-        """Questions that take longer than a look stay open, and count at a later one."""
+    async def _probe(self, partitions: frozenset[int]) -> None:
+        """Ping the brokers that we need. A ping that takes longer counts at a later check."""
         needed = {*self._coordinators.values()} | {
             replica
             for topic in self._layout.partitions
@@ -67,13 +67,13 @@ class Health:
             for replica in found.replicas
         }
         for node in self._pings.keys() - needed:
-            forget(self._pings.pop(node))
+            abandon(self._pings.pop(node))
         for node in needed or self._brokers.addresses():
             if node not in self._pings or self._pings[node].done():
                 self._pings[node] = asyncio.create_task(self._ping(node))
         if self._lookup is None or self._lookup.done():
             self._lookup = asyncio.create_task(self._look_up(partitions))
-        await asyncio.wait([*self._pings.values(), self._lookup], timeout=LOOK_SECONDS)
+        await asyncio.wait([*self._pings.values(), self._lookup], timeout=PROBE_SECONDS)
 
     async def _ping(self, node: int) -> None:
         silence = asyncio.get_running_loop().call_later(SILENT_SECONDS, self._down.add, node)

@@ -24,7 +24,7 @@ class History:
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        asyncio.run(self._look())
+        asyncio.run(self._find_ends())
 
     @property
     def truncated(self) -> bool:
@@ -39,33 +39,33 @@ class History:
         """
         topic, home = self._cluster.topics.events, lru_cache(10_000)(self._layout.home)
 
-        def is_stray(partition: int, record: Record) -> bool:
+        def is_misrouted(partition: int, record: Record) -> bool:
             pool = pool_of(record.value, record.key)
             return pool is not None and home(pool) != partition
 
-        strays_end: dict[int, int] = {}
+        misrouted_end: dict[int, int] = {}
         forwarded_end: dict[int, int] = {}
         deliveries: defaultdict[int, Deliveries] = defaultdict(Deliveries)
         for partition, record in self._read(topic, self._events):
             if deliveries[partition].has(record):
                 continue
             deliveries[partition].add(record)
-            if is_stray(partition, record):
-                strays_end[partition] = record.offset + 1
+            if is_misrouted(partition, record):
+                misrouted_end[partition] = record.offset + 1
                 continue
             if found := _ORIGIN.fullmatch(dict(record.headers).get(FORWARDED_HEADER) or b""):
                 origin, offset = map(int, found.groups())
                 forwarded_end[origin] = max(offset + 1, forwarded_end.get(origin, 0))
             yield partition, record
-        waiting = {at: range(forwarded_end.get(at, 0), end) for at, end in strays_end.items()}
-        yield from (pair for pair in self._read(topic, waiting) if is_stray(*pair))
+        waiting = {at: range(forwarded_end.get(at, 0), end) for at, end in misrouted_end.items()}
+        yield from (pair for pair in self._read(topic, waiting) if is_misrouted(*pair))
 
     def changes(self) -> Iterator[tuple[int, Record]]:
         if (topic := self._cluster.topics.changes) in self._layout.denied:
             raise clients.denied(f"topic {topic}", "reading it")
         return self._read(topic, self._changes)
 
-    async def _look(self) -> None:
+    async def _find_ends(self) -> None:
         names = self._cluster.topics
         async with clients.connected(self._cluster, *vars(names).values()) as brokers:
             self._layout = layout = await topics.discover(brokers, self._cluster)
@@ -77,19 +77,19 @@ class History:
             ]
 
     def _read(self, topic: str, held: dict[int, range]) -> Iterator[tuple[int, Record]]:
-        for stretch in _blocking(self._stretches(topic, held)):
-            for record in stretch.records:
-                yield stretch.partition, record
+        for fetched in _blocking(self._fetches(topic, held)):
+            for record in fetched.records:
+                yield fetched.partition, record
 
-    async def _stretches(
+    async def _fetches(
         self, topic: str, held: dict[int, range]
-    ) -> AsyncGenerator[reading.Stretch, None]:
+    ) -> AsyncGenerator[reading.Fetched, None]:
         async with clients.connected(self._cluster, topic) as brokers:
             for partition, offsets in held.items():
                 span = {partition: (offsets.start, offsets.stop)}
-                async with aclosing(reading.read(brokers, topic, span)) as stretches:
-                    async for stretch in stretches:
-                        yield stretch
+                async with aclosing(reading.read(brokers, topic, span)) as fetches:
+                    async for fetched in fetches:
+                        yield fetched
 
 
 def _blocking(source: AsyncGenerator[Entry, None]) -> Iterator[Entry]:

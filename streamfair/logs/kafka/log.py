@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from functools import partial
 
@@ -15,13 +15,12 @@ from streamfair.logs.kafka.health import Health
 from streamfair.logs.kafka.sending import Sender
 from streamfair.logs.protocol import Claim, Page, Record, Span
 from streamfair.logs.replies import Outcome
-from streamfair.logs.turns import Turns
 
 OWNERS_FRESH_SECONDS = 1.0
 
 
 class KafkaLog:
-    """With `partitions` it creates the topics that are missing; without, it only looks."""
+    """The service passes `partitions`, and missing topics are then created. Clients do not."""
 
     homes: int
     event_bytes_max: int
@@ -39,7 +38,7 @@ class KafkaLog:
         self._membership = Membership(cluster, address, session_seconds)
         self._resources = AsyncExitStack()
         self._claims: dict[int, KafkaClaim] = {}
-        self._turns = Turns()
+        self._reader_slots = ReaderSlots()
         self._reading_rejects = asyncio.Lock()
         self._owners: tuple[float, dict[int, str]] = (0.0, {})
 
@@ -106,7 +105,7 @@ class KafkaLog:
     def changes(
         self, spans: Mapping[int, Span], pool: str | None = None
     ) -> AsyncGenerator[Page, None]:
-        return self._turns.read(partial(self._changes, pool=pool), spans)
+        return self._reader_slots.read(partial(self._changes, pool=pool), spans)
 
     async def _changes(
         self, spans: Mapping[int, Span], pool: str | None
@@ -114,15 +113,15 @@ class KafkaLog:
         topic, wanted = self._cluster.topics.changes, None if pool is None else pool.encode()
         async with (
             clients.connected(self._cluster, topic) as brokers,
-            aclosing(reading.read(brokers, topic, spans)) as stretches,
+            aclosing(reading.read(brokers, topic, spans)) as fetches,
         ):
-            async for stretch in stretches:
+            async for fetched in fetches:
                 by_key: dict[bytes, list[bytes]] = {}
-                for record in stretch.records:
+                for record in fetched.records:
                     if record.key and wanted in (None, record.key) and _is_ours(record.value):
                         by_key.setdefault(record.key, []).append(record.value)
                 changes = {key.decode(errors="replace"): found for key, found in by_key.items()}
-                yield Page(stretch.partition, changes, stretch.end, stretch.after_gap)
+                yield Page(fetched.partition, changes, fetched.end, fetched.after_gap)
 
     async def changes_ends(self) -> dict[int, int]:
         held = await reading.bounds(self._brokers, self._cluster.topics.changes, range(self.homes))
@@ -140,8 +139,8 @@ class KafkaLog:
                 for at, offsets in held.items()
             }
             latest = []
-            async for stretch in reading.read(brokers, topic, spans):
-                latest += [record for record in stretch.records if _is_ours(record.value)]
+            async for fetched in reading.read(brokers, topic, spans):
+                latest += [record for record in fetched.records if _is_ours(record.value)]
                 latest = sorted(latest, key=lambda record: record.timestamp or 0)[-count:]
         return [record.value for record in latest]
 
@@ -157,3 +156,54 @@ class KafkaLog:
 def _is_ours(value: bytes | None) -> bool:
     """Somebody may have written to a topic of ours, as a test of the broker or by mistake."""
     return value is not None and value.startswith(b'{"v":')
+
+
+READERS_MAX = 8
+TURN_SECONDS = 2.0
+
+Reader = Callable[[Mapping[int, Span]], AsyncGenerator[Page, None]]
+
+
+class ReaderSlots:
+    """Limits the readers of changes at one time, since each has its own connections and buffers."""
+
+    def __init__(self) -> None:
+        self._free = asyncio.Semaphore(READERS_MAX)
+        self._waiting = 0
+
+    @asynccontextmanager
+    async def slot(self) -> AsyncIterator[None]:
+        self._waiting += 1
+        try:
+            await self._free.acquire()
+        finally:
+            self._waiting -= 1
+        try:
+            yield
+        finally:
+            self._free.release()
+
+    async def read(self, reader: Reader, spans: Mapping[int, Span]) -> AsyncGenerator[Page, None]:
+        """The reader's pages. While others wait, it is closed now and then, and queues again.
+
+        Reading with no end takes no slot, as it would never give it back. Share such a reader.
+        """
+        if any(end is None for _, end in spans.values()):
+            async with aclosing(reader(spans)) as pages:
+                async for page in pages:
+                    yield page
+            return
+        rest = dict(spans)
+        while True:
+            async with self.slot(), aclosing(reader(dict(rest))) as pages:
+                until = None
+                async for page in pages:
+                    start, end = rest[page.partition]
+                    rest[page.partition] = (page.cursor, end)
+                    if until is None and page.cursor > start:
+                        until = time.monotonic() + TURN_SECONDS
+                    yield page
+                    if self._waiting and until is not None and time.monotonic() >= until:
+                        break
+                else:
+                    return

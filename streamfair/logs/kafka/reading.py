@@ -1,4 +1,4 @@
-"""Reading committed stretches of topics, outside any consumer group.
+"""Reading the committed records of topics, outside any consumer group.
 
 This asks the brokers itself. aiokafka's consumer stops for good at records that a broker accepts,
 and needs connections of its own for each kind of question.
@@ -21,7 +21,7 @@ from streamfair.errors import Unavailable
 from streamfair.logs.kafka import batches, clients
 from streamfair.logs.kafka.brokers import RETRY_SECONDS, Brokers
 from streamfair.logs.protocol import Span
-from streamfair.waiting import forget
+from streamfair.waiting import abandon
 
 STALL_SECONDS = 90
 """Longer than a transaction can stay open and hold a committed reader back."""
@@ -29,12 +29,14 @@ IDLE_SECONDS = 0.5
 FETCH_BYTES = 2 << 20
 
 _CONSUMER = -1
-_PASSING_CODES = (9, 74, 75, 78)
-"""Of a change of leader. aiokafka does not know that these may be tried again."""
+_RETRIABLE_CODES = (9, 74, 75, 78)
+"""Error codes that come with a change of leader. aiokafka does not know them as retriable."""
 
 
 @dataclass
-class Stretch:
+class Fetched:
+    """What one fetch brought of one partition, and the offset to go on from."""
+
     partition: int
     records: list[Any]
     end: int
@@ -55,7 +57,7 @@ async def bounds(
         }
 
 
-async def sure_bounds(brokers: Brokers, topic: str, partition: int) -> range:
+async def confirmed_bounds(brokers: Brokers, topic: str, partition: int) -> range:
     """All the offsets that a partition holds, from a leader that another replica vouches for.
 
     A broker that was frozen or cut off answers as the leader until it hears otherwise. A restore
@@ -81,11 +83,11 @@ async def sure_bounds(brokers: Brokers, topic: str, partition: int) -> range:
 
 async def fetch(
     brokers: Brokers, topic: str, positions: Mapping[int, int], wait_ms: int = 250
-) -> list[Stretch]:
-    """What one leader has after these offsets. It waits a little for news, and may give nothing."""
+) -> list[Fetched]:
+    """What one leader has after these offsets. It waits a little, and may give nothing."""
     places = [(partition, offset, FETCH_BYTES) for partition, offset in positions.items()]
     request = FetchRequest(wait_ms, 1, FETCH_BYTES * len(places), 1, [(topic, places)])
-    stretches = []
+    fetches = []
     async with clients.deadline(f"reading {topic}", None):
         try:
             answer = await brokers.send(brokers.leader(topic, places[0][0]), request)
@@ -96,24 +98,24 @@ async def fetch(
             for _, entries in answer.topics:
                 for entry in entries:
                     aborted = entry[-3 if answer.API_VERSION >= 11 else -2] or ()
-                    stretch = await _stretch(brokers, topic, positions[entry[0]], entry, aborted)
-                    stretches += [stretch] if stretch else []
-    if len(stretches) < len(positions):
+                    fetched = await _fetched(brokers, topic, positions[entry[0]], entry, aborted)
+                    fetches += [fetched] if fetched else []
+    if len(fetches) < len(positions):
         brokers.force_metadata_update()
         await asyncio.sleep(RETRY_SECONDS)
-    return stretches
+    return fetches
 
 
 async def read(
     brokers: Brokers, topic: str, spans: Mapping[int, Span]
-) -> AsyncGenerator[Stretch, None]:
+) -> AsyncGenerator[Fetched, None]:
     """Yield committed records, from the oldest held if a span starts before it.
 
     The end is judged by position, not by records: the last offsets may be markers, aborted or
-    compacted away. A span without an end yields an empty stretch whenever it has been idle.
+    compacted away. A span without an end yields an empty result whenever it has been idle.
     """
     positions = {at: start for at, (start, end) in spans.items() if end is None or start < end}
-    fetching: dict[asyncio.Task[list[Stretch]], Mapping[int, int]] = {}
+    fetching: dict[asyncio.Task[list[Fetched]], Mapping[int, int]] = {}
     progressed = time.monotonic()
     try:
         while positions:
@@ -123,23 +125,23 @@ async def read(
             done, _ = await asyncio.wait(
                 fetching, timeout=IDLE_SECONDS, return_when=asyncio.FIRST_COMPLETED
             )
-            stretches = [stretch for task in done for stretch in task.result()]
+            fetches = [fetched for task in done for fetched in task.result()]
             fetching = {task: asked for task, asked in fetching.items() if task not in done}
-            for stretch in stretches or [Stretch(at, [], positions[at]) for at in positions]:
-                at, end = stretch.partition, spans[stretch.partition][1]
-                moved, positions[at] = stretch.end != positions[at], stretch.end
-                if end is not None and stretch.end >= end:
-                    stretch.records = [one for one in stretch.records if one.offset < end]
-                    stretch.end = end
+            for fetched in fetches or [Fetched(at, [], positions[at]) for at in positions]:
+                at, end = fetched.partition, spans[fetched.partition][1]
+                moved, positions[at] = fetched.end != positions[at], fetched.end
+                if end is not None and fetched.end >= end:
+                    fetched.records = [one for one in fetched.records if one.offset < end]
+                    fetched.end = end
                     del positions[at]
-                yield stretch
+                yield fetched
                 if moved or end is None:
                     progressed = time.monotonic()
             if time.monotonic() - progressed > STALL_SECONDS:
                 raise Unavailable(f"reading {topic} made no progress for {STALL_SECONDS} s")
     finally:
         for task in fetching:
-            forget(task)
+            abandon(task)
 
 
 async def read_state(
@@ -148,9 +150,9 @@ async def read_state(
     """The latest value of each key with this prefix, up to `end` in a partition of the state."""
     state: dict[str, bytes] = {}
     wanted = prefix.encode()
-    async with aclosing(read(brokers, topic, {partition: (0, end)})) as stretches:
-        async for stretch in stretches:
-            for record in stretch.records:
+    async with aclosing(read(brokers, topic, {partition: (0, end)})) as fetches:
+        async for fetched in fetches:
+            for record in fetched.records:
                 if record.key and record.key.startswith(wanted):
                     key = record.key.decode(errors="replace")
                     if record.value is None:
@@ -163,9 +165,9 @@ async def read_state(
 async def first(brokers: Brokers, topic: str, partition: int, key: bytes | None = None) -> Any:
     """The oldest committed record, with this key if one is given; None if there is none."""
     held = (await bounds(brokers, topic, [partition], committed=True))[partition]
-    async with aclosing(read(brokers, topic, {partition: (held.start, held.stop)})) as stretches:
-        async for stretch in stretches:
-            for record in stretch.records:
+    async with aclosing(read(brokers, topic, {partition: (held.start, held.stop)})) as fetches:
+        async for fetched in fetches:
+            for record in fetched.records:
                 if key in (None, record.key):
                     return record
     return None
@@ -176,7 +178,7 @@ async def _held(brokers: Brokers, topic: str, partition: int, committed: bool) -
     for which in (OffsetResetStrategy.EARLIEST, OffsetResetStrategy.LATEST):
         request = OffsetRequest(_CONSUMER, int(committed), [(topic, [(partition, which)])])
         ((_, ((_, code, _, offset),)),) = (await brokers.send(leader, request)).topics
-        if code in _PASSING_CODES:
+        if code in _RETRIABLE_CODES:
             raise errors.StaleMetadata
         clients.check(code, topic)
         offsets.append(offset)
@@ -193,16 +195,16 @@ async def _by_leader(
     return groups.values()
 
 
-async def _stretch(
+async def _fetched(
     brokers: Brokers, topic: str, offset: int, entry: Any, aborted: Iterable[tuple[int, int]]
-) -> Stretch | None:
+) -> Fetched | None:
     partition, code, high_water, *_, data = entry
     if code == errors.OffsetOutOfRangeError.errno:
-        held = await sure_bounds(brokers, topic, partition)
+        held = await confirmed_bounds(brokers, topic, partition)
         gone = not held.start <= offset <= held.stop
-        return Stretch(partition, [], held.start, after_gap=True) if gone else None
-    if code and (code in _PASSING_CODES or errors.for_code(code).retriable):
+        return Fetched(partition, [], held.start, after_gap=True) if gone else None
+    if code and (code in _RETRIABLE_CODES or errors.for_code(code).retriable):
         return None
     clients.check(code, topic)
     records, end = await batches.committed(data or b"", offset, aborted)
-    return Stretch(partition, records, end, beyond=max(0, high_water - end))
+    return Fetched(partition, records, end, beyond=max(0, high_water - end))

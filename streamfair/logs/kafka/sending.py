@@ -1,4 +1,4 @@
-"""Putting events on the topic, and hearing their outcomes."""
+"""Putting events on the topic, and reading their outcomes from the replies topic."""
 
 import asyncio
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from streamfair.logs.protocol import Record
 from streamfair.logs.replies import Outcome, Replies
 
 _ROUTED_AT_ONCE_MAX = 1000
-"""More would hold up the event loop, and with it the heartbeats."""
+"""More events are routed on a thread, so as not to hold up the event loop and the heartbeats."""
 
 
 class Sender:
@@ -87,8 +87,8 @@ class Sender:
                     clients.connected(self._cluster, topic) as brokers,
                     aclosing(reading.read(brokers, topic, {0: (offset, None)})) as replies,
                 ):
-                    async for stretch in replies:
-                        for record in stretch.records:
+                    async for fetched in replies:
+                        for record in fetched.records:
                             self._replies.deliver(record.key, (record.value or b"").split(b"\n"))
-                        offset = stretch.end
+                        offset = fetched.end
             await asyncio.sleep(1)

@@ -32,8 +32,9 @@ _CONFIGS = {
 @dataclass(frozen=True)
 class Layout:
     homes: int
+    """The partition count at first start, by which pools are placed from then on."""
     partitions: dict[str, int]
-    """Of each topic that exists, and that we may see."""
+    """The partition count of each topic that exists, and that we may see."""
     event_bytes_max: int
     denied: frozenset[str] = frozenset()
     """The topics that we may not see, whether or not they exist."""
@@ -138,8 +139,8 @@ async def _create_missing(
             raise clients.denied(f"topic {name}", "creating it")
         if error not in (errors.NoError, errors.TopicAlreadyExistsError):
             # Too few brokers for the default replication is what a cluster says while one is down.
-            passing = error.retriable or error is errors.InvalidReplicationFactorError
-            kind = Unavailable if passing else StreamfairError
+            temporary = error.retriable or error is errors.InvalidReplicationFactorError
+            kind = Unavailable if temporary else StreamfairError
             raise kind(f"cannot create topic {name}: {message or error.__name__}")
 
 

@@ -1,1 +1,1 @@
-"""HTTP: a door onto the log for events, and a window onto committed state."""
+"""The HTTP API: it appends events to the log, and serves committed state and changes."""

@@ -48,7 +48,7 @@ async def of_all_pools(request: web.Request) -> web.StreamResponse:
     cursors = Cursors.parse(request.headers.get("Last-Event-ID"), context.log.homes)
 
     async def chunks() -> AsyncGenerator[bytes, None]:
-        async with aclosing(cursors.read(context.tail, follow)) as batches:
+        async with aclosing(cursors.read(context.shared_reader, follow)) as batches:
             async for records in batches:
                 if not follow:
                     yield _lines(records)

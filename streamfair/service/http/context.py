@@ -7,31 +7,30 @@ from aiohttp import ClientSession, web
 
 from streamfair.errors import BadInput, Unavailable
 from streamfair.logs.protocol import Log
-from streamfair.service.crew import Crew
-from streamfair.service.http.connections import Connections
-from streamfair.service.http.guard import Door
-from streamfair.service.http.tail import Tail
+from streamfair.service.http.access import Connections, Listener
+from streamfair.service.http.shared_reader import SharedReader
+from streamfair.service.supervisor import Supervisor
 
 JSON_LINES = "application/x-ndjson"
 
 
 @dataclass
 class Context:
-    crew: Crew
-    door: Door
+    supervisor: Supervisor
+    listener: Listener
     peers: ClientSession
     connections: Connections
-    tail: Tail
+    shared_reader: SharedReader
     memory_limit: int
     subscribers: int = 0
     body_bytes: int = 0
-    """Of the requests that are being read or stored now."""
+    """The memory that the bodies of the requests under way are taken to use."""
 
     @property
     def log(self) -> Log:
-        if not self.crew.opened:
-            raise Unavailable(self.crew.troubles.get("log", "starting"))
-        return self.crew.log
+        if not self.supervisor.opened:
+            raise Unavailable(self.supervisor.problems.get("log", "starting"))
+        return self.supervisor.log
 
 
 CONTEXT = web.AppKey("context", Context)

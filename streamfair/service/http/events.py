@@ -15,9 +15,9 @@ from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, json_resp
 
 BODY_BYTES_MAX = 32 << 20
 BODIES_BYTES_MAX = 128 << 20
-"""For all the requests under way together."""
+"""The limit for the bodies of all the requests under way together."""
 LINES_MAX = 500_000
-"""So many always fit `BODIES_BYTES_MAX`, with a body of any size that is allowed."""
+"""A body with this many lines fits `BODIES_BYTES_MAX`, even if it is of the largest size."""
 REQUEST_COST_BYTES = 16 << 10
 EVENT_COST_BYTES = 200
 BODY_SECONDS_MAX = 60

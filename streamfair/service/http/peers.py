@@ -28,7 +28,7 @@ def at_owner(handler: PoolHandler) -> Handler:
     async def route(request: web.Request) -> web.StreamResponse:
         context, pool = request.app[CONTEXT], request.match_info["pool"]
         partition = context.log.home(pool)
-        if worker := context.crew.workers.get(partition):
+        if worker := context.supervisor.workers.get(partition):
             return await handler(request, worker, pool)
         owner = None if RELAYED in request.headers else (await context.log.owners()).get(partition)
         if owner is None:
@@ -41,11 +41,11 @@ def at_owner(handler: PoolHandler) -> Handler:
 async def gather(request: web.Request, field: str) -> list[Any]:
     """The entries that the other instances have under `field`, for this same request."""
     context = request.app[CONTEXT]
-    others = set(range(context.log.homes)) - context.crew.workers.keys()
+    others = set(range(context.log.homes)) - context.supervisor.workers.keys()
     if RELAYED in request.headers or not others:
         return []
     owners = await context.log.owners()
-    if not others <= owners.keys() or context.door.url in {owners[at] for at in others}:
+    if not others <= owners.keys() or context.listener.url in {owners[at] for at in others}:
         raise Unavailable("partitions are being handed over")
 
     async def entries(owner: str) -> Any:

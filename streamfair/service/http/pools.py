@@ -22,7 +22,8 @@ from streamfair.views import names
 from streamfair.views.explanation import explain, explain_item
 
 POOLS_COMPARED_MAX = 5000
-"""Of one partition, with an unknown name. Subscribers ask again and again for a pool to come."""
+"""With more pools on a partition, we suggest none for an unknown name. That takes time, and
+subscribers ask again and again while they wait for a pool to open."""
 Result = TypeVar("Result")
 
 
@@ -74,7 +75,7 @@ async def _summaries(request: web.Request) -> list[dict[str, Any]]:
             return []
         return [views.summary(pools[name]) for name in pools if near_miss(like, [name])]
 
-    workers = request.app[CONTEXT].crew.workers.values()
+    workers = request.app[CONTEXT].supervisor.workers.values()
     lists = await asyncio.gather(
         *(worker.view(summaries) for worker in workers), peers.gather(request, "pools")
     )
@@ -96,10 +97,10 @@ async def _view(
     except NotFound as error:
         if str(error) != f"there is no pool {pool!r}":
             raise
-        raise NotFound(f"{error}{await _meant(request, pool)}") from None
+        raise NotFound(f"{error}{await _suggestion(request, pool)}") from None
 
 
-async def _meant(request: web.Request, pool: str) -> str:
+async def _suggestion(request: web.Request, pool: str) -> str:
     """A pool whose name is nearly this one has another home, perhaps on another instance."""
     headers = {name: request.headers[name] for name in ["Authorization"] if name in request.headers}
     asking = request.clone(rel_url=URL("/pools").with_query(like=pool), headers=headers)

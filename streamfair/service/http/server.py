@@ -1,4 +1,4 @@
-"""The routes, and what wraps them all: the guard, and errors as JSON."""
+"""The routes, and what wraps them all: the access check, and errors as JSON."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -11,14 +11,13 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from streamfair import errors
-from streamfair.service import host
-from streamfair.service.crew import Crew
+from streamfair.service import os_limits
 from streamfair.service.http import changes, events, pools, streams
-from streamfair.service.http.connections import Connections
+from streamfair.service.http.access import Connections, Listener
 from streamfair.service.http.context import CONTEXT, Context, json_response
-from streamfair.service.http.guard import Door
 from streamfair.service.http.peers import at_owner
-from streamfair.service.http.tail import Tail
+from streamfair.service.http.shared_reader import SharedReader
+from streamfair.service.supervisor import Supervisor
 
 _STATUSES = {
     errors.BadInput: 400,
@@ -38,9 +37,11 @@ logger = structlog.get_logger()
 
 
 @asynccontextmanager
-async def listening(crew: Crew, door: Door, memory_limit: int) -> AsyncIterator[None]:
-    connections = Connections(files_max := host.files_max())
-    if connections.subscribers_max < door.subscribers_max:
+async def listening(
+    supervisor: Supervisor, listener: Listener, memory_limit: int
+) -> AsyncIterator[None]:
+    connections = Connections(files_max := os_limits.files_max())
+    if connections.subscribers_max < listener.subscribers_max:
         logger.warning(
             "the limit on open files allows fewer subscribers than --max-subscribers",
             files=files_max,
@@ -48,7 +49,11 @@ async def listening(crew: Crew, door: Door, memory_limit: int) -> AsyncIterator[
         )
     timeout = ClientTimeout(sock_connect=3, sock_read=30)
     async with ClientSession(timeout=timeout, connector=TCPConnector(limit=0)) as peers:
-        app = application(Context(crew, door, peers, connections, Tail(crew.log), memory_limit))
+        app = application(
+            Context(
+                supervisor, listener, peers, connections, SharedReader(supervisor.log), memory_limit
+            )
+        )
         runner = web.AppRunner(
             app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2
         )
@@ -57,10 +62,10 @@ async def listening(crew: Crew, door: Door, memory_limit: int) -> AsyncIterator[
         sweeping = asyncio.create_task(connections.sweep(runner.server))
         try:
             try:
-                await web.TCPSite(runner, door.host, door.port).start()
+                await web.TCPSite(runner, listener.host, listener.port).start()
             except OSError as error:
                 raise errors.StreamfairError(
-                    f"cannot listen on {door.host}:{door.port} ({error.strerror}); "
+                    f"cannot listen on {listener.host}:{listener.port} ({error.strerror}); "
                     "pass another --http"
                 ) from None
             yield
@@ -70,7 +75,7 @@ async def listening(crew: Crew, door: Door, memory_limit: int) -> AsyncIterator[
 
 
 def application(context: Context) -> web.Application:
-    app = web.Application(middlewares=[_told_when_to_return, _guarded])
+    app = web.Application(middlewares=[_with_retry_after, _checked])
     app[CONTEXT] = context
     app.on_response_prepare.append(_add_headers)
     pool = "/pools/{pool:[^/]+}"
@@ -93,11 +98,11 @@ def application(context: Context) -> web.Application:
 
 
 @web.middleware
-async def _told_when_to_return(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _with_retry_after(request: web.Request, handler: Handler) -> web.StreamResponse:
     response = await handler(request)
     if response.status in (429, 503) and isinstance(response, web.Response):
         if streams.from_event_source(request):
-            return await streams.come_back(request, response)
+            return await streams.reconnect_later(request, response)
         response.headers["Retry-After"] = "1"
         if response.status == 429 and not request.body_exists:
             response.force_close()
@@ -105,15 +110,15 @@ async def _told_when_to_return(request: web.Request, handler: Handler) -> web.St
 
 
 @web.middleware
-async def _guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _checked(request: web.Request, handler: Handler) -> web.StreamResponse:
     context, route = request.app[CONTEXT], request.match_info.handler
-    door, probe = context.door, route in (_healthz, _readyz)
-    if (preflight := door.origins.preflight(request)) is not None:
+    listener, probe = context.listener, route in (_healthz, _readyz)
+    if (preflight := listener.origins.preflight(request)) is not None:
         return preflight
     try:
         # Probes carry no token, and the page has to load in order to ask for it.
-        if not (probe or (door.token and route is _page)):
-            door.check(request)
+        if not (probe or (listener.token and route is _page)):
+            listener.check(request)
         with context.connections.serving(request, always=probe or route is _metrics):
             return await handler(request)
     except web.HTTPError as error:
@@ -125,7 +130,7 @@ async def _guarded(request: web.Request, handler: Handler) -> web.StreamResponse
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS | request.app[CONTEXT].door.origins.headers(request))
+    response.headers.update(_HEADERS | request.app[CONTEXT].listener.origins.headers(request))
 
 
 async def _page(request: web.Request) -> web.Response:
@@ -142,7 +147,7 @@ async def _healthz(request: web.Request) -> web.Response:
 
 
 async def _readyz(request: web.Request) -> web.Response:
-    unready = request.app[CONTEXT].crew.unready()
+    unready = request.app[CONTEXT].supervisor.unready()
     return json_response({"ready": not unready, "waiting_for": unready}, 503 if unready else 200)
 
 

@@ -20,7 +20,7 @@ async def stream(
 ) -> web.StreamResponse:
     """An error before the first chunk is the answer. After it, the connection is cut short."""
     context = request.app[CONTEXT]
-    if context.subscribers >= context.door.subscribers_max:
+    if context.subscribers >= context.listener.subscribers_max:
         raise Overloaded(f"{context.subscribers} subscribers are connected; see --max-subscribers")
     if context.subscribers >= context.connections.subscribers_max:
         raise Overloaded(
@@ -56,7 +56,7 @@ def from_event_source(request: web.Request) -> bool:
     )
 
 
-async def come_back(request: web.Request, refusal: web.Response) -> web.StreamResponse:
+async def reconnect_later(request: web.Request, refusal: web.Response) -> web.StreamResponse:
     """A 429 or a 503 as a stream that breaks off, with the reason in a comment.
 
     An `EventSource` gives up for good at any other status than 200, but returns after a break.

@@ -1,1 +1,1 @@
-"""The MQTT bridge: a door onto the log, at least once each way."""
+"""The MQTT bridge: events into the log and changes out of it, at least once each way."""

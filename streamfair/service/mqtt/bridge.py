@@ -15,9 +15,9 @@ from aiomqtt import Client, MqttError, ProtocolVersion
 
 from streamfair.errors import Unavailable
 from streamfair.service import metrics
-from streamfair.service.crew import Crew
-from streamfair.service.mqtt import inbound, internals, outbound
+from streamfair.service.mqtt import inbound, internals, publisher
 from streamfair.service.mqtt.broker import Broker
+from streamfair.service.supervisor import Supervisor
 from streamfair.service.worker import Worker
 from streamfair.waiting import Backoff
 
@@ -27,82 +27,85 @@ Job = Callable[[str, Callable[[], None]], Awaitable[None]]
 logger = structlog.get_logger()
 
 
-async def run(broker: Broker, crew: Crew, worker: Worker) -> None:
+async def run(broker: Broker, supervisor: Supervisor, worker: Worker) -> None:
     async with asyncio.TaskGroup() as tasks:
-        bridge = _Bridge(broker, crew, worker, tasks)
+        bridge = _Bridge(broker, supervisor, worker, tasks)
         if worker.partition == 0:
-            tasks.create_task(bridge.keep_at("events", bridge.receive))
-        if worker.partition < crew.log.homes:
-            tasks.create_task(bridge.keep_at(f"changes-{worker.partition}", bridge.publish))
+            tasks.create_task(bridge.keep_running("events", bridge.receive))
+        if worker.partition < supervisor.log.homes:
+            tasks.create_task(bridge.keep_running(f"changes-{worker.partition}", bridge.publish))
 
 
 class _Bridge:
     def __init__(
-        self, broker: Broker, crew: Crew, worker: Worker, tasks: asyncio.TaskGroup
+        self, broker: Broker, supervisor: Supervisor, worker: Worker, tasks: asyncio.TaskGroup
     ) -> None:
         self._broker = broker
-        self._crew = crew
+        self._supervisor = supervisor
         self._worker = worker
         self._tasks = tasks
         self._subscribed = False
         self._ran_before = tasks.create_task(self._has_published())
 
-    async def keep_at(self, name: str, job: Job) -> None:
-        part, backoff, troubles = f"mqtt {name}", Backoff(), self._crew.troubles
+    async def keep_running(self, name: str, job: Job) -> None:
+        part, backoff, problems = f"mqtt {name}", Backoff(), self._supervisor.problems
 
-        def all_is_well() -> None:
-            troubles.pop(part, None)
+        def on_healthy() -> None:
+            problems.pop(part, None)
             backoff.reset()
 
-        troubles[part] = "connecting"
+        problems[part] = "connecting"
         try:
             while True:
                 try:
-                    await job(f"{self._broker.prefix}-{name}", all_is_well)
+                    await job(f"{self._broker.prefix}-{name}", on_healthy)
                 except (MqttError, Unavailable) as error:
                     if (task := asyncio.current_task()) and task.cancelling():
-                        raise asyncio.CancelledError from error  # the goodbye failed, and hid it
-                    self._crew.report(part, _with_advice(error))
+                        raise asyncio.CancelledError from error  # a failed DISCONNECT hid it
+                    self._supervisor.report(part, _with_advice(error))
                     await asyncio.sleep(backoff.next_seconds())
         finally:
-            troubles.pop(part, None)
+            problems.pop(part, None)
 
-    async def receive(self, identifier: str, all_is_well: Callable[[], None]) -> None:
+    async def receive(self, identifier: str, on_healthy: Callable[[], None]) -> None:
         client = self._client(identifier, clean_session=False)
-        welcome, duplicates = internals.Welcome(client), internals.note_duplicates(client)
+        connack, duplicates = internals.Connack(client), internals.note_duplicates(client)
         async with client:
-            if not welcome.session_present:
-                self._tasks.create_task(self._tell_of_no_session(self._subscribed))
+            if not connack.session_present:
+                self._tasks.create_task(self._report_new_session(self._subscribed))
             await inbound.subscribe(self._broker, client)
             self._subscribed = True
-            all_is_well()
-            await inbound.receive(self._crew.log, client, duplicates)
+            on_healthy()
+            await inbound.receive(self._supervisor.log, client, duplicates)
 
-    async def publish(self, identifier: str, all_is_well: Callable[[], None]) -> None:
+    async def publish(self, identifier: str, on_healthy: Callable[[], None]) -> None:
         await asyncio.shield(self._ran_before)
         packet_bytes_max = await self._packet_bytes_max(identifier)
         async with self._client(identifier, clean_session=True) as client:
-            publisher = outbound.Publisher(self._broker, client, packet_bytes_max, all_is_well)
-            await publisher.run(self._worker)
+            changes = publisher.Publisher(self._broker, client, packet_bytes_max, on_healthy)
+            await changes.run(self._worker)
 
     async def _packet_bytes_max(self, identifier: str) -> int:
-        """We speak MQTT 3.1.1, which every broker does. Only in 5 does one announce its limit."""
+        """Ask the broker for its packet limit, which it announces only in MQTT 5.
+
+        All else uses 3.1.1, which every broker speaks.
+        """
         client = self._client(identifier, protocol=ProtocolVersion.V5)
         client.timeout = 3  # a broker that does not know 5 may just say nothing
-        welcome = internals.Welcome(client)
+        connack = internals.Connack(client)
         with suppress(MqttError):
             async with client:
                 pass
         if (task := asyncio.current_task()) and task.cancelling():
             raise asyncio.CancelledError
-        return min(filter(None, [self._broker.packet_bytes_max, welcome.packet_bytes_max]))
+        return min(filter(None, [self._broker.packet_bytes_max, connack.packet_bytes_max]))
 
     async def _has_published(self) -> bool:
         while self._worker.session is None:
             await asyncio.sleep(0.05)
         return self._worker.session.shard.position.published > 0
 
-    async def _tell_of_no_session(self, subscribed: bool) -> None:
+    async def _report_new_session(self, subscribed: bool) -> None:
         if subscribed or await asyncio.shield(self._ran_before):
             metrics.MQTT_SESSIONS_LOST.inc()
             logger.error(
@@ -129,11 +132,11 @@ class _Bridge:
             password=broker.password,
             tls_context=broker.tls.context if broker.tls else None,
             keepalive=15,
-            max_inflight_messages=outbound.WINDOW,
+            max_inflight_messages=publisher.WINDOW,
             max_queued_incoming_messages=inbound.QUEUED_MAX,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        client.pending_calls_threshold = 2 * outbound.WINDOW
+        client.pending_calls_threshold = 2 * publisher.WINDOW
         internals.acknowledge_by_hand(client)
         return client
 

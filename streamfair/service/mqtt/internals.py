@@ -11,7 +11,7 @@ from typing import Any
 from aiomqtt import Client, Message, MqttError
 
 
-class Welcome:
+class Connack:
     """What the broker says when this client connects, which aiomqtt does not pass on."""
 
     def __init__(self, client: Client) -> None:

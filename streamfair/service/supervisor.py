@@ -1,6 +1,7 @@
-"""This instance's workers: one for each partition that the log assigns to it."""
+"""Runs a worker for each partition that this instance is assigned, and tracks its readiness."""
 
 import asyncio
+import time
 from collections.abc import Callable, Coroutine, Mapping
 from contextlib import aclosing
 from typing import Any
@@ -9,26 +10,28 @@ import structlog
 
 from streamfair.errors import Refused, Unavailable
 from streamfair.logs.protocol import Log, Stalled
-from streamfair.service.stalls import Stalls
+from streamfair.service import metrics
 from streamfair.service.worker import Policy, Worker
 from streamfair.waiting import Backoff
 
-Companion = Callable[["Crew", Worker], Coroutine[Any, Any, None]]
-"""Work that goes wherever a partition goes."""
-
 logger = structlog.get_logger()
 
+PartitionTask = Callable[["Supervisor", Worker], Coroutine[Any, Any, None]]
+"""Further work for whichever instance has a partition, such as publishing its changes to MQTT."""
 
-class Crew:
-    def __init__(self, log: Log, policy: Policy, companion: Companion | None = None) -> None:
+
+class Supervisor:
+    def __init__(
+        self, log: Log, policy: Policy, partition_task: PartitionTask | None = None
+    ) -> None:
         self.log = log
         self.opened = False
         self.workers: dict[int, Worker] = {}
-        self.troubles = {"log": "starting", "partitions": "not assigned yet"}
+        self.problems = {"log": "starting", "partitions": "not assigned yet"}
         """Why the instance is not ready, by part. Any part may add and remove its own."""
         self._stalls = Stalls()
         self._policy = policy
-        self._companion = companion
+        self._partition_task = partition_task
         self._tasks: dict[int, asyncio.Task[None]] = {}
 
     def unready(self) -> dict[str, str]:
@@ -38,24 +41,24 @@ class Crew:
             if worker.session is None
         }
         stalled = {f"partition {at}": why for at, why in self._stalls.reasons.items()}
-        return self.troubles | restoring | stalled
+        return self.problems | restoring | stalled
 
     async def run(self, stop: asyncio.Event) -> None:
         """Work until `stop`, then let every worker finish. A worker's fatal error ends it all."""
         try:
             async with asyncio.TaskGroup() as tasks:
-                leading = tasks.create_task(self._lead(tasks))
+                following = tasks.create_task(self._follow_assignments(tasks))
                 await stop.wait()
-                self.troubles["instance"] = "stopping"
+                self.problems["instance"] = "stopping"
                 for worker in self.workers.values():
                     worker.stopping.set()
                 if self._tasks:
                     await asyncio.wait(self._tasks.values())
-                leading.cancel()
+                following.cancel()
         finally:
             await self.log.close()
 
-    async def _lead(self, tasks: asyncio.TaskGroup) -> None:
+    async def _follow_assignments(self, tasks: asyncio.TaskGroup) -> None:
         await self._open_log()
         async with asyncio.TaskGroup() as own:
             own.create_task(self._watch_log())
@@ -87,9 +90,9 @@ class Crew:
             reasons: Mapping[int, str] = {}
             try:
                 await self.log.check()
-                self.troubles.pop("log", None)
+                self.problems.pop("log", None)
             except Stalled as stalled:
-                self.troubles.pop("log", None)
+                self.problems.pop("log", None)
                 reasons = stalled.reasons
             except Unavailable as error:
                 self.report("log", error)
@@ -102,15 +105,15 @@ class Crew:
     async def _assign(self, partitions: frozenset[int], tasks: asyncio.TaskGroup) -> None:
         logger.info("assigned", partitions=sorted(partitions))
         await self._drop(self.workers.keys() - partitions)
-        if "instance" in self.troubles:
+        if "instance" in self.problems:
             return
         for partition in sorted(partitions - self.workers.keys()):
             self.workers[partition] = Worker(self.log, partition, self._policy, self._open_pools)
             self._tasks[partition] = tasks.create_task(self._work(self.workers[partition]))
-        self.troubles.pop("partitions", None)
+        self.problems.pop("partitions", None)
 
     async def _drop(self, partitions: set[int]) -> None:
-        """No last snapshot here: the new owner may have fenced us already."""
+        """Stop these workers without a last snapshot, since the new owner may have fenced us."""
         dropped = [self._tasks.pop(partition) for partition in partitions]
         for partition, task in zip(partitions, dropped, strict=True):
             self.workers.pop(partition).stopping.set()
@@ -120,16 +123,46 @@ class Crew:
 
     async def _work(self, worker: Worker) -> None:
         async with asyncio.TaskGroup() as tasks:
-            companion = self._companion and tasks.create_task(self._companion(self, worker))
+            partition_task = self._partition_task and tasks.create_task(
+                self._partition_task(self, worker)
+            )
             await worker.run()
-            if companion:
-                companion.cancel()
+            if partition_task:
+                partition_task.cancel()
 
     def _open_pools(self) -> int:
         sessions = (worker.session for worker in self.workers.values())
         return sum(len(session.shard.engine.pools) for session in sessions if session)
 
     def report(self, part: str, error: Exception) -> None:
-        if self.troubles.get(part) != str(error):
+        if self.problems.get(part) != str(error):
             logger.warning("not ready", part=part, error=str(error))
-        self.troubles[part] = str(error)
+        self.problems[part] = str(error)
+
+
+class Stalls:
+    """The partitions that cannot commit: why and since when, for `/readyz`, logs and metrics."""
+
+    def __init__(self) -> None:
+        self.reasons: dict[int, str] = {}
+        self._since: dict[int, float] = {}
+        self._shown: set[int] = set()
+
+    def update(self, obstacles: Mapping[int, str | None]) -> None:
+        """Take what holds up each of the instance's partitions now, if anything does."""
+        now = time.monotonic()
+        for partition in self._shown - obstacles.keys():
+            metrics.STALLED_SECONDS.remove(partition)
+            self._since.pop(partition, None)
+        for partition, reason in obstacles.items():
+            if reason and partition not in self._since:
+                self._since[partition] = now
+                metrics.STALLS.inc()
+            if reason and reason != self.reasons.get(partition):
+                logger.warning("stalled", partition=partition, reason=reason)
+            if not reason and partition in self._since:
+                seconds = round(now - self._since.pop(partition), 1)
+                logger.info("no longer stalled", partition=partition, seconds=seconds)
+            metrics.STALLED_SECONDS.labels(partition).set(now - self._since.get(partition, now))
+        self.reasons = {partition: reason for partition, reason in obstacles.items() if reason}
+        self._shown = set(obstacles)

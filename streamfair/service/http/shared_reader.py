@@ -1,4 +1,4 @@
-"""The end of every partition's changes, read once for all who follow `/changes`."""
+"""One reader of every partition's newest changes, shared by all who follow `/changes`."""
 
 import asyncio
 from collections import deque
@@ -14,12 +14,12 @@ RECENT_PAGES_MAX = 1000
 IDLE_SECONDS = 2
 
 
-class Tail:
+class SharedReader:
     """It stands in for the log's changes, and reads only while somebody follows them."""
 
     def __init__(self, log: Log) -> None:
         self._log = log
-        self._shared: _Shared | None = None
+        self._shared: _Reading | None = None
 
     async def changes_ends(self) -> dict[int, int]:
         return await self._log.changes_ends()
@@ -31,7 +31,7 @@ class Tail:
 
     async def _follow(self, cursors: dict[int, int]) -> AsyncGenerator[Page, None]:
         if self._shared is None or self._shared.failure or not self._shared.followers:
-            self._shared = _Shared(self._log)
+            self._shared = _Reading(self._log)
         shared = self._shared
         shared.followers += 1
         try:
@@ -41,14 +41,14 @@ class Tail:
                 raise Gone("that place is past the end of the changes; they were emptied")
             idle = True
             while not shared.failure:
-                news = shared.news
+                advanced = shared.advanced
                 async with aclosing(shared.after(dict(cursors))) as pages:
                     async for page in pages:
                         cursors[page.partition], idle = page.cursor, False
                         yield page
                 if idle:
                     yield Page(0, {}, cursors[0])
-                idle = not await within(IDLE_SECONDS, news)
+                idle = not await within(IDLE_SECONDS, advanced)
             raise Unavailable(shared.failure)
         finally:
             shared.followers -= 1
@@ -56,17 +56,19 @@ class Tail:
                 shared.reading.cancel()
 
 
-class _Shared:
+class _Reading:
+    """One run of the reader, until it fails or its last follower goes, with its latest pages."""
+
     def __init__(self, log: Log) -> None:
         self.followers = 0
         self.failure: str | None = None
         self.started = asyncio.Event()
-        self.news = asyncio.Event()
+        self.advanced = asyncio.Event()
         self.reading = asyncio.create_task(self._read())
         self._log = log
         self.ends: dict[int, int] = {}
         self._recent: dict[tuple[int, int], Page] = {}
-        """By partition and the cursor at which the page starts, oldest first."""
+        """The latest pages, by partition and the cursor at which the page starts, oldest first."""
         self._sizes: deque[int] = deque()
         self._bytes = 0
 
@@ -101,7 +103,7 @@ class _Shared:
         finally:
             self.failure = self.failure or "the changes cannot be read"
             self.started.set()
-            self.news.set()
+            self.advanced.set()
 
     def _keep(self, page: Page) -> None:
         self._recent[page.partition, self.ends[page.partition]] = page
@@ -111,8 +113,8 @@ class _Shared:
         while self._bytes > RECENT_BYTES_MAX or len(self._recent) > RECENT_PAGES_MAX:
             del self._recent[next(iter(self._recent))]
             self._bytes -= self._sizes.popleft()
-        self.news.set()
-        self.news = asyncio.Event()
+        self.advanced.set()
+        self.advanced = asyncio.Event()
 
 
 def _past(cursors: Mapping[int, int], ends: Mapping[int, int]) -> bool:

@@ -7,8 +7,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from streamfair.logs.sqlite import database
-from streamfair.service import host
+from streamfair.logs import sqlite
+from streamfair.service import os_limits
 from tests.support.service import after, limited
 from tests.support.streams import arrivals, replayed
 
@@ -16,7 +16,7 @@ from tests.support.streams import arrivals, replayed
 @pytest.fixture
 def held():
     """Somewhere to keep more connections than a shell's usual limit allows."""
-    host.raise_files_max()
+    os_limits.raise_files_max()
     with ExitStack() as stack:
         yield stack
 
@@ -62,7 +62,7 @@ def test_a_signal_stops_it_cleanly_where_the_loop_takes_no_handlers(embedded):
 
 
 def test_sqlite_is_told_to_flush_past_the_drives_cache(tmp_path):
-    with closing(database._connect(tmp_path / "file")) as sql:
+    with closing(sqlite._connect(tmp_path / "file")) as sql:
         flushing = [
             sql.execute(f"PRAGMA {name}").fetchone() for name in ("fullfsync", "synchronous")
         ]

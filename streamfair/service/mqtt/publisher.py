@@ -1,13 +1,24 @@
-"""A partition's changes as MQTT messages, each small enough for the broker."""
+"""Publishes a partition's committed changes to MQTT, in messages that fit the broker's packets."""
 
-from collections.abc import Iterator
+import asyncio
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import aclosing, suppress
+from itertools import islice
 from typing import Any
 
 import orjson
+import structlog
+from aiomqtt import Client, MqttError
 
+from streamfair.errors import Unavailable
 from streamfair.events.changes import Change
 from streamfair.logs.protocol import Page
+from streamfair.service import metrics
+from streamfair.service.mqtt import internals
 from streamfair.service.mqtt.broker import Broker
+from streamfair.service.worker import Session, Worker
+
+logger = structlog.get_logger()
 
 Message = tuple[str, bytes]
 """Topic and payload."""
@@ -20,7 +31,10 @@ _LONG_FIELDS = ("changes", "waiting", "agents", "weights")
 
 
 class Messages:
-    """The same records always give the same parts, so that subscribers can drop repeats."""
+    """Turns changes into messages.
+
+    The same records always give the same parts, so that subscribers can drop repeats.
+    """
 
     def __init__(self, broker: Broker, packet_bytes_max: int) -> None:
         self._broker = broker
@@ -63,7 +77,7 @@ class Messages:
 
 
 def _slices(change: Change, room: int) -> list[Change]:
-    """Each has all of the short fields, and its stretch of the long ones."""
+    """Split a change. Each slice has all of the short fields, and a part of the long ones."""
     long = [name for name in _LONG_FIELDS if isinstance(change.get(name), list | dict)]
     if "weights" in long and len(orjson.dumps(change["weights"])) < room // 2:
         long.remove("weights")
@@ -96,3 +110,71 @@ def _shares(change: Change) -> Iterator[tuple[str, Change]]:
     head = {name: value for name, value in change.items() if name not in ("more", "waiting")}
     for agent, transfers in shares.items():
         yield agent, {**head, "changes": transfers}
+
+
+WINDOW = 20
+"""How many messages are sent before we wait for their acknowledgements."""
+LARGE_PACKET_BYTES = 4096
+
+
+class Publisher:
+    """One connection's work. It calls `on_progress` whenever the broker has all that was due."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        client: Client,
+        packet_bytes_max: int,
+        on_progress: Callable[[], None],
+    ) -> None:
+        self._broker = broker
+        self._client = client
+        self._packet_bytes_max = packet_bytes_max
+        self._on_progress = on_progress
+
+    async def run(self, worker: Worker) -> None:
+        while True:
+            if worker.session:
+                with suppress(Unavailable):
+                    await self._publish_session(worker.session)
+            internals.check_connected(self._client)
+            await asyncio.sleep(0.05)
+
+    async def _publish_session(self, session: Session) -> None:
+        position, messages = session.shard.position, Messages(self._broker, self._packet_bytes_max)
+        if position.published >= session.feed.cursor:
+            self._on_progress()
+        async with aclosing(session.feed.read(position.published)) as pages:
+            async for page in pages:
+                internals.check_connected(self._client)
+                if page.after_gap:
+                    logger.error("changes expired before MQTT had them", partition=page.partition)
+                fitting = filter(self._fits, messages.of(page))
+                while window := list(islice(fitting, WINDOW)):
+                    await self._send(window)
+                if not messages.mid_change:
+                    position.published = page.cursor
+                    if page.changes or page.cursor >= session.feed.cursor:
+                        self._on_progress()
+
+    def _fits(self, message: Message) -> bool:
+        """A message that cannot be split far enough is left out, or it would block all others."""
+        if (size := _packet_bytes(message)) > self._packet_bytes_max:
+            metrics.MQTT_LEFT_OUT.inc()
+            logger.error("left out of MQTT: too large for a packet", topic=message[0], bytes=size)
+        return size <= self._packet_bytes_max
+
+    async def _send(self, window: Sequence[Message]) -> None:
+        try:
+            await internals.publish_all(self._client, window)
+        except MqttError as error:
+            if (size := max(map(_packet_bytes, window))) < LARGE_PACKET_BYTES:
+                raise
+            raise MqttError(
+                f"{error}, with a packet of {size:,} bytes under way; "
+                "if the broker takes less, set --mqtt-packet-kb"
+            ) from error
+
+
+def _packet_bytes(message: Message) -> int:
+    return FRAMING_BYTES + len(message[0].encode()) + len(message[1])

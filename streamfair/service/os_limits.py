@@ -15,7 +15,7 @@ if sys.platform != "win32":
     import resource
 
 FILES_WANTED = (65_536, 10_240)
-"""The second is as far as macOS goes."""
+"""The limits on open files that we try in turn. macOS allows no more than the second."""
 MAPPED_UNUSED_BYTES = 256 << 20
 """Address space that libraries and threads' stacks take beyond the memory that they use."""
 STACK_BYTES = 2 << 20
@@ -23,7 +23,7 @@ _M_ARENA_MAX = -8
 
 
 def raise_files_max() -> None:
-    """The usual soft limit of 1,024 protects programs that call select(), which we do not."""
+    """Raise the soft limit on open files. The usual 1,024 is for programs that use select()."""
     if sys.platform == "win32":
         return
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -56,7 +56,7 @@ def memory_max(root: Path = Path("/")) -> tuple[int, str]:
 
 
 def memory_used() -> int:
-    """What is resident and backed by no file. It is 0 where only Linux would tell."""
+    """The resident bytes that no file backs. Only Linux tells; elsewhere this is 0."""
     try:
         _, resident, shared, *_ = Path("/proc/self/statm").read_bytes().split()
     except OSError:
@@ -76,6 +76,11 @@ def share_memory_among_threads() -> None:
     _call_glibc("mallopt", _M_ARENA_MAX, 1)
 
 
+def collect_garbage_less_often() -> None:
+    """Applying events makes many objects and hardly any cycles, so looking often is wasted."""
+    gc.set_threshold(50_000, 20, 100)
+
+
 def release_memory() -> None:
     """Free what nothing refers to, and give the system back what is free."""
     gc.collect()
@@ -88,7 +93,10 @@ def _call_glibc(name: str, *arguments: int) -> None:
 
 
 def _cgroup_limits(root: Path) -> Iterator[int]:
-    """Of its group and all above. In a container, the top of what is mounted is its own group."""
+    """The memory limits of this process's cgroup and of its ancestors.
+
+    In a container, the top of what is mounted is the container's own group.
+    """
     try:
         lines = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:

@@ -6,9 +6,9 @@ from contextlib import aclosing
 import pytest
 
 from streamfair.errors import Gone, Unavailable
-from streamfair.logs import turns
+from streamfair.logs.kafka import log as kafka_log
 from streamfair.logs.protocol import Page
-from streamfair.service.http import tail
+from streamfair.service.http import shared_reader
 
 
 class Log:
@@ -49,9 +49,9 @@ async def numbers(pages, end):
 
 @pytest.mark.parametrize("pages_kept", [0, 3, 1000])
 async def test_followers_from_any_place_get_each_change_once(monkeypatch, pages_kept):
-    monkeypatch.setattr(tail, "RECENT_PAGES_MAX", pages_kept)
+    monkeypatch.setattr(shared_reader, "RECENT_PAGES_MAX", pages_kept)
     log, followers = Log(10), {}
-    shared = tail.Tail(log)
+    shared = shared_reader.SharedReader(log)
     while log.end < 80:
         start = log.end * 7 % 11 + log.end - 10
         pages = shared.changes({0: (start, None), 1: (start, None)})
@@ -68,7 +68,7 @@ async def test_followers_from_any_place_get_each_change_once(monkeypatch, pages_
 
 async def test_followers_that_keep_up_share_one_reader_and_hear_of_its_failure():
     log = Log(5)
-    shared = tail.Tail(log)
+    shared = shared_reader.SharedReader(log)
     followers = [shared.changes({0: (5, None), 1: (5, None)}) for _ in range(20)]
     await asyncio.gather(*map(anext, followers))
     log.end = 6
@@ -83,20 +83,20 @@ async def test_followers_that_keep_up_share_one_reader_and_hear_of_its_failure()
 
 async def test_a_follower_from_past_the_end_is_told_and_skips_nothing():
     with pytest.raises(Gone):
-        await anext(tail.Tail(Log(5)).changes({0: (5, None), 1: (6, None)}))
+        await anext(shared_reader.SharedReader(Log(5)).changes({0: (5, None), 1: (6, None)}))
 
 
 async def test_long_readings_take_turns_and_let_a_short_one_by(monkeypatch):
-    monkeypatch.setattr(turns, "TURN_SECONDS", 0)
-    log, queue = Log(90), turns.Turns()
+    monkeypatch.setattr(kafka_log, "TURN_SECONDS", 0)
+    log, queue = Log(90), kafka_log.ReaderSlots()
 
     def reading(end):
         pages = queue.read(log.changes, {0: (0, end), 1: (0, end)})
         return asyncio.create_task(numbers(pages, end))
 
-    long = [reading(90) for _ in range(2 * turns.READERS_MAX)]
+    long = [reading(90) for _ in range(2 * kafka_log.READERS_MAX)]
     assert await reading(2) == {0: [0, 1], 1: [0, 1]}
     assert not any(task.done() for task in long)
     for got in await asyncio.gather(*long):
         assert got == {0: list(range(90)), 1: list(range(90))}
-    assert log.readers_most == turns.READERS_MAX
+    assert log.readers_most == kafka_log.READERS_MAX
