@@ -8,9 +8,15 @@ from random import Random
 from typing import Any, Protocol
 
 from streamfair.allocators.registry import ALLOCATORS
-from streamfair.analysis import conference, desk
-from streamfair.analysis.families import FAMILIES, SPECIAL_FAMILIES, Draw, Family, between
-from streamfair.analysis.lower_bounds import LOWER_BOUNDS
+from streamfair.analysis import simulations
+from streamfair.analysis.families import (
+    FAMILIES,
+    LOWER_BOUNDS,
+    SPECIAL_FAMILIES,
+    Draw,
+    Family,
+    between,
+)
 from streamfair.engine.terms import read_weight
 from streamfair.errors import BadInput
 from streamfair.events.rejections import Rejected
@@ -32,7 +38,7 @@ Event = dict[str, Any]
 _RANDOM = FAMILIES | SPECIAL_FAMILIES
 KINDS = [*_RANDOM, *LOWER_BOUNDS]
 """The kinds that are rows of values."""
-SCENES = ["desk", "conference"]
+SIMULATIONS = ["desk", "conference"]
 """The kinds that use rules."""
 _BARE_MAX = 2**53
 """Larger values are written as strings, because many JSON readers would round them."""
@@ -105,24 +111,29 @@ def events(
         rest = (_item(f"g{number}", names, row) for number, row in numbered)
         return _stream(opening, rest, pool)
     if kind == "conference":
-        copies = shape.copies or conference.COPIES
-        capacity = shape.capacity or conference.usual_capacity(items, len(names), copies)
+        copies = shape.copies or simulations.COPIES
+        capacity = shape.capacity or simulations.usual_capacity(items, len(names), copies)
         opening["rules"] = {"capacity": capacity}
-        papers = conference.Conference(names, seed, shape.scores or conference.SCORES, copies)
+        papers = simulations.Conference(names, seed, shape.scores or simulations.SCORES, copies)
         return _stream(opening, map(papers.paper, range(1, items + 1)), pool)
     if churn.leaves >= len(names) + churn.joins:
         raise BadInput(f"at most {len(names) + churn.joins - 1} agents can leave: one must stay")
-    fate = Random(f"churn {seed}").random
-    scene: _Scene
+    churn_draw = Random(f"churn {seed}").random
+    source: _Source
     if kind == "desk":
-        scene = tickets = desk.Desk(names, seed)
-        opening["rules"] = {"capacity": shape.capacity or desk.CAPACITY, "agents": tickets.rules()}
+        source = tickets = simulations.Desk(names, seed)
+        opening["rules"] = {
+            "capacity": shape.capacity or simulations.DESK_CAPACITY,
+            "agents": tickets.rules(),
+        }
     else:
-        scene = _Valued(_family(kind), names, items, churn, Random(seed).random, fate)
-    return _stream(opening, _with_churn(scene, names, items, churn, fate), pool)
+        source = _Valued(_family(kind), names, items, churn, Random(seed).random, churn_draw)
+    return _stream(opening, _with_churn(source, names, items, churn, churn_draw), pool)
 
 
-class _Scene(Protocol):
+class _Source(Protocol):
+    """Makes the events of one kind of stream, as `_with_churn` asks for them."""
+
     def arrive(self, number: int) -> Iterator[Event]: ...
 
     def join(self, agent: str) -> Event: ...
@@ -131,23 +142,23 @@ class _Scene(Protocol):
 
 
 def _with_churn(
-    scene: _Scene, founders: Sequence[str], items: int, churn: Churn, fate: Draw
+    source: _Source, founders: Sequence[str], items: int, churn: Churn, churn_draw: Draw
 ) -> Iterator[Event]:
     agents = list(founders)
     new_names = (f"a{at}" for at in count(len(founders) + 1) if f"a{at}" not in founders)
     joins = leaves = reweighs = 0
     for number in range(1, items + 1):
-        yield from scene.arrive(number)
+        yield from source.arrive(number)
         while joins < _due(churn.joins, number, items):
             joins += 1
             agents.append(next(new_names))
-            yield scene.join(agents[-1])
+            yield source.join(agents[-1])
         while leaves < _due(churn.leaves, number, items) and len(agents) > 1:
             leaves += 1
-            yield scene.leave(agents.pop(between(fate, 0, len(agents) - 1)))
+            yield source.leave(agents.pop(between(churn_draw, 0, len(agents) - 1)))
         while reweighs < _due(churn.reweighs, number, items):
             reweighs += 1
-            weights = {agent: between(fate, 1, _WEIGHT_MAX) for agent in agents}
+            weights = {agent: between(churn_draw, 1, _WEIGHT_MAX) for agent in agents}
             yield {"type": "weights", "weights": weights}
 
 
@@ -155,13 +166,19 @@ class _Valued:
     """Items g1, g2 and so on, which every agent values as the family has it."""
 
     def __init__(
-        self, family: Family, agents: list[str], items: int, churn: Churn, draw: Draw, fate: Draw
+        self,
+        family: Family,
+        agents: list[str],
+        items: int,
+        churn: Churn,
+        draw: Draw,
+        churn_draw: Draw,
     ) -> None:
         self._family, self._items, self._churn = family, items, churn
         self._agents = list(agents)
         self._live: list[tuple[int, int]] = []
         """The number and the quality of each item in the pool."""
-        self._draw, self._fate = draw, fate
+        self._draw, self._churn_draw = draw, churn_draw
 
     def arrive(self, number: int) -> Iterator[Event]:
         if len(self._live) == self._churn.live:
@@ -178,7 +195,7 @@ class _Valued:
     def join(self, agent: str) -> Event:
         self._agents.append(agent)
         values = {
-            f"g{number}": _written(self._family.opinion(self._fate, quality))
+            f"g{number}": _written(self._family.opinion(self._churn_draw, quality))
             for number, quality in sorted(self._live)
         }
         return {"type": "join", "agent": agent, "values": values}
@@ -188,7 +205,7 @@ class _Valued:
         return {"type": "leave", "agent": agent}
 
     def _remove(self) -> Event:
-        live, at = self._live, between(self._fate, 0, len(self._live) - 1)
+        live, at = self._live, between(self._churn_draw, 0, len(self._live) - 1)
         live[at], live[-1] = live[-1], live[at]
         return {"type": "remove", "item": f"g{live.pop()[0]}"}
 
@@ -200,8 +217,10 @@ def _due(total: int, arrived: int, items: int) -> int:
 
 def _family(kind: str) -> Family:
     if kind not in _RANDOM:
-        close = get_close_matches(kind, SCENES + KINDS, n=1)
-        advice = f"did you mean {close[0]!r}?" if close else f"choose {', '.join(SCENES + KINDS)}"
+        close = get_close_matches(kind, SIMULATIONS + KINDS, n=1)
+        advice = (
+            f"did you mean {close[0]!r}?" if close else f"choose {', '.join(SIMULATIONS + KINDS)}"
+        )
         raise BadInput(f"unknown kind {kind!r}; {advice}")
     return _RANDOM[kind]
 
@@ -223,7 +242,7 @@ def _check_options(kind: str, churn: Churn, shape: Shape) -> None:
         raise BadInput("a desk closes its own tickets; drop --live")
     if kind != "conference" and (shape.copies or shape.scores):
         raise BadInput("--copies and --scores are for a conference")
-    if kind not in SCENES and shape.capacity:
+    if kind not in SIMULATIONS and shape.capacity:
         raise BadInput("--capacity is for a desk or a conference")
 
 

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from streamfair.analysis.model import Accounts, Agent, Item, Reader
+from streamfair.analysis.model import Agent, Dues, EventReader, Item
 from streamfair.events.changes import Transfer
 from streamfair.events.parsing import Event
 
@@ -10,10 +10,10 @@ from streamfair.events.parsing import Event
 class Shares:
     """Follows accepted events, parsed exactly, and takes their changes on trust."""
 
-    def __init__(self, opening: Event, passing: bool) -> None:
-        self._reader = Reader(opening, passing)
+    def __init__(self, opening: Event, sized: bool) -> None:
+        self._reader = EventReader(opening, sized)
         self._model = self._reader.model
-        self._accounts = Accounts(self._model)
+        self._accounts = Dues(self._model)
         self._runner: Agent | None = None
         self._run = self.longest_run = 0
         """Hand-outs in a row to one agent. Those that no other was able to take are left out."""
@@ -23,9 +23,9 @@ class Shares:
         return self._accounts.furthest
 
     def follow(self, event: Event, entries: list[Transfer]) -> None:
-        model, accounts, turn = self._model, self._accounts, self._reader.read(event)
-        for (item, _), holder in turn.released.items():
-            accounts.let_go(item, holder, cancelled=turn.kind == "cancel")
+        model, accounts, effects = self._model, self._accounts, self._reader.read(event)
+        for (item, _), holder in effects.released.items():
+            accounts.let_go(item, holder, cancelled=effects.kind == "cancel")
         hand_outs = []
         for entry in entries:
             if (name := str(entry["item"])) not in model.items:
@@ -33,7 +33,7 @@ class Shares:
             item = model.items[name]
             giver, taker = (model.agents.get(entry[end] or "") for end in ("from", "to"))
             if giver and giver in item.holders:
-                if taker and not (item is turn.item and taker in turn.sent_to):
+                if taker and not (item is effects.item and taker in effects.sent_to):
                     accounts.pass_on(item, giver, taker)
                     model.transfer(item, giver, taker)
                     continue
@@ -43,7 +43,7 @@ class Shares:
                 hand_outs.append((item, taker))
         for item, taker in hand_outs:
             self._hand_out(item, taker)
-        model.first_servable()  # lets the line forget what it has noted
+        model.first_servable()  # lets the queue forget what it has noted
 
     def _hand_out(self, item: Item, taker: Agent) -> None:
         able = list(self._model.able(item)) or [taker]

@@ -14,7 +14,7 @@ from streamfair.events.parsing import EVENT_BYTES_MAX
 
 def generate(
     kind: Annotated[
-        str, typer.Argument(help=f"One of {', '.join(streams.SCENES + streams.KINDS)}.")
+        str, typer.Argument(help=f"One of {', '.join(streams.SIMULATIONS + streams.KINDS)}.")
     ],
     items: Annotated[int, option("items", "How many items arrive.", min=0)] = 1000,
     agents: Annotated[

@@ -5,15 +5,15 @@ from decimal import Decimal
 from random import Random
 
 from streamfair import fairness
-from streamfair.analysis.model import Envies, Reader
-from streamfair.analysis.verify.chains import Chains
+from streamfair.analysis.model import EnvyTracker, EventReader
+from streamfair.analysis.verify.check_placement import Chains
 from tests.analysis.wild import wild
 
 
 def walk(seed, watch):
     """Yield the model and its watcher after each event, and after some arbitrary transfers."""
     opening, *events = json.loads(json.dumps(wild(seed, "steady", 90)), parse_float=Decimal)
-    reader, random = Reader(opening, passing=False), Random(seed)
+    reader, random = EventReader(opening, sized=False), Random(seed)
     model, watcher = reader.model, watch(reader.model)
     for event in events:
         reader.read(event)
@@ -28,7 +28,7 @@ def walk(seed, watch):
 def test_the_largest_envy_is_that_of_the_definition():
     verdicts = []
     for seed in range(60):
-        for model, envies in walk(seed, Envies):
+        for model, envies in walk(seed, EnvyTracker):
             agents = list(model.agents.values())
             found = fairness.ef1_violations_with_rules(
                 [fairness.Share(a.items, a.weight, a.capacity, a.paused) for a in agents],
@@ -41,7 +41,7 @@ def test_the_largest_envy_is_that_of_the_definition():
     assert 0.2 < sum(verdicts) / len(verdicts) < 0.8
 
 
-def test_the_line_misses_no_item_that_could_be_served():
+def test_the_queue_misses_no_item_that_could_be_served():
     waited = 0
     for seed in range(30):
         for model, _ in walk(seed, Chains):

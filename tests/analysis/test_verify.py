@@ -10,8 +10,8 @@ from streamfair.allocators.registry import ALLOCATORS
 from streamfair.analysis import generate
 from streamfair.analysis.verify import Violation
 from streamfair.engine import Pool
-from streamfair.engine import changes as engine_changes
 from streamfair.errors import StreamfairError
+from streamfair.events import changes as engine_changes
 from tests.support.audits import audit, log_of
 from tests.support.pools import Watched, item_events, opening
 

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from streamfair.analysis import generate
-from streamfair.analysis.model import Accounts
+from streamfair.analysis.model import Dues
 from streamfair.analysis.verify import Violation
-from streamfair.engine import changes as engine_changes
+from streamfair.events import changes as engine_changes
 from tests.analysis.wild import wild
 from tests.support.audits import as_bytes, audit, log_of
 from tests.support.release_1 import exported
@@ -61,7 +61,7 @@ def unfair(entries, agent, envies, by):
 
 
 X_WITH_A = (item("X"), "X-a")
-LINE = [
+QUEUE = [
     (item("X"), "X-a"),
     (item("Y"), waits("", "Y")),
     (item("Z", priority=1), waits("", "Z")),
@@ -129,11 +129,11 @@ STORIES = {
         *(item("X", copies=3), waits("X-a X-b", "X"), waits("X-a", "X")),
     ),
     "'Z' is left without an owner, though 'a' is able": (
-        *(pool("a", capacity=1), LINE),
+        *(pool("a", capacity=1), QUEUE),
         *(remove("X"), "Xa- Z-a", "Xa-"),
     ),
     "'Y' goes to 'a' while 'Z', which is ahead of it, waits": (
-        *(pool("a", capacity=1), LINE),
+        *(pool("a", capacity=1), QUEUE),
         *(update("a", capacity=2), "Z-a", "Y-a"),
     ),
     "'X' is put back to wait": (
@@ -149,7 +149,7 @@ STORIES = {
         *({"type": "leave", "agent": "a"}, waits("Xa-", "X"), "Xa-"),
     ),
     "'waiting' lists item 'Y', which does not begin": (
-        *(pool("a", capacity=1), LINE),
+        *(pool("a", capacity=1), QUEUE),
         *(update("Y", priority=5), "", waits("", "Y")),
     ),
     "in the order of service": (
@@ -192,7 +192,7 @@ STORIES = {
         *(item("Y"), "Y-b", "Y-b Xac"),
     ),
     "'Y' is served before 'Z'": (
-        *(desk("a", capacity=1), LINE),
+        *(desk("a", capacity=1), QUEUE),
         *(update("a", capacity=3), "Z-a Y-a", "Y-a Z-a"),
     ),
     "'Z' goes to 'a', but it is the turn of 'b'": (  # b is behind; a has waited longer
@@ -236,7 +236,7 @@ def test_the_right_ending_passes_and_the_wrong_one_is_caught(message):
 
 
 def test_the_bound_is_checked_even_if_the_choice_is_let_through(monkeypatch):
-    monkeypatch.setattr(Accounts, "next_up", lambda self, item, able, slack: able[0])
+    monkeypatch.setattr(Dues, "next_up", lambda self, item, able, slack: able[0])
     earlier = [(item("X", 1), "X-a"), (item("Y", 1), "Y-a")]
     with pytest.raises(Violation, match=r"seq 3 .*'a' is 1\.5 from its due, past the bound of 1"):
         told(desk("ab"), earlier, item("Z", 1), "Z-a")

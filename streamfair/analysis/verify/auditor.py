@@ -7,10 +7,10 @@ from fractions import Fraction
 from itertools import islice, tee
 from typing import NamedTuple
 
-from streamfair.analysis.verify.log import Located, Log, Violation
-from streamfair.analysis.verify.pools import PoolAudit, Unrecorded
-from streamfair.analysis.verify.referee import Referee
-from streamfair.analysis.verify.release_1 import Release1
+from streamfair.analysis.verify.change_log import ChangeLog, Located, Violation
+from streamfair.analysis.verify.check_rules import Check
+from streamfair.analysis.verify.earlier_releases import Release1
+from streamfair.analysis.verify.pool_audit import PoolAudit, Unrecorded
 from streamfair.engine import Code, Rejected
 from streamfair.engine.reading import read
 from streamfair.engine.terms import Terms
@@ -43,7 +43,7 @@ class Report:
     unfair: int = 0
     """Changes that say `unfair`, and rightly so."""
     furthest_from_due: Fraction | None = None
-    """Of any agent of a `rota` pool at any time, in largest sizes."""
+    """The furthest that any agent of a `rota` pool ever was from its due, in largest sizes."""
 
 
 def verify(
@@ -62,7 +62,7 @@ def verify(
     `ignore_rules` reads the events as release 1 did, which knew no rules. `rules_from` does so for
     the pools that it names, up to the `seq` of the first change after their upgrade.
     """
-    log, release_1 = Log(changes), Release1(ignore_rules, rules_from or {})
+    log, release_1 = ChangeLog(changes), Release1(ignore_rules, rules_from or {})
     try:
         return _Auditor(events, log, allow_missing, still_running, release_1).run()
     except Violation as violation:
@@ -73,7 +73,7 @@ class _Auditor:
     def __init__(
         self,
         events: Iterable[Entry],
-        log: Log,
+        log: ChangeLog,
         allow_missing: bool,
         still_running: bool,
         release_1: Release1,
@@ -99,16 +99,15 @@ class _Auditor:
             advice = "; if the run had --pool, pass it here too" if unknown else ""
             raise Violation.of(located, f"no event accounts for this change{advice}")
         for audit in self._audits.values():
-            self._sum_up(audit.referee)
+            self._sum_up(audit.check)
         return self._report
 
-    def _sum_up(self, referee: Referee) -> None:
+    def _sum_up(self, check: Check) -> None:
         report = self._report
-        report.moves += referee.moves
-        if referee.passing:
-            furthest = referee.passing.accounts.furthest
+        report.moves += check.moves
+        report.unfair += check.unfair
+        if (furthest := check.furthest_from_due) is not None:
             report.furthest_from_due = max(furthest, report.furthest_from_due or furthest)
-        report.unfair += referee.unfair
 
     def _audit(self, entry: Entry) -> None:
         try:
@@ -137,7 +136,7 @@ class _Auditor:
         audit = self._audits[name]
         changed = audit.apply(event, read(event, entry.data or b"", with_rules))
         if audit.pool.closed:
-            self._sum_up(self._audits.pop(name).referee)
+            self._sum_up(self._audits.pop(name).check)
             self._closed.add(name)
         return changed
 

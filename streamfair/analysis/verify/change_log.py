@@ -33,7 +33,7 @@ def shown(value: object) -> str:
     return "null" if value is None else quoted(value)
 
 
-class Log:
+class ChangeLog:
     """Reads only as far as it must, so pools may be interleaved otherwise than their events."""
 
     def __init__(self, records: Iterable[tuple[str, bytes | None]]) -> None:

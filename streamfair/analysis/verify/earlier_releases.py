@@ -5,7 +5,7 @@ To guess would excuse every broken rule as one that was ignored.
 
 from collections.abc import Mapping
 
-from streamfair.analysis.verify.log import Log
+from streamfair.analysis.verify.change_log import ChangeLog
 from streamfair.engine import Code, Rejected, rulebook
 from streamfair.events.parsing import Event
 
@@ -33,7 +33,7 @@ class Release1:
         event.pop("rules", None)
         return False
 
-    def advice(self, log: Log) -> str:
+    def advice(self, log: ChangeLog) -> str:
         """To follow a violation, if release 1 may be the reason for it."""
         if self._matters and not self._upgraded and _LATER_WORDS.isdisjoint(log.words):
             return ". If release 1 wrote this log, pass --ignore-rules"

@@ -9,8 +9,7 @@ from fractions import Fraction
 from itertools import count
 from typing import Any
 
-from streamfair.analysis.model.parties import Agent, Item
-from streamfair.analysis.model.state import Model, Turn
+from streamfair.analysis.model.holdings import Agent, Effects, Item, Model
 from streamfair.events.scale import Scale
 
 Fields = dict[str, Any]
@@ -20,17 +19,20 @@ _PRECISION = 9
 _SLACK = 2
 
 
-class Reader:
-    """`passing` says that items pass through: `value` is a size, and `wanted_by` a rule."""
+class EventReader:
+    """Builds a model from an `open`, and applies each later event to it.
 
-    def __init__(self, opening: Fields, passing: bool, additive: bool = True) -> None:
+    With `sized`, an item's `value` is its size and `wanted_by` means `only`, as on `rota`.
+    """
+
+    def __init__(self, opening: Fields, sized: bool, additive: bool = True) -> None:
         self.model = Model()
         self.scale = Scale(_given(opening, "precision", _PRECISION))
         rules = _rules(opening)
         self.moves_max: int | None = rules.get("moves_max")
         self.slack = Fraction(_WEIGHTS.units(_given(rules, "slack", _SLACK)), _WEIGHTS.one)
         self._capacity: int | None = rules.get("capacity")
-        self._passing, self._additive = passing, additive
+        self._sized, self._additive = sized, additive
         self._numbers = count()
         self._handlers: dict[str, Callable[[Fields], None]] = {
             "item": self._arrive,
@@ -47,30 +49,30 @@ class Reader:
             founder = {"agent": name, "weight": weights.get(name), "rules": own_rules.get(name)}
             self._join(founder)
 
-    def read(self, event: Fields) -> Turn:
-        turn = self.model.turn = Turn(event.get("type") or "item")
-        if turn.kind in self._handlers:
-            self._handlers[turn.kind](event)
-        return turn
+    def read(self, event: Fields) -> Effects:
+        effects = self.model.effects = Effects(event.get("type") or "item")
+        if effects.kind in self._handlers:
+            self._handlers[effects.kind](event)
+        return effects
 
     def _arrive(self, event: Fields) -> None:
         model, rules = self.model, _rules(event)
         item = Item(str(event["item"]), next(self._numbers), size=self.scale.one)
-        model.turn.item = model.items[item.name] = item
+        model.effects.item = model.items[item.name] = item
         if not self._additive and event.get("tags") is not None:
             item.tags = tuple(sorted(set(map(str, event["tags"]))))
-        elif not self._passing:
-            item.plain = self.scale.one
+        elif not self._sized:
+            item.default_value = self.scale.one
         self._set_rules(item, rules)
         self._set_values(item, event)
         model.enter(item)
         seeds = self._present(rules.get("held_by") or ())
-        model.turn.seeded = bool(rules.get("held_by"))
-        model.turn.sent_to = tuple(dict.fromkeys(item.pins + seeds))
+        model.effects.seeded = bool(rules.get("held_by"))
+        model.effects.sent_to = tuple(dict.fromkeys(item.pins + seeds))
 
     def _remove(self, event: Fields) -> None:
         model = self.model
-        item = model.turn.item = model.items.pop(str(event["item"]))
+        item = model.effects.item = model.items.pop(str(event["item"]))
         for holder in item.holders:
             model.release(item, holder)
         model.withdraw(item)
@@ -83,7 +85,7 @@ class Reader:
             return
         agent, rules = self.model.agents[str(event["agent"])], _rules(event)
         self._set_terms(agent, rules)
-        self.model.alter(agent, outlook="skills" in rules)
+        self.model.alter(agent, revalued="skills" in rules)
         if "skills" in rules:
             for item in [item for item in agent.items if not item.limits.allow(agent)]:
                 self.model.release(item, agent)
@@ -101,7 +103,7 @@ class Reader:
             model.transfer(item, None, holder)
             if not item.limits.allow(holder):
                 model.release(item, holder)
-        model.turn.item, model.turn.sent_to = item, item.pins
+        model.effects.item, model.effects.sent_to = item, item.pins
 
     def _join(self, event: Fields) -> None:
         model, weight = self.model, _WEIGHTS.units(_given(event, "weight", 1))
@@ -111,7 +113,7 @@ class Reader:
         for name, value in _given(event, "values", {}).items():
             if item := model.items.get(name):
                 item.values[agent], agent.named_in[item] = self.scale.units(value), None
-        model.alter(agent, outlook=True)
+        model.alter(agent, revalued=True)
 
     def _leave(self, event: Fields) -> None:
         model = self.model
@@ -121,12 +123,12 @@ class Reader:
         for item in agent.named_in:
             del item.values[agent]
         del model.agents[agent.name]
-        model.alter(agent, outlook=True)
+        model.alter(agent, revalued=True)
 
     def _reweigh(self, event: Fields) -> None:
         for agent in self._present(event["weights"]):
             agent.weight = _WEIGHTS.units(event["weights"][agent.name])
-            self.model.alter(agent, outlook=False)
+            self.model.alter(agent, revalued=False)
 
     def _set_terms(self, agent: Agent, rules: Fields) -> None:
         agent.capacity = rules.get("capacity", agent.capacity)
@@ -154,7 +156,7 @@ class Reader:
         value, values, wanted_by = event.get("value"), event.get("values"), event.get("wanted_by")
         units = None if value is None else self.scale.units(value)
         item.size = item.size if units is None else abs(units)  # a chore is work too
-        if self._passing:
+        if self._sized:
             if wanted_by is not None:
                 only = _names(wanted_by) & _names(_given(_rules(event), "only", wanted_by))
                 item.limits = item.limits._replace(only=only)
@@ -162,7 +164,7 @@ class Reader:
             values = dict.fromkeys(map(str, wanted_by), 1 if value is None else value)
         elif units is not None:
             self._forget_values(item)
-            item.plain = units
+            item.default_value = units
         if values is not None:
             if not event.get("merge"):
                 self._forget_values(item)
@@ -174,7 +176,7 @@ class Reader:
     def _forget_values(item: Item) -> None:
         for agent in item.values:
             del agent.named_in[item]
-        item.values, item.plain = {}, 0
+        item.values, item.default_value = {}, 0
 
     def _present(self, names: Iterable[object]) -> tuple[Agent, ...]:
         agents = self.model.agents

@@ -12,8 +12,7 @@ from fractions import Fraction
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
-from streamfair.analysis.model.parties import Agent, Item
-from streamfair.analysis.model.state import Model
+from streamfair.analysis.model.holdings import Agent, Item, Model
 
 _SMALL_BUNDLE_MAX = 8
 
@@ -24,7 +23,7 @@ class Envy(NamedTuple):
     amount: Fraction
 
 
-class _Pile:
+class _Amounts:
     """Amounts above 0, in rising order."""
 
     __slots__ = ("_amounts", "_total")
@@ -41,7 +40,7 @@ class _Pile:
             del self._amounts[bisect_left(self._amounts, amount)]
 
     def sums(self, limit: int | None) -> tuple[int, int]:
-        """Of the largest `limit` amounts: as they are, and once the very largest is dropped."""
+        """The sum of the largest `limit` amounts, and that sum if the very largest were gone."""
         amounts = self._amounts
         if limit is None or limit >= len(amounts):
             return self._total, self._total - (amounts[-1] if amounts else 0)
@@ -54,11 +53,11 @@ class _View:
     __slots__ = ("burdens", "chores", "goods")
 
     def __init__(self) -> None:
-        self.goods = _Pile()
+        self.goods = _Amounts()
         """In the viewer's values: the goods that it may hold."""
         self.chores = 0
         """In the viewer's values: all the chores."""
-        self.burdens = _Pile()
+        self.burdens = _Amounts()
         """In the holder's values: its chores that the viewer may hold."""
 
     def count(self, item: Item, holder: Agent, viewer: Agent, sign: int) -> None:
@@ -75,8 +74,8 @@ class _View:
 _NOTHING = _View()
 
 
-class Envies:
-    """Watches a model that has no items yet."""
+class EnvyTracker:
+    """Knows the largest envy in a model. It must be made before the model has any item."""
 
     def __init__(self, model: Model) -> None:
         model.watchers.append(self)
@@ -85,21 +84,22 @@ class Envies:
         """What each agent's own goods are worth to it."""
         self._burdened: Counter[Agent] = Counter()
         """The agents that hold chores, and how many."""
-        self._plain_copies = 0
+        self._copies_valued_by_all = 0
         self._views: dict[Agent, defaultdict[Agent, _View]] = {}
-        """Of the bundles that have been large: holder, then viewer."""
+        """How others see each bundle that has ever been large, by holder and then by viewer."""
         self._poorer: set[Agent] = set()
         self._richer: set[Agent] = set()
         self._touched: set[Agent] = set()
+        """Since `largest` was last called: who may envy more, be envied more, or has changed."""
         self._amounts: dict[tuple[Agent, Agent], Fraction] = {}
         """The envy that there is, with `_pairs` to find it by agent and `_heap` by amount."""
         self._pairs: defaultdict[Agent, set[tuple[Agent, Agent]]] = defaultdict(set)
         self._heap: list[tuple[Fraction, int, int, Envy]] = []
 
-    def held(self, item: Item, holder: Agent, sign: int) -> None:
+    def on_copy(self, item: Item, holder: Agent, sign: int) -> None:
         value = item.value(holder)
         self._touched.add(holder)
-        self._plain_copies += sign * bool(item.plain)
+        self._copies_valued_by_all += sign * bool(item.default_value)
         if value > 0:
             self._goods[holder] += sign * value
         elif value < 0:
@@ -108,7 +108,8 @@ class Envies:
                 del self._burdened[holder]
         if sign < 0 or value < 0:
             self._poorer.add(holder)
-        self._richer.add(holder)  # even by a loss: of a chore as others see it, or of being full
+        # A loss can make it more envied too: others saw a chore in it, or it is no longer full.
+        self._richer.add(holder)
         if holder in self._views:
             self._show(item, holder, sign)
         elif len(holder.items) > _SMALL_BUNDLE_MAX:
@@ -116,7 +117,7 @@ class Envies:
             for kept in holder.items:
                 self._show(kept, holder, 1)
 
-    def altered(self, agent: Agent, outlook: bool) -> None:
+    def on_agent(self, agent: Agent, revalued: bool) -> None:
         for agents in (self._touched, self._poorer, self._richer):
             agents.add(agent)
         if self._agents.get(agent.name) is not agent:
@@ -124,7 +125,7 @@ class Envies:
             self._views.pop(agent, None)
             for views in self._views.values():
                 views.pop(agent, None)
-        elif outlook:
+        elif revalued:
             for holder, views in self._views.items():
                 views[agent] = _view_of(holder, agent)
 
@@ -181,19 +182,19 @@ class Envies:
 
     def _might_be_envied_by(self, agent: Agent) -> Iterable[Agent]:
         named = agent.named_in
-        if agent in self._burdened or self._plain_copies or len(named) > len(self._agents):
+        if agent in self._burdened or self._copies_valued_by_all or len(named) > len(self._agents):
             return self._agents.values()
         return _beyond_the_best(
             (holder, item.values[agent]) for item in named for holder in item.holders
         )
 
     def _opinions(self, item: Item) -> Iterable[tuple[Agent, int]]:
-        if item.plain:
+        if item.default_value:
             return ((agent, item.value(agent)) for agent in self._agents.values())
         return item.values.items()
 
     def _show(self, item: Item, holder: Agent, sign: int) -> None:
-        views, concerns_all = self._views[holder], item.plain or item.value(holder) < 0
+        views, concerns_all = self._views[holder], item.default_value or item.value(holder) < 0
         for viewer in self._agents.values() if concerns_all else item.values:
             views[viewer].count(item, holder, viewer, sign)
 

@@ -6,11 +6,10 @@ from fractions import Fraction
 from itertools import count
 from typing import NamedTuple
 
-from streamfair.analysis.model.parties import Agent, Item
-from streamfair.analysis.model.state import Model
+from streamfair.analysis.model.holdings import Agent, Item, Model
 
 _BITS = 192
-"""Of a balance, below one unit of value. A part of a size is rounded down to that."""
+"""The bits that a balance keeps below one unit of value. Each share is rounded down to the last."""
 _EQUAL_WITHIN = 1 << _BITS - 64
 
 
@@ -29,8 +28,12 @@ class _HandOut(NamedTuple):
     sharers: _Sharers
 
 
-class Accounts:
-    """Watches a model for its agents. Whoever hands out a copy must tell it so."""
+class Dues:
+    """Each agent's balance: what it is due, less what it has received.
+
+    The model reports joins and leaves. The caller reports each hand-out, by `make_due` and then
+    `receive`.
+    """
 
     def __init__(self, model: Model) -> None:
         model.watchers.append(self)
@@ -38,12 +41,12 @@ class Accounts:
         self._clock = count()
         self._accounts = {agent: _Account(next(self._clock)) for agent in model.agents.values()}
         self._hand_outs: dict[tuple[Item, Agent], _HandOut] = {}
-        """Of the copies that are held now."""
+        """How each copy that is held now was handed out, so that a `cancel` can undo it."""
         self._sharers: _Sharers = ()
         self.largest = 0
         """The largest size handed out so far."""
         self._largest_counted = self._largest_past = 0
-        """The same without cancelled hand-outs, and also without those that may yet be."""
+        """The largest size among hand-outs that were not cancelled, and among those that ended."""
         self._furthest = 0, 1
 
     @property
@@ -52,10 +55,10 @@ class Accounts:
         distance, largest = self._furthest
         return Fraction(distance, largest << _BITS)
 
-    def held(self, item: Item, holder: Agent, sign: int) -> None:
+    def on_copy(self, item: Item, holder: Agent, sign: int) -> None:
         pass
 
-    def altered(self, agent: Agent, outlook: bool) -> None:
+    def on_agent(self, agent: Agent, revalued: bool) -> None:
         if self._model.agents.get(agent.name) is not agent:
             del self._accounts[agent]
         elif agent not in self._accounts:
@@ -71,7 +74,7 @@ class Accounts:
         return next((a for a, acct in self._accounts.items() if abs(acct.behind) > units), None)
 
     def make_due(self, item: Item, able: Sequence[Agent]) -> None:
-        """The first half of a hand-out."""
+        """Share the item's size among the able agents by weight, as what each is due."""
         sharers = tuple((self._accounts[agent], agent.weight) for agent in able)
         if sharers != self._sharers:  # most hand-outs can then share one tuple
             self._sharers = sharers
@@ -80,7 +83,7 @@ class Accounts:
         _share(item.size, sharers, 1)
 
     def next_up(self, item: Item, able: Sequence[Agent], slack: Fraction) -> Agent:
-        """Who should take the copy, between the two halves."""
+        """Who should take the copy. Call after `make_due` and before `receive`."""
         accounts = self._accounts
         most = max(accounts[agent].behind for agent in able)
         margin = slack.numerator * self._largest_counted << _BITS
@@ -93,7 +96,7 @@ class Accounts:
         return min(level, key=lambda agent: accounts[agent].waiting_since)
 
     def receive(self, item: Item, taker: Agent) -> None:
-        """The second half."""
+        """Count the item's whole size as received by the taker."""
         account = self._accounts[taker]
         account.behind -= item.size << _BITS
         account.waiting_since = next(self._clock)

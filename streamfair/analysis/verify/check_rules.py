@@ -1,12 +1,15 @@
-"""The hard rules, which hold whatever the allocator: a change is carried out under them."""
+"""The hard rules, which hold whatever the allocator, and the base of each allocator's own check."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
-from streamfair.analysis.model import Agent, Item, Model
-from streamfair.analysis.verify.log import Fault, shown
-from streamfair.events.changes import Transfer
+from streamfair.analysis.model import Agent, EventReader, Item, Model
+from streamfair.analysis.verify.change_log import Fault, shown
+from streamfair.engine.terms import Terms
+from streamfair.events.changes import Change, Transfer
+from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
 
 
@@ -27,41 +30,94 @@ class Handover(NamedTuple):
         return self.giver is not None and not self.forced
 
 
-def carry_out(model: Model, handovers: list[Handover], before: Callable[[Handover], None]) -> None:
-    """Apply what `handovers_of` has read.
+class Check:
+    """Follows one pool, and holds each change to the hard rules.
 
-    Entries are net, so all copies are given up first, and then taken in their order. `before` is
-    called as each is about to be taken.
+    A subclass adds what one allocator promises, by overriding the three steps at the end. Events
+    must have been accepted by the engine, and parsed exactly. After a `Fault` the model is half
+    changed, so the check is of no further use.
     """
-    for item, giver, *_ in handovers:
-        if giver and giver in item.holders:
-            model.transfer(item, giver, None)
-    for handover in sorted(handovers, key=lambda handover: not handover.sent):
-        if handover.taker:
-            _check_taker(handover, handover.taker)
-            before(handover)
-            model.transfer(handover.item, None, handover.taker)
-    _check_subject(model)
+
+    sized = False
+    """Whether the allocator reads an item's `value` as its size, and `wanted_by` as `only`."""
+
+    def __init__(self, opening: Event, terms: Terms) -> None:
+        self.reader = EventReader(opening, self.sized, terms.additive)
+        self.model, self.scale = self.reader.model, self.reader.scale
+        self.moves = self.unfair = 0
+
+    @property
+    def furthest_from_due(self) -> Fraction | None:
+        """For the summary, if the allocator promises anything about dues."""
+        return None
+
+    def follow(self, event: Event, change: Change) -> None:
+        """Entries are net, so all copies are given up first, and then taken in their order."""
+        model = self.model
+        self.reader.read(event)
+        _check_published_rules(model, change)
+        handovers = _read_entries(model, change["changes"])
+        self.before_change(handovers)
+        for item, giver, *_ in handovers:
+            if giver and giver in item.holders:
+                model.transfer(item, giver, None)
+        for handover in sorted(handovers, key=lambda handover: not handover.sent):
+            if handover.taker:
+                _check_taker(handover, handover.taker)
+                self.before_taking(handover, handover.taker)
+                model.transfer(handover.item, None, handover.taker)
+        _check_subject(model)
+        _check_queue_is_served(model)
+        _check_waiting(model, change.get("waiting", []))
+        self.after_change(event, change, handovers)
+        self.moves += sum(1 for handover in handovers if handover.giver and handover.taker)
+        self.unfair += "unfair" in change
+
+    def before_change(self, handovers: Sequence[Handover]) -> None:
+        """The model has read the event, and has lost only the copies that the event forces out."""
+
+    def before_taking(self, handover: Handover, taker: Agent) -> None:
+        """The hard rules allow this taker, which is about to get its copy."""
+
+    def after_change(self, event: Event, change: Change, handovers: Sequence[Handover]) -> None:
+        """The whole change has been carried out, and has kept the hard rules."""
+
+
+def _check_published_rules(model: Model, change: Change) -> None:
+    """A change repeats the rules that a subscriber needs to order the queue and see who is away."""
+    effects = model.effects
+    usual: dict[str, object] = {"copies": 1, "priority": 0, "paused": False}
+    due = dict(usual)
+    if effects.item and effects.kind in ("item", "reopen", "update"):
+        due.update(copies=effects.item.copies, priority=effects.item.priority)
+    elif effects.kind in ("join", "update"):
+        due.update(paused=effects.altered[0].paused)
+    for field, value in due.items():
+        if (said := change.get(field, usual[field])) != value:
+            raise Fault(f"{field!r} is {shown(said)}, but its event makes it {shown(value)}")
+
+
+def _check_queue_is_served(model: Model) -> None:
     if waiting := model.first_servable():
         lack = "lacks a copy" if waiting.holders else "is left without an owner"
         agent = quoted(next(model.able(waiting)).name)
         raise _fault(waiting, f"{lack}, though {agent} is able to take it")
 
 
-def handovers_of(model: Model, entries: list[Transfer]) -> list[Handover]:
-    """The entries of a change, for a model that has read its event."""
-    turn, handovers = model.turn, []
-    released, parties = dict(turn.released), set[tuple[Item, str]]()
+def _read_entries(model: Model, entries: list[Transfer]) -> list[Handover]:
+    """Look up the items and agents of each entry, and check that every `from` is true."""
+    effects, handovers = model.effects, []
+    released, named = dict(effects.released), set[tuple[Item, str]]()
     for entry in entries:
-        item = _item(model, entry, parties)
+        item = _item(model, entry, named)
         giver, taker = released.pop((item, entry["from"] or ""), None), _taker(model, item, entry)
         forced = giver is not None
         if entry["from"] is not None and not forced:
             giver = model.agents.get(entry["from"])
             if giver is None or giver not in item.holders:
-                raise _untrue(model, item, entry["from"])
+                raise _wrong_giver(model, item, entry["from"])
         handovers.append(
-            Handover(item, giver, taker, forced, item is turn.item and taker in turn.sent_to)
+            Handover(item, giver, taker, forced, item is effects.item and taker in effects.sent_to)
         )
     for item, holder in released:
         if model.items.get(item.name) is not item:
@@ -71,17 +127,17 @@ def handovers_of(model: Model, entries: list[Transfer]) -> list[Handover]:
     return _with_surplus(model, handovers)
 
 
-def _item(model: Model, entry: Transfer, parties: set[tuple[Item, str]]) -> Item:
-    name, subject = str(entry["item"]), model.turn.item
+def _item(model: Model, entry: Transfer, named: set[tuple[Item, str]]) -> Item:
+    name, subject = str(entry["item"]), model.effects.item
     item = subject if subject and subject.name == name else model.items.get(name)
     if item is None:
         raise Fault(f"the pool has no item {quoted(name)}")
     if entry["from"] == entry["to"]:
         raise _fault(item, f"has 'from' equal to 'to', {shown(entry['to'])}")
     for party in filter(None, (entry["from"], entry["to"])):
-        if (item, party) in parties:
+        if (item, party) in named:
             raise _fault(item, f"is in the change twice with {quoted(party)}")
-        parties.add((item, party))
+        named.add((item, party))
     return item
 
 
@@ -97,11 +153,11 @@ def _taker(model: Model, item: Item, entry: Transfer) -> Agent | None:
 
 def _with_surplus(model: Model, handovers: list[Handover]) -> list[Handover]:
     """Mark the losses that fewer copies or new pins make unavoidable, and check all the others."""
-    subject, surplus = model.turn.item, 0
+    subject, surplus = model.effects.item, 0
     if subject:
-        surplus = len({*subject.holders, *model.turn.sent_to}) - subject.copies
+        surplus = len({*subject.holders, *model.effects.sent_to}) - subject.copies
     lost = Counter[Item]()
-    for at, handover in sorted(enumerate(handovers), key=lambda pair: _excuse(pair[1])):
+    for at, handover in sorted(enumerate(handovers), key=lambda pair: _need_of_surplus(pair[1])):
         item, giver, taker, forced, sent = handover
         lost[item] -= taker is not None and not sent
         if giver is None or forced:
@@ -119,7 +175,7 @@ def _with_surplus(model: Model, handovers: list[Handover]) -> list[Handover]:
     return handovers
 
 
-def _excuse(handover: Handover) -> tuple[bool, bool]:
+def _need_of_surplus(handover: Handover) -> tuple[bool, bool]:
     """Sorts first the losses that most need the surplus to explain them."""
     item, giver, taker, _, sent = handover
     return giver is None or item.movable_from(giver), taker is not None and not sent
@@ -146,8 +202,9 @@ def _check_taker(handover: Handover, taker: Agent) -> None:
 
 
 def _check_subject(model: Model) -> None:
-    if item := model.turn.item:
-        for agent in model.turn.sent_to:
+    """The item that the event is about is where the event sent it, and has no copy too many."""
+    if item := model.effects.item:
+        for agent in model.effects.sent_to:
             if agent not in item.holders:
                 rule = "pinned" if agent in item.pins else "held_by"
                 raise _fault(item, f"is not with {quoted(agent.name)}, as its {rule!r} demands")
@@ -155,8 +212,8 @@ def _check_subject(model: Model) -> None:
             raise _fault(item, f"has {len(item.holders)} holders, but 'copies' is {item.copies}")
 
 
-def check_waiting(model: Model, said: list[str]) -> None:
-    began = [item for item, waited in model.turn.waited.items() if item.waits and not waited]
+def _check_waiting(model: Model, said: list[str]) -> None:
+    began = [item for item, waited in model.effects.waited.items() if item.waits and not waited]
     due = [item.name for item in sorted(began, key=lambda item: item.place)]
     if said == due:
         return
@@ -167,8 +224,8 @@ def check_waiting(model: Model, said: list[str]) -> None:
     raise Fault("'waiting' does not list its items once each, in the order of service")
 
 
-def _untrue(model: Model, item: Item, giver: str) -> Fault:
-    released = [holder for other, holder in model.turn.released if other is item]
+def _wrong_giver(model: Model, item: Item, giver: str) -> Fault:
+    released = [holder for other, holder in model.effects.released if other is item]
     owners = ", ".join(map(quoted, [holder.name for holder in item.holders] + released))
     return _fault(item, f"is taken from {quoted(giver)}, but its owner is {owners or 'null'}")
 

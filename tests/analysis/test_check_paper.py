@@ -1,4 +1,4 @@
-"""The incremental judges against the plain definitions, on random walks among fair allocations."""
+"""The incremental guarantees against the definitions, on random walks among fair allocations."""
 
 from copy import deepcopy
 from random import Random
@@ -7,8 +7,8 @@ import pytest
 
 from streamfair import fairness
 from streamfair.allocators.valuations import Capped, Coverage, TopK
-from streamfair.analysis.verify import judges
-from streamfair.analysis.verify.judges import Step
+from streamfair.analysis.verify import check_paper
+from streamfair.analysis.verify.check_paper import Step
 
 AGENTS = 3
 
@@ -33,28 +33,28 @@ def proposal(random, items, number):
     return steps, after
 
 
-def walk(judge):
+def walk(guarantee):
     """Yield each verdict with the values, tags and owners that it is about. Fair ones are kept."""
     random, items, fair = Random(1), {}, 0
     for number in range(1500):
         steps, after = proposal(random, items, number)
-        trial = deepcopy(judge)
+        trial = deepcopy(guarantee)
         for step in steps:
-            trial.hear(step)
-        verdict = trial.verdict()
+            trial.record(step)
+        verdict = trial.violation()
         yield verdict, *([entry[field] for entry in after.values()] for field in range(3))
         if verdict is None:
-            judge, items, fair = trial, after, fair + 1
+            guarantee, items, fair = trial, after, fair + 1
     assert 100 < fair < 1400
 
 
 def test_propa_finds_the_same_first_shortfall():
-    for verdict, values, _, owners in walk(judges.Propa(AGENTS)):
+    for verdict, values, _, owners in walk(check_paper.Propa(AGENTS)):
         assert verdict == next(fairness.propa_violations(values, owners, AGENTS), None)
 
 
 def test_blocks_agree_with_contiguity():
-    for verdict, _, _, owners in walk(judges.Blocks()):
+    for verdict, _, _, owners in walk(check_paper.Blocks()):
         assert (verdict is None) == fairness.is_contiguous(owners)
 
 
@@ -68,7 +68,7 @@ def test_blocks_agree_with_contiguity():
     ids=["capped", "top-k", "coverage"],
 )
 def test_ef1_under_a_valuation_agrees(valuation, worth):
-    for verdict, values, tags, owners in walk(judges.Ef1Under(valuation, AGENTS, None)):
+    for verdict, values, tags, owners in walk(check_paper.Ef1Under(valuation, AGENTS, None)):
         bundles = [[] for _ in range(AGENTS)]
         for row, own_tags, owner in zip(values, tags, owners, strict=True):
             bundles[owner].append((row[0], own_tags))
@@ -77,6 +77,6 @@ def test_ef1_under_a_valuation_agrees(valuation, worth):
 
 def test_one_viewer_under_a_valuation_finds_its_own_envy():
     never_capped = Capped({"cap": 1000}, int)
-    for verdict, values, _, owners in walk(judges.Ef1Under(never_capped, AGENTS, viewer=1)):
+    for verdict, values, _, owners in walk(check_paper.Ef1Under(never_capped, AGENTS, viewer=1)):
         envies = fairness.ef1_violations(values, owners, AGENTS)
         assert verdict == next((envy for envy in envies if envy.agent == 1), None)

@@ -2,14 +2,20 @@
 
 import orjson
 
-from streamfair.analysis.verify.log import Fault, Located, Log, Violation, shown
-from streamfair.analysis.verify.referee import Referee
+from streamfair.analysis.verify.change_log import ChangeLog, Fault, Located, Violation, shown
+from streamfair.analysis.verify.check_paper import BlocksAndEf1Check, PaperCheck
+from streamfair.analysis.verify.check_rota import RotaCheck
+from streamfair.analysis.verify.check_rules import Check
+from streamfair.analysis.verify.check_steady import SteadyCheck
 from streamfair.engine import Pool
 from streamfair.engine.terms import Terms
 from streamfair.engine.typed import Typed
 from streamfair.events.changes import Change
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
+
+CHECKS: dict[str, type[Check]] = {"steady": SteadyCheck, "rota": RotaCheck}
+"""By allocator. Any other is checked for the guarantee that its traits declare."""
 
 _HEAD = ("v", "cause", "item", "agent", "agents", "allocator", "weight", "weights")
 _ABOUT_AN_ITEM = ("item", "reopen", "remove", "cancel")
@@ -28,14 +34,14 @@ class Unrecorded(Exception):
 class PoolAudit:
     """The engine's pool only follows the log, so that it can tell repeats and rejections."""
 
-    def __init__(self, name: str, terms: Terms, log: Log, event: Event) -> None:
+    def __init__(self, name: str, terms: Terms, log: ChangeLog, event: Event) -> None:
         """Check the pool's first change, which `event` brought about."""
         self.pool = Pool(name, terms)
         self._log = log
         opening = self.pool.opening()
         self._check_empty(self._change_for({**event, "type": "open"}, seq=0))
         self._check_head(log.take(name), opening)
-        self.referee = Referee(event, terms)
+        self.check = _check_for(terms)(event, terms)
 
     def apply(self, event: Event, typed: Typed) -> bool:
         """Whether the event took a `seq`. Raises `Rejected`, `Unrecorded` or `Violation`."""
@@ -51,7 +57,7 @@ class PoolAudit:
         """Called for an accepted event, so the engine never sees a change that is at fault."""
         located = self._change_for(event, self.pool.seq + 1)
         try:
-            self.referee.check(event, located[1])
+            self.check.follow(event, located[1])
         except Fault as fault:
             raise Violation.of(located, str(fault)) from None
         return located[1]
@@ -87,6 +93,14 @@ class PoolAudit:
                     f"{field!r} is {shown(found.get(field))}, "
                     f"but its event makes it {shown(due.get(field))}",
                 )
+
+
+def _check_for(terms: Terms) -> type[Check]:
+    if terms.allocator in CHECKS:
+        return CHECKS[terms.allocator]
+    if terms.additive and terms.traits.guarantee == "EF1":
+        return BlocksAndEf1Check if terms.traits.contiguous else SteadyCheck
+    return PaperCheck
 
 
 def _subject(event: Event) -> str | None:

@@ -1,0 +1,267 @@
+"""Who is in a pool, who holds what, and what waits.
+
+Agents and items are compared by identity, because an id may be used again after a leave or a
+removal.
+"""
+
+from bisect import bisect_left, insort
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from heapq import heappop, heappush, heapreplace
+from typing import NamedTuple, Protocol
+
+Place = tuple[int, int]
+"""Of two items that wait, the one with the lower place is served first."""
+
+
+@dataclass(eq=False, slots=True)
+class Agent:
+    name: str
+    number: int
+    """Rises in the order of joining."""
+    weight: int
+    capacity: int | None = None
+    skills: frozenset[str] = frozenset()
+    paused: bool = False
+    items: dict["Item", None] = field(default_factory=dict)
+    named_in: dict["Item", None] = field(default_factory=dict)
+    """The items whose `values` name this agent."""
+
+    @property
+    def full(self) -> bool:
+        return self.capacity is not None and len(self.items) >= self.capacity
+
+    @property
+    def over_capacity(self) -> bool:
+        return self.capacity is not None and len(self.items) > self.capacity
+
+
+class Limits(NamedTuple):
+    """Who may hold an item."""
+
+    only: frozenset[str] | None = None
+    barred: frozenset[str] = frozenset()
+    needs: frozenset[str] = frozenset()
+
+    def allow(self, agent: Agent) -> bool:
+        only, barred, needs = self
+        listed = only is None or agent.name in only
+        return listed and agent.name not in barred and needs <= agent.skills
+
+
+@dataclass(eq=False, slots=True)
+class Item:
+    name: str
+    number: int
+    """Rises in the order of arrival."""
+    values: dict[Agent, int] = field(default_factory=dict)
+    default_value: int = 0
+    """Its value to the agents that `values` does not name."""
+    size: int = 0
+    tags: tuple[str, ...] = ()
+    limits: Limits = field(default_factory=Limits)
+    copies: int = 1
+    priority: int = 0
+    stays: bool = False
+    """Whether it is pinned to whoever holds it."""
+    pins: tuple[Agent, ...] = ()
+    holders: tuple[Agent, ...] = ()
+
+    @property
+    def place(self) -> Place:
+        return -self.priority, self.number
+
+    @property
+    def waits(self) -> bool:
+        return len(self.holders) < self.copies
+
+    def value(self, agent: Agent) -> int:
+        return self.values.get(agent, self.default_value)
+
+    def open_to(self, agent: Agent) -> bool:
+        """Whether the agent could take a copy, if it had room."""
+        return not agent.paused and agent not in self.holders and self.limits.allow(agent)
+
+    def movable_from(self, holder: Agent) -> bool:
+        return not (self.stays or holder.paused or holder in self.pins)
+
+
+_Kind = tuple[Limits, tuple[Agent, ...]]
+"""All that decides who is able to take a copy of an item."""
+
+
+class Queue:
+    """The items that wait, filed by kind: the same agents are able to take all items of a kind.
+
+    A long queue is nearly always a few kinds, such as all that need one skill. So asking what an
+    agent could take costs one look at each kind, not one at each item. An item's rules and holders
+    must not change while it is in the queue.
+    """
+
+    def __init__(self) -> None:
+        self._by_kind: dict[_Kind, list[Item]] = {}
+        self._to_try: list[tuple[Place, int, _Kind]] = []
+        """A heap of the kinds that some agent may have become able to serve."""
+        self._pushes = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._by_kind)
+
+    def heads(self) -> Iterator[Item]:
+        """The first item of each kind."""
+        return (items[0] for items in self._by_kind.values())
+
+    def add(self, item: Item) -> None:
+        insort(self._by_kind.setdefault(_kind(item), []), item, key=_place)
+        self._try_later(item)
+
+    def remove(self, item: Item) -> None:
+        items = self._by_kind[_kind(item)]
+        del items[bisect_left(items, item.place, key=_place)]
+        if not items:
+            del self._by_kind[_kind(item)]
+
+    def offer(self, agent: Agent) -> None:
+        """Note that the agent has come by room, or by a skill."""
+        for item in self.heads():
+            if item.open_to(agent):
+                self._try_later(item)
+
+    def first(self, servable: Callable[[Item], bool]) -> Item | None:
+        """The first item that can be served. One that could not is tried again after an `offer`."""
+        to_try = self._to_try
+        while to_try:
+            place, number, kind = to_try[0]
+            items = self._by_kind.get(kind)
+            if items and items[0].place != place:
+                heapreplace(to_try, (items[0].place, number, kind))
+            elif items and servable(items[0]):
+                return items[0]
+            else:
+                heappop(to_try)
+        return None
+
+    def _try_later(self, item: Item) -> None:
+        self._pushes += 1
+        heappush(self._to_try, (item.place, self._pushes, _kind(item)))
+
+
+def _kind(item: Item) -> _Kind:
+    return item.limits, item.holders
+
+
+def _place(item: Item) -> Place:
+    return item.place
+
+
+class Watcher(Protocol):
+    """Keeps figures about a model up to date as it changes."""
+
+    def on_copy(self, item: Item, holder: Agent, sign: int) -> None:
+        """The agent has gained the item (1) or lost it (-1).
+
+        A copy is always lost with the values and rules that it was gained with.
+        """
+
+    def on_agent(self, agent: Agent, revalued: bool) -> None:
+        """The agent has joined or left, or its weight or rules have changed.
+
+        `revalued` says that its values, or the items that it may hold, can have changed too.
+        """
+
+
+@dataclass
+class Effects:
+    """What the latest event has done so far."""
+
+    kind: str
+    item: Item | None = None
+    """The item that it is about."""
+    released: dict[tuple[Item, str], Agent] = field(default_factory=dict)
+    """The copies that it took from their holders, whatever the allocator would like."""
+    sent_to: tuple[Agent, ...] = ()
+    """The agents that `item` must go to, because `pinned` or `held_by` names them."""
+    seeded: bool = False
+    """Whether the item came with `held_by`."""
+    waited: dict[Item, bool] = field(default_factory=dict)
+    """Every item that was touched, and whether it lacked a copy before."""
+    loaded: dict[Agent, None] = field(default_factory=dict)
+    """The agents that gained or lost a copy."""
+    altered: list[Agent] = field(default_factory=list)
+    """The agents that joined or left, or whose weight or rules changed."""
+
+
+class Model:
+    """One pool. It carries out whatever it is told, and checks no rule."""
+
+    def __init__(self) -> None:
+        self.agents: dict[str, Agent] = {}
+        self.items: dict[str, Item] = {}
+        self.queue = Queue()
+        self.free: dict[Agent, None] = {}
+        """The agents that have room and are not paused."""
+        self.effects = Effects("open")
+        self.watchers: list[Watcher] = []
+
+    def able(self, item: Item) -> Iterator[Agent]:
+        only, free = item.limits.only, self.free
+        agents: Iterable[Agent] = free
+        if only is not None and len(only) < len(free):
+            agents = [agent for name in sorted(only) if (agent := self.agents.get(name)) in free]
+        return filter(item.open_to, agents)
+
+    def first_servable(self) -> Item | None:
+        """The first item in the queue that some agent is able to take."""
+        return self.queue.first(lambda item: any(self.able(item)))
+
+    def transfer(self, item: Item, giver: Agent | None, taker: Agent | None) -> None:
+        """Move one copy of an item that is in the pool. No rule is checked."""
+        self.withdraw(item)
+        if giver:
+            item.holders = tuple(holder for holder in item.holders if holder is not giver)
+            del giver.items[item]
+            self._load(item, giver, -1)
+        if taker:
+            item.holders += (taker,)
+            taker.items[item] = None
+            self._load(item, taker, 1)
+        self.enter(item)
+
+    def release(self, item: Item, holder: Agent) -> None:
+        """The holder cannot keep the item, so its pin lapses too."""
+        item.pins = tuple(agent for agent in item.pins if agent is not holder)
+        self.effects.released[item, holder.name] = holder
+        self.transfer(item, holder, None)
+
+    def withdraw(self, item: Item) -> None:
+        """Take the item out of the queue, before its rules change or it goes."""
+        self.effects.waited.setdefault(item, item.waits)
+        if item.waits:
+            self.queue.remove(item)
+
+    def enter(self, item: Item) -> None:
+        """Put a new or withdrawn item in the queue, if it lacks a copy."""
+        self.effects.waited.setdefault(item, False)
+        if item.waits:
+            self.queue.add(item)
+
+    def alter(self, agent: Agent, revalued: bool) -> None:
+        """Call after the agent has joined or left, or its weight or rules have changed."""
+        self.effects.altered.append(agent)
+        self.free.pop(agent, None)
+        self._check_room(agent)
+        for watcher in self.watchers:
+            watcher.on_agent(agent, revalued)
+
+    def _load(self, item: Item, agent: Agent, sign: int) -> None:
+        self.effects.loaded[agent] = None
+        self._check_room(agent)
+        for watcher in self.watchers:
+            watcher.on_copy(item, agent, sign)
+
+    def _check_room(self, agent: Agent) -> None:
+        if agent.paused or agent.full or self.agents.get(agent.name) is not agent:
+            self.free.pop(agent, None)
+        elif agent not in self.free:
+            self.free[agent] = None
+            self.queue.offer(agent)
