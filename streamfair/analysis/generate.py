@@ -38,8 +38,10 @@ Event = dict[str, Any]
 _RANDOM = FAMILIES | SPECIAL_FAMILIES
 KINDS = [*_RANDOM, *LOWER_BOUNDS]
 """The kinds that are rows of values."""
-SIMULATIONS = ["desk", "conference"]
+SIMULATIONS = ["desk", "conference", "cluster"]
 """The kinds that use rules."""
+_USUAL_ALLOCATORS = {"desk": "rota", "cluster": "level"}
+_USUAL_AGENTS = {"conference": 500, "cluster": 12}
 _BARE_MAX = 2**53
 """Larger values are written as strings, because many JSON readers would round them."""
 _WEIGHT_MAX = 4
@@ -58,12 +60,24 @@ class Churn:
 
 @dataclass(frozen=True)
 class Shape:
-    """The rules of a desk or a conference. None is the usual."""
+    """The rules of a desk, a conference or a cluster. None stands for the default."""
 
     capacity: int | None = None
     copies: int | None = None
     scores: int | None = None
     """How many reviewers each paper has a score for."""
+    minimum: int | None = None
+    zones: int | None = None
+
+
+_TAKEN_BY = {
+    "capacity": SIMULATIONS,
+    "copies": ["conference", "cluster"],
+    "scores": ["conference"],
+    "minimum": ["conference"],
+    "zones": ["cluster"],
+}
+"""The kinds that take each field of a `Shape`."""
 
 
 def rows(kind: str, items: int, agents: int, seed: int = 0) -> Iterator[list[int]]:
@@ -76,9 +90,9 @@ def rows(kind: str, items: int, agents: int, seed: int = 0) -> Iterator[list[int
 
 
 def usual_agents(kind: str, allocator: str | None) -> int:
-    """Ten, but for a conference, or a kind or an allocator that takes one number only."""
-    if kind == "conference":
-        return 500
+    """Ten, but for a conference, a cluster, or a kind or allocator that takes one number only."""
+    if kind in _USUAL_AGENTS:
+        return _USUAL_AGENTS[kind]
     of_kind = LOWER_BOUNDS[kind].agents if kind in LOWER_BOUNDS else None
     return of_kind or (allocator and ALLOCATORS.load(allocator).traits.agents) or 10
 
@@ -100,8 +114,10 @@ def events(
     churn, shape = churn or Churn(), shape or Shape()
     _check_options(kind, churn, shape)
     opening: Event = {"type": "open", "agents": names}
-    if allocator or kind == "desk":
-        opening["allocator"] = allocator or "rota"
+    if allocator := allocator or ("match" if shape.minimum else _USUAL_ALLOCATORS.get(kind)):
+        opening["allocator"] = allocator
+    if shape.minimum and allocator != "match":
+        raise BadInput("only match takes a --minimum; drop that or --allocator")
     if weights:
         _check_weights(weights, len(names))
         opening["weights"] = dict(zip(names, weights, strict=True))
@@ -114,6 +130,8 @@ def events(
         copies = shape.copies or simulations.COPIES
         capacity = shape.capacity or simulations.usual_capacity(items, len(names), copies)
         opening["rules"] = {"capacity": capacity}
+        if shape.minimum:
+            opening["rules"] = {"capacity": max(capacity, shape.minimum), "minimum": shape.minimum}
         papers = simulations.Conference(names, seed, shape.scores or simulations.SCORES, copies)
         return _stream(opening, map(papers.paper, range(1, items + 1)), pool)
     if churn.leaves >= len(names) + churn.joins:
@@ -126,6 +144,12 @@ def events(
             "capacity": shape.capacity or simulations.DESK_CAPACITY,
             "agents": tickets.rules(),
         }
+    elif kind == "cluster":
+        zones, copies = shape.zones or simulations.ZONES, shape.copies or simulations.COPIES
+        source = nodes = simulations.Cluster(names, seed, zones, copies)
+        opening["rules"] = {"agents": nodes.rules()}
+        if shape.capacity:
+            opening["rules"]["capacity"] = shape.capacity
     else:
         source = _Valued(_family(kind), names, items, churn, Random(seed).random, churn_draw)
     return _stream(opening, _with_churn(source, names, items, churn, churn_draw), pool)
@@ -240,10 +264,13 @@ def _check_options(kind: str, churn: Churn, shape: Shape) -> None:
         raise BadInput(f"{kind} is a fixed run of arrivals: nothing in it leaves or joins")
     if kind == "desk" and churn.live:
         raise BadInput("a desk closes its own tickets; drop --live")
-    if kind != "conference" and (shape.copies or shape.scores):
-        raise BadInput("--copies and --scores are for a conference")
-    if kind not in SIMULATIONS and shape.capacity:
-        raise BadInput("--capacity is for a desk or a conference")
+    if kind == "cluster" and churn.live:
+        raise BadInput("a cluster keeps its shards; drop --live")
+    for option, kinds in _TAKEN_BY.items():
+        if getattr(shape, option) and kind not in kinds:
+            raise BadInput(f"--{option} is for a {' or a '.join(kinds)}")
+    if shape.minimum and shape.capacity and shape.minimum > shape.capacity:
+        raise BadInput("--minimum is above --capacity; lower it")
 
 
 def _check_lower_bound(kind: str, items: int, agents: int) -> None:

@@ -1,9 +1,10 @@
-"""Simulated jobs that use rules: a help desk and a conference.
+"""Simulated jobs that use rules: a help desk, a conference and a cluster.
 
 Each stream is made as a producer would make it, without seeing who gets what.
 """
 
 from bisect import bisect
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
@@ -16,6 +17,7 @@ from streamfair.events.parsing import Event
 DESK_CAPACITY = 5
 COPIES = 3
 SCORES = 100
+ZONES = 3
 
 _SKILLS = {"billing": 0.5, "spanish": 0.3, "legal": 0.15}
 """The part of the agents that has each. A third of that part of the tickets needs it."""
@@ -30,6 +32,10 @@ _REVIEWERS_A_FIELD = 150
 _CONFLICTS_MAX = 5
 _MAIN, _SIDE, _NEITHER = 1.0, 0.6, 0.25
 """How much a field means to a paper or a reviewer: each has a main one and a side one."""
+_SHARDS_MAX = 50
+_SHARD_SPREAD = 0.3
+"""How far a shard's size strays from the usual size in its topic."""
+_TOPIC_RATIO_MAX = 100
 
 
 @dataclass(frozen=True)
@@ -195,3 +201,48 @@ class Conference:
             if reviewer not in seen:
                 seen.add(reviewer)
                 yield reviewer
+
+
+class Cluster:
+    """Topics of 1 to 50 shards, on nodes that are dealt round the zones.
+
+    Sizes are in megabytes. Between topics they are heavy-tailed: about one topic in x has shards x
+    times as large as the smallest, up to 100 times.
+    """
+
+    def __init__(self, nodes: Sequence[str], seed: int, zones: int, copies: int) -> None:
+        self._draw, self._copies = Random(f"cluster {seed}").random, copies
+        self._members = Counter({f"z{at + 1}": 0 for at in range(zones)})
+        self._zones: dict[str, str] = {}
+        for node in nodes:
+            self._settle(node)
+        self._shards = self._every_shard()
+
+    def rules(self) -> Event:
+        """The nodes' rules at the start."""
+        return {node: {"zone": zone} for node, zone in self._zones.items()}
+
+    def arrive(self, number: int) -> Iterator[Event]:
+        yield next(self._shards)
+
+    def join(self, agent: str) -> Event:
+        return {"type": "join", "agent": agent, "rules": {"zone": self._settle(agent)}}
+
+    def leave(self, agent: str) -> Event:
+        self._members[self._zones.pop(agent)] -= 1
+        return {"type": "leave", "agent": agent}
+
+    def _settle(self, node: str) -> str:
+        """Put a new node in the zone that has the fewest."""
+        zone = self._zones[node] = min(self._members, key=self._members.__getitem__)
+        self._members[zone] += 1
+        return zone
+
+    def _every_shard(self) -> Iterator[Event]:
+        draw = self._draw
+        for topic in (f"topic{number}" for number in count(1)):
+            usual = 100 / (1 - draw() * (1 - 1 / _TOPIC_RATIO_MAX))
+            for shard in range(between(draw, 1, _SHARDS_MAX)):
+                size = round(usual * (1 + (2 * draw() - 1) * _SHARD_SPREAD))
+                rules = {"copies": self._copies, "group": topic}
+                yield {"type": "item", "item": f"{topic}-{shard}", "value": size, "rules": rules}

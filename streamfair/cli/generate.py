@@ -18,7 +18,7 @@ def generate(
     ],
     items: Annotated[int, option("items", "How many items arrive.", min=0)] = 1000,
     agents: Annotated[
-        str | None, option("agents", "A count or a,b,c (default: 10; for a conference 500).")
+        str | None, option("agents", "A count or a,b,c (default: 10; conference 500, cluster 12).")
     ] = None,
     seed: Annotated[int, option("seed", "The same seed gives the same stream.", min=0)] = 0,
     live: Annotated[
@@ -29,12 +29,18 @@ def generate(
     weights: Annotated[str | None, option("weights", "The first agents' weights: 1,2,1.5")] = None,
     reweighs: Annotated[int, option("reweighs", "How often all get new weights.", min=0)] = 0,
     capacity: Annotated[
-        int | None, option("capacity", "Of a desk or a conference: the most an agent holds.", min=1)
+        int | None, option("capacity", "The most items that an agent holds.", min=1)
     ] = None,
     copies: Annotated[
-        int | None, option("copies", "Reviewers a paper (default: 3).", min=1)
+        int | None, option("copies", "Reviewers a paper, or replicas a shard (default: 3).", min=1)
     ] = None,
     scores: Annotated[int | None, option("scores", "Scores a paper (default: 100).", min=1)] = None,
+    minimum: Annotated[
+        int | None, option("minimum", "The fewest papers a reviewer; implies match.", min=0)
+    ] = None,
+    zones: Annotated[
+        int | None, option("zones", "A cluster's zones (default: 3).", min=1, max=1000)
+    ] = None,
     allocator: AllocatorName = None,
     pool: Annotated[str | None, option("pool", "The pool's name.")] = None,
 ) -> None:
@@ -48,7 +54,7 @@ def generate(
         agent_names(agents) or streams.usual_agents(kind, allocator),
         seed,
         churn=streams.Churn(live, joins, leaves, reweighs),
-        shape=streams.Shape(capacity, copies, scores),
+        shape=streams.Shape(capacity, copies, scores, minimum, zones),
         weights=[weight.strip() for weight in weights.split(",")] if weights else (),
         allocator=allocator,
         pool=pool,

@@ -1,10 +1,18 @@
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from hashlib import sha256
 
 import pytest
 
-from streamfair.analysis.generate import FAMILIES, KINDS, SPECIAL_FAMILIES, Churn, events, rows
+from streamfair.analysis.generate import (
+    FAMILIES,
+    KINDS,
+    SPECIAL_FAMILIES,
+    Churn,
+    Shape,
+    events,
+    rows,
+)
 from streamfair.engine import Engine
 from streamfair.errors import BadInput
 
@@ -75,6 +83,11 @@ def test_churn_happens_as_often_as_asked_and_keeps_so_many_items(items):
         ("uniform", {"weights": [1]}, "3 agents need 3 weights"),
         ("uniform", {"weights": [1, 1, "x"]}, "'x' is not a number"),
         ("uniform", {"churn": Churn(leaves=3)}, "at most 2 agents can leave"),
+        ("desk", {"shape": Shape(zones=2)}, "--zones is for a cluster"),
+        ("cluster", {"shape": Shape(scores=2)}, "--scores is for a conference"),
+        ("cluster", {"churn": Churn(live=5)}, "drop --live"),
+        ("conference", {"shape": Shape(minimum=2), "allocator": "steady"}, "only match takes"),
+        ("conference", {"shape": Shape(capacity=1, minimum=2)}, "above --capacity"),
         ("lower-bound-binary", {}, "exactly 2 agents"),
         ("lower-bound-identical", {"churn": Churn(live=5)}, "fixed run of arrivals"),
         ("lower-bound-ef1", {}, "outgrow 200 digits; with 3 agents ask for at most 1890 items"),
@@ -83,3 +96,31 @@ def test_churn_happens_as_often_as_asked_and_keeps_so_many_items(items):
 def test_an_impossible_stream_is_refused_before_its_first_event(kind, options, message):
     with pytest.raises(BadInput, match=message):
         events(kind, 5000, 3, **options)
+
+
+def test_a_cluster_has_topics_of_like_shards_on_even_zones():
+    opening, *rest = events("cluster", 1500, 12, churn=Churn(joins=2))
+    zones = [rules["zone"] for rules in opening["rules"]["agents"].values()]
+    assert (opening["allocator"], Counter(zones)) == ("level", {"z1": 4, "z2": 4, "z3": 4})
+    assert [event["rules"]["zone"] for event in rest if event["type"] == "join"] == ["z1", "z2"]
+    topics = defaultdict(list)
+    for shard in (event for event in rest if event["type"] == "item"):
+        assert shard["rules"]["copies"] == 3
+        topics[shard["rules"]["group"]].append(shard["value"])
+    assert 50 < len(topics) < 70
+    assert all(len(sizes) <= 50 and max(sizes) < 1.9 * min(sizes) for sizes in topics.values())
+    assert max(map(min, topics.values())) > 10 * min(map(max, topics.values()))
+
+
+def test_a_conference_with_a_minimum_is_for_match_and_has_the_same_papers():
+    opening, *papers = events("conference", 20, 30, shape=Shape(minimum=4))
+    assert (opening["allocator"], opening["rules"]) == ("match", {"capacity": 4, "minimum": 4})
+    assert papers == list(events("conference", 20, 30))[1:]
+
+
+def test_a_seed_gives_the_same_simulations_everywhere():
+    churn = Churn(joins=1, leaves=1, reweighs=1)
+    streams = [events("desk", 60, 4, 7, churn=churn), events("conference", 9, 20, 7)]
+    streams.append(events("cluster", 60, 4, 7, churn=churn))
+    digests = [sha256(json.dumps(list(stream)).encode()).hexdigest()[:8] for stream in streams]
+    assert digests == ["b4ce7ed9", "03580988", "9628aac1"]
