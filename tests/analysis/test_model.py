@@ -1,6 +1,7 @@
 """The model's incremental answers against plain ones, while copies are moved about at random."""
 
 import json
+from collections import defaultdict
 from decimal import Decimal
 from random import Random
 
@@ -12,7 +13,8 @@ from tests.analysis.wild import wild
 
 def walk(seed, watch):
     """Yield the model and its watcher after each event, and after some arbitrary transfers."""
-    opening, *events = json.loads(json.dumps(wild(seed, "steady", 90)), parse_float=Decimal)
+    stream = wild(seed, "steady", 90, zones=seed % 2)
+    opening, *events = json.loads(json.dumps(stream), parse_float=Decimal)
     reader, random = EventReader(opening, sized=False), Random(seed)
     model, watcher = reader.model, watch(reader.model)
     for event in events:
@@ -47,33 +49,57 @@ def test_the_queue_misses_no_item_that_could_be_served():
         for model, _ in walk(seed, Chains):
             for item in model.items.values():
                 waited += item.waits
-                able = [a for a in model.agents.values() if item.open_to(a) and not a.full]
+                able = [
+                    a for a in model.agents.values() if model.fits(item, None, a) and not a.full
+                ]
                 assert not (item.waits and able)
     assert waited > 1000
 
 
-def room_can_be_made(model, item, seen):
+def more_copies_fit(model):
+    """Search the whole residual network of the flow. What is over a limit can only give."""
+    edges = defaultdict(list)
+
+    def edge(start, end, flow, limit):
+        if flow < limit:
+            edges[start].append(end)
+        if flow:
+            edges[end].append(start)
+
+    for item in model.items.values():
+        edge("source", item, 0, item.copies - len(item.holders))
+        for agent in model.agents.values():
+            zone, group = (item, agent.zone or agent), (agent, item.group)
+            in_zone = sum((holder.zone or holder) == zone[1] for holder in item.holders)
+            crowded = in_zone > model.zone_limit(item)
+            edge(item, zone, in_zone, model.zone_limit(item))
+            if item.open_to(agent) and not (crowded or agent.over_capacity):
+                edges[zone] += [group] * (agent.room_in(item.group) >= 0)
+            if agent in item.holders and item.movable_from(agent):
+                edges[group].append(zone)
     for agent in model.agents.values():
-        if item.open_to(agent) and agent not in seen and not agent.over_capacity:
-            seen.add(agent)
-            movable = [own for own in agent.items if own.movable_from(agent)]
-            if not agent.full or any(room_can_be_made(model, own, seen) for own in movable):
-                return True
-    return False
+        edge(agent, "sink", 0, not agent.full)
+        for group in {item.group for item in model.items.values()}:
+            edge((agent, group), agent, 1, 1 + agent.room_in(group))
+    seen, front = set(), {"source"}
+    while front:
+        seen |= front
+        front = {end for start in front for end in edges[start]} - seen
+    return "sink" in seen
 
 
 def test_a_chain_is_found_exactly_when_there_is_one():
     found = 0
     for seed in range(150):
         for model, chains in walk(seed, Chains):
-            waiting = [item for item in model.items.values() if item.waits]
             chain = chains.find()
-            assert bool(chain) == any(room_can_be_made(model, item, set()) for item in waiting)
+            assert bool(chain) == (bool(model.queue) and more_copies_fit(model))
             giver = None
             for item, taker in chain or ():
                 assert item.open_to(taker)
                 model.transfer(item, giver, taker)
                 giver = taker
             assert not any(taker.over_capacity for _, taker in chain or ())
+            assert not any(model.exceeds_limit(item, taker) for item, taker in chain or ())
             found += bool(chain)
     assert found > 30

@@ -3,23 +3,28 @@
 from random import Random
 
 SKILLS = ("es", "fr")
+ZONES = ("east", "west", 3)
+GROUPS = ("chat", "mail", 7)
 FEATURES = ("limits", "capacity", "copies", "pins", "pauses", "weights", "churn", "seeds", "plain")
 
 
-def wild(seed, allocator, length=60):
-    """Each seed uses its own choice of the features. A few events are repeats or rejections."""
-    return list(_Wild(seed, allocator).events(length))
+def wild(seed, allocator, length=60, zones=False):
+    """Each seed uses its own choice of the features. A few events are repeats or rejections.
+
+    `zones` adds zones and groups, and the rules that only this allocator takes.
+    """
+    return list((_Zoned if zones else _Wild)(seed, allocator).events(length))
 
 
 class _Wild:
     def __init__(self, seed, allocator):
         self.random = random = Random(f"{allocator} {seed}")
-        self.allocator = allocator
+        self.allocator, self.sizes_only = allocator, allocator == "level"
         density = random.choice([0.25, 0.5, 0.9])
         self.features = {feature for feature in FEATURES if random.random() < density}
-        steady = allocator == "steady"
+        signed = allocator in ("steady", "match")
         self.low, self.high = random.choice(
-            [(0, 9), (0, 2), (-9, 0), (-5, 5)][: 4 if steady else 2]
+            [(0, 9), (0, 2), (-9, 0), (-5, 5)][: 4 if signed else 2]
         )
         self.names = [f"a{at}" for at in range(random.randint(2, 6))]
         self.agents, self.items, self.removed = list(self.names), [], []
@@ -30,7 +35,7 @@ class _Wild:
         makers = {self.arrival: 10, self.removal: 1, self.item_update: 3, self.agent_update: 3}
         makers[self.turnover] = 2 * ("churn" in self.features)
         makers[self.reweighing] = "weights" in self.features
-        makers[self.improvement] = self.allocator == "steady"
+        makers[self.improvement] = self.allocator != "rota"
         for number in range(length):
             makers[self.removal] = 12 if len(self.items) > self.live else 1
             make = self.random.choices(list(makers), list(makers.values()))[0]
@@ -47,10 +52,10 @@ class _Wild:
         rules = {"agents": {agent: self.agent_rules() for agent in self.agents}}
         if self.uses("capacity", 0.7):
             rules["capacity"] = random.randint(1, 4)
-        if self.low < 0:
+        if self.low < 0 and self.allocator == "steady":
             rules["chores"] = True
-        if random.random() < 0.25:
-            rules["moves_max" if self.allocator == "steady" else "slack"] = random.randint(0, 3)
+        if random.random() < 0.25 and self.allocator != "match":
+            rules["slack" if self.allocator == "rota" else "moves_max"] = random.randint(0, 3)
         event = {"type": "open", "agents": list(self.agents), "allocator": self.allocator}
         if "weights" in self.features:
             event["weights"] = {agent: random.choice([1, 2, 3, 1.5]) for agent in self.agents}
@@ -85,7 +90,7 @@ class _Wild:
 
     def worth(self):
         random, sized = self.random, {"value": self.random.randint(self.low, self.high)}
-        if self.uses("plain", 0.6):
+        if self.uses("plain", 0.6) or self.sizes_only:
             return sized | (
                 {"wanted_by": self.some(self.names, 3, 1)} if random.random() < 0.2 else {}
             )
@@ -119,7 +124,7 @@ class _Wild:
             event["rules"] = rules
         if not rules or self.random.random() < 0.3:
             merged = {"values": self.values(self.names), "merge": True}
-            event |= self.random.choice([self.worth(), merged])
+            event |= self.random.choice([self.worth(), self.worth() if self.sizes_only else merged])
         return event
 
     def agent_update(self, number):
@@ -134,7 +139,9 @@ class _Wild:
             return {"type": "leave", "agent": agent}
         self.agents.append(agent)
         self.names = sorted({*self.names, agent})
-        event = {"type": "join", "agent": agent, "values": self.values(self.items)}
+        event = {"type": "join", "agent": agent}
+        if not self.sizes_only:
+            event["values"] = self.values(self.items)
         return event | {"weight": 1 + self.uses("weights"), "rules": self.agent_rules()}
 
     def reweighing(self, number):
@@ -144,3 +151,45 @@ class _Wild:
     def improvement(self, number):
         event = {"type": "improve", "moves": self.random.choice([1, 2, 5, 100])}
         return event | ({"envy_only": True} if self.random.random() < 0.3 else {})
+
+
+class _Zoned(_Wild):
+    def __init__(self, seed, allocator):
+        super().__init__(seed, allocator)
+        self.features |= set(self.random.sample(["zones", "groups", "copies", "prefer"], 3))
+
+    def group_limit(self):
+        by_group = {str(group): self.random.randint(0, 2) for group in self.some(GROUPS, 3, 1)}
+        return self.random.choice([1, 1, 2, by_group, None])
+
+    def opening(self):
+        event = super().opening()
+        if self.uses("zones"):
+            event["rules"]["per_zone"] = self.random.randint(1, 2)
+        if self.uses("groups", 0.7):
+            event["rules"]["per_group"] = self.group_limit()
+        if self.allocator == "match":
+            event["rules"]["aim"] = self.random.choice(["total", "weakest"])
+            event["rules"]["minimum"] = self.random.choice([0, 0, 1])
+        if self.allocator == "level":
+            event["rules"]["tolerance"] = self.random.choice([None, 0, 0.3])
+        return event
+
+    def agent_rules(self):
+        rules = super().agent_rules()
+        if self.uses("zones", 0.8):
+            rules["zone"] = self.random.choice([*ZONES, *ZONES[:2], None])
+        if self.uses("groups", 0.2):
+            rules["per_group"] = self.group_limit()
+        if self.allocator == "match" and self.random.random() < 0.2:
+            rules["minimum"] = self.random.choice([None, 0, 1, 3])
+        return rules
+
+    def item_rules(self):
+        rules = super().item_rules()
+        if self.uses("groups", 0.7):
+            rules["group"] = self.random.choice([*GROUPS, *GROUPS[:1], None])
+        if self.allocator == "rota" and self.uses("prefer", 0.4):
+            first, *rest = self.some(self.names, 3, 1)
+            rules["prefer"] = self.random.choice([[first, rest] if rest else [first], None])
+        return rules

@@ -95,6 +95,11 @@ class Dues:
         level = (agent for agent in keen if accounts[agent].behind >= most - _EQUAL_WITHIN)
         return min(level, key=lambda agent: accounts[agent].waiting_since)
 
+    def tied(self, item: Item, agent: Agent, other: Agent) -> bool:
+        """Whether only the time that they have waited tells the two apart."""
+        gap = self._accounts[agent].behind - self._accounts[other].behind
+        return abs(gap) <= _EQUAL_WITHIN and item.value(agent) == item.value(other)
+
     def receive(self, item: Item, taker: Agent) -> None:
         """Count the item's whole size as received by the taker."""
         account = self._accounts[taker]

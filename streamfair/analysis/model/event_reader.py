@@ -17,6 +17,7 @@ Fields = dict[str, Any]
 _WEIGHTS = Scale(9)
 _PRECISION = 9
 _SLACK = 2
+_TOLERANCE = "0.05"
 
 
 class EventReader:
@@ -26,12 +27,15 @@ class EventReader:
     """
 
     def __init__(self, opening: Fields, sized: bool, additive: bool = True) -> None:
-        self.model = Model()
-        self.scale = Scale(_given(opening, "precision", _PRECISION))
         rules = _rules(opening)
+        self.model = Model(rules.get("per_zone"))
+        self.scale = Scale(_given(opening, "precision", _PRECISION))
         self.moves_max: int | None = rules.get("moves_max")
-        self.slack = Fraction(_WEIGHTS.units(_given(rules, "slack", _SLACK)), _WEIGHTS.one)
-        self._capacity: int | None = rules.get("capacity")
+        self.slack = _fraction(_given(rules, "slack", _SLACK))
+        self.tolerance = _fraction(_given(rules, "tolerance", _TOLERANCE))
+        self.aim: str = _given(rules, "aim", "weakest")
+        self._newcomer = {key: rules.get(key) for key in ("capacity", "per_group", "minimum")}
+        """The rules of an agent that brings none of its own."""
         self._sized, self._additive = sized, additive
         self._numbers = count()
         self._handlers: dict[str, Callable[[Fields], None]] = {
@@ -63,7 +67,7 @@ class EventReader:
             item.tags = tuple(sorted(set(map(str, event["tags"]))))
         elif not self._sized:
             item.default_value = self.scale.one
-        self._set_rules(item, rules)
+        self._set_item_rules(item, rules)
         self._set_values(item, event)
         model.enter(item)
         seeds = self._present(rules.get("held_by") or ())
@@ -84,7 +88,7 @@ class EventReader:
             self._update_item(self.model.items[str(event["item"])], event)
             return
         agent, rules = self.model.agents[str(event["agent"])], _rules(event)
-        self._set_terms(agent, rules)
+        self._set_agent_rules(agent, rules)
         self.model.alter(agent, revalued="skills" in rules)
         if "skills" in rules:
             for item in [item for item in agent.items if not item.limits.allow(agent)]:
@@ -96,7 +100,7 @@ class EventReader:
         for holder in holders:
             model.transfer(item, holder, None)
         model.withdraw(item)
-        self._set_rules(item, _rules(event))
+        self._set_item_rules(item, _rules(event))
         self._set_values(item, event)
         model.enter(item)
         for holder in holders:
@@ -107,9 +111,9 @@ class EventReader:
 
     def _join(self, event: Fields) -> None:
         model, weight = self.model, _WEIGHTS.units(_given(event, "weight", 1))
-        agent = Agent(str(event["agent"]), next(self._numbers), weight, self._capacity)
+        agent = Agent(str(event["agent"]), next(self._numbers), weight)
         model.agents[agent.name] = agent
-        self._set_terms(agent, _rules(event))
+        self._set_agent_rules(agent, self._newcomer | _rules(event))
         for name, value in _given(event, "values", {}).items():
             if item := model.items.get(name):
                 item.values[agent], agent.named_in[item] = self.scale.units(value), None
@@ -130,13 +134,16 @@ class EventReader:
             agent.weight = _WEIGHTS.units(event["weights"][agent.name])
             self.model.alter(agent, revalued=False)
 
-    def _set_terms(self, agent: Agent, rules: Fields) -> None:
+    def _set_agent_rules(self, agent: Agent, rules: Fields) -> None:
         agent.capacity = rules.get("capacity", agent.capacity)
         agent.paused = bool(rules.get("paused", agent.paused))
+        agent.per_group = rules.get("per_group", agent.per_group)
+        agent.minimum = rules.get("minimum", agent.minimum) or 0
+        agent.zone = _name(rules.get("zone", agent.zone))
         if "skills" in rules:
             agent.skills = _names(rules["skills"])
 
-    def _set_rules(self, item: Item, rules: Fields) -> None:
+    def _set_item_rules(self, item: Item, rules: Fields) -> None:
         if "only" in rules:
             only = None if rules["only"] is None else _names(rules["only"])
             item.limits = item.limits._replace(only=only)
@@ -146,6 +153,10 @@ class EventReader:
             item.limits = item.limits._replace(needs=_names(rules["needs"]))
         item.copies = rules.get("copies", item.copies) or 1
         item.priority = rules.get("priority", item.priority) or 0
+        item.group = _name(rules.get("group", item.group))
+        if "prefer" in rules:
+            tiers = (tier if isinstance(tier, list) else [tier] for tier in rules["prefer"] or ())
+            item.prefer = tuple(map(_names, tiers))
         if "pinned" in rules:
             pinned = rules["pinned"]
             item.stays = pinned is True
@@ -190,6 +201,14 @@ def _given(fields: Fields, name: str, default: Any) -> Any:
 def _rules(event: Fields) -> Fields:
     rules = event.get("rules")
     return rules if isinstance(rules, dict) else {}
+
+
+def _fraction(number: object) -> Fraction:
+    return Fraction(_WEIGHTS.units(number), _WEIGHTS.one)
+
+
+def _name(name: object) -> str | None:
+    return None if name is None else str(name)
 
 
 def _names(names: Iterable[object] | None) -> frozenset[str]:

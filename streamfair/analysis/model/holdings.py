@@ -5,9 +5,11 @@ removal.
 """
 
 from bisect import bisect_left, insort
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from heapq import heappop, heappush, heapreplace
+from math import inf
 from typing import NamedTuple, Protocol
 
 Place = tuple[int, int]
@@ -23,7 +25,13 @@ class Agent:
     capacity: int | None = None
     skills: frozenset[str] = frozenset()
     paused: bool = False
+    zone: str | None = None
+    """None for an agent that is a zone of its own."""
+    per_group: int | Mapping[str, int | None] | None = None
+    minimum: int = 0
     items: dict["Item", None] = field(default_factory=dict)
+    groups: Counter[str] = field(default_factory=Counter)
+    """How many of its items are of each group."""
     named_in: dict["Item", None] = field(default_factory=dict)
     """The items whose `values` name this agent."""
 
@@ -34,6 +42,16 @@ class Agent:
     @property
     def over_capacity(self) -> bool:
         return self.capacity is not None and len(self.items) > self.capacity
+
+    def group_limit(self, group: str | None) -> int | None:
+        if group is None or self.per_group is None:
+            return None
+        return self.per_group if isinstance(self.per_group, int) else self.per_group.get(group)
+
+    def room_in(self, group: str | None) -> float:
+        """How many more items of the group it may take: below 0 if it is over the limit."""
+        limit = self.group_limit(group)
+        return inf if group is None or limit is None else limit - self.groups[group]
 
 
 class Limits(NamedTuple):
@@ -62,6 +80,9 @@ class Item:
     limits: Limits = field(default_factory=Limits)
     copies: int = 1
     priority: int = 0
+    group: str | None = None
+    prefer: tuple[frozenset[str], ...] = ()
+    """Tiers of agents, by name."""
     stays: bool = False
     """Whether it is pinned to whoever holds it."""
     pins: tuple[Agent, ...] = ()
@@ -79,14 +100,14 @@ class Item:
         return self.values.get(agent, self.default_value)
 
     def open_to(self, agent: Agent) -> bool:
-        """Whether the agent could take a copy, if it had room."""
+        """Whether the agent could take a copy, leaving aside capacity, zones and groups."""
         return not agent.paused and agent not in self.holders and self.limits.allow(agent)
 
     def movable_from(self, holder: Agent) -> bool:
         return not (self.stays or holder.paused or holder in self.pins)
 
 
-_Kind = tuple[Limits, tuple[Agent, ...]]
+_Kind = tuple[Limits, tuple[Agent, ...], str | None, int]
 """All that decides who is able to take a copy of an item."""
 
 
@@ -127,6 +148,12 @@ class Queue:
             if item.open_to(agent):
                 self._try_later(item)
 
+    def retry_partly_placed(self) -> None:
+        """Note that the zones have changed, which matters only to items that have a holder."""
+        for item in self.heads():
+            if item.holders:
+                self._try_later(item)
+
     def first(self, servable: Callable[[Item], bool]) -> Item | None:
         """The first item that can be served. One that could not is tried again after an `offer`."""
         to_try = self._to_try
@@ -147,7 +174,7 @@ class Queue:
 
 
 def _kind(item: Item) -> _Kind:
-    return item.limits, item.holders
+    return item.limits, item.holders, item.group, item.copies
 
 
 def _place(item: Item) -> Place:
@@ -194,7 +221,10 @@ class Effects:
 class Model:
     """One pool. It carries out whatever it is told, and checks no rule."""
 
-    def __init__(self) -> None:
+    def __init__(self, per_zone: int | None = None) -> None:
+        self._per_zone = per_zone
+        self._zone_count: int | None = None
+        """Counted when it is first needed after the agents have changed."""
         self.agents: dict[str, Agent] = {}
         self.items: dict[str, Item] = {}
         self.queue = Queue()
@@ -208,7 +238,42 @@ class Model:
         agents: Iterable[Agent] = free
         if only is not None and len(only) < len(free):
             agents = [agent for name in sorted(only) if (agent := self.agents.get(name)) in free]
-        return filter(item.open_to, agents)
+        full_zones = self.full_zones(item)
+        return (
+            agent
+            for agent in agents
+            if item.open_to(agent)
+            and agent.zone not in full_zones
+            and agent.room_in(item.group) > 0
+        )
+
+    def zone_limit(self, item: Item) -> int:
+        """The most copies of the item that one zone may be given."""
+        if self._per_zone is not None:
+            return self._per_zone
+        if self._zone_count is None:
+            self._zone_count = len({agent.zone or agent for agent in self.agents.values()})
+        return -(-item.copies // self._zone_count)
+
+    def full_zones(self, item: Item, giver: Agent | None = None) -> frozenset[str]:
+        """The zones that may get no further copy of the item, even if `giver` gives up its own."""
+        zones = [holder.zone for holder in item.holders if holder.zone and holder is not giver]
+        if not zones:
+            return frozenset()
+        limit = self.zone_limit(item)
+        return frozenset(zone for zone, copies in Counter(zones).items() if copies >= limit)
+
+    def fits(self, item: Item, giver: Agent | None, taker: Agent) -> bool:
+        """Whether the rules let the taker have the giver's copy, if it has the capacity."""
+        return (
+            item.open_to(taker)
+            and taker.room_in(item.group) > 0
+            and taker.zone not in self.full_zones(item, giver)
+        )
+
+    def exceeds_limit(self, item: Item, holder: Agent) -> bool:
+        """Whether this copy is one too many for the holder's zone, or for the holder's group."""
+        return holder.room_in(item.group) < 0 or holder.zone in self.full_zones(item, holder)
 
     def first_servable(self) -> Item | None:
         """The first item in the queue that some agent is able to take."""
@@ -248,6 +313,8 @@ class Model:
     def alter(self, agent: Agent, revalued: bool) -> None:
         """Call after the agent has joined or left, or its weight or rules have changed."""
         self.effects.altered.append(agent)
+        self._zone_count = None
+        self.queue.retry_partly_placed()
         self.free.pop(agent, None)
         self._check_room(agent)
         for watcher in self.watchers:
@@ -255,6 +322,12 @@ class Model:
 
     def _load(self, item: Item, agent: Agent, sign: int) -> None:
         self.effects.loaded[agent] = None
+        if item.group is not None:
+            agent.groups[item.group] += sign
+            if not agent.groups[item.group]:
+                del agent.groups[item.group]
+            if sign < 0 and agent.room_in(item.group) == 1 and agent in self.free:
+                self.queue.offer(agent)
         self._check_room(agent)
         for watcher in self.watchers:
             watcher.on_copy(item, agent, sign)

@@ -1,14 +1,16 @@
-"""What every allocator that moves items promises: as many copies placed as can be, and no more
-moves than it was allowed.
+"""What all allocators that move items promise: every copy placed that can be, and few moves.
 
-A copy waits needlessly if a chain of moves would make room for it. The search for one spreads from
-the waiting items to the full agents that could take one, from those to the agents that could take
-one of their items, and so on until it meets an agent with room. If it meets none, the agents that
-it reached are kept, so that the next event has only its own changes to add.
+A copy waits needlessly if a chain of moves would make room for it: an augmenting path, in the terms
+of a maximum flow. The search for one spreads from the waiting items to the agents that could take
+one if they gave up another. An agent that is at its capacity can give up any item, and one that is
+at its limit for the group must give up an item of that group. The search ends at an agent with
+room. If it meets none, what it reached is kept, so that the next event adds only its own changes.
 """
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from math import inf
+from typing import NamedTuple
 
 from streamfair.analysis.model import Agent, Item, Model
 from streamfair.analysis.verify.change_log import Fault
@@ -16,18 +18,28 @@ from streamfair.analysis.verify.check_rules import Handover
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
 
-Link = tuple[Item, Agent | None]
-"""A copy and its holder, if it has one."""
+
+class _Stop(NamedTuple):
+    """An agent that the search has reached."""
+
+    agent: Agent
+    group: str | None = None
+    """The group of which it must give up an item first, if there is one."""
+
+
+_Link = tuple[Item, _Stop | None]
+"""A copy that could be handed on, and who would give it up: nobody, if it waits."""
 
 
 class Chains:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._reached: dict[Agent, Link] = {}
-        """Each agent with the copy that it would take."""
+        self._reached: dict[Agent, dict[str | None, _Link]] = {}
+        """The copy that would be taken at each stop, by the stop's agent and group."""
         self._dead_ends: set[Agent] = set()
-        """Those that are over capacity, so that giving up one item makes no room."""
+        """The agents that are over a limit, so that giving up one item makes no room."""
         self._current = False
+        """Whether `_reached` is from a search that failed after the previous event."""
 
     def check(self) -> None:
         if chain := self.find():
@@ -43,55 +55,75 @@ class Chains:
         if self._current and self._still_closed():
             return None
         self._reached, self._dead_ends = {}, set()
-        agent = self._spread((item, None) for item in model.queue.heads())
-        self._current, chain = agent is None, []
-        while agent:
-            item, giver = self._reached[agent]
-            chain.append((item, agent))
-            agent = giver
+        stop = self._spread((item, None) for item in model.queue.heads())
+        self._current, chain = stop is None, []
+        while stop:
+            item, earlier = self._reached[stop.agent][stop.group]
+            chain.append((item, stop.agent))
+            stop = earlier
         return chain[::-1] or None
 
     def _still_closed(self) -> bool:
-        """Links that have gone are kept, which can only raise a false alarm."""
+        """Go on from the last search. Links that have gone are kept, which only costs a new one."""
         effects, reached = self._model.effects, self._reached
-        loaded = reached.keys() & effects.loaded
-        if effects.altered or any(agent in self._dead_ends or not agent.full for agent in loaded):
+        if effects.altered or not self._dead_ends.isdisjoint(effects.loaded):
             return False
-        links: list[Link] = [(item, None) for item in effects.waited if item.waits]
+        for agent in effects.loaded:
+            if any(map(_has_room, (_Stop(agent, group) for group in reached.get(agent, ())))):
+                return False
+        links: list[_Link] = [(item, None) for item in effects.waited if item.waits]
         links += [
-            (item, holder)
+            (item, _Stop(holder, group))
             for item in effects.waited
             for holder in item.holders
-            if holder in reached and item.movable_from(holder)
+            for group in (None, item.group)
+            if group in reached.get(holder, ()) and item.movable_from(holder)
         ]
         return self._spread(links) is None
 
-    def _spread(self, start: Iterable[Link]) -> Agent | None:
-        links, reached, agents = deque(start), self._reached, self._model.agents
+    def _spread(self, start: Iterable[_Link]) -> _Stop | None:
+        """Search breadth first, and return the first stop that has room."""
+        links, reached, model = deque(start), self._reached, self._model
         if not links:
             return None
-        others = [agent for agent in agents.values() if agent not in reached]
+        others = [agent for agent in model.agents.values() if not self._exhausted(agent)]
         tried = set()
         while links:
-            item, _ = link = links.popleft()
-            kind = item.limits, frozenset(h for h in item.holders if h not in reached)
-            if kind in tried:
+            item, earlier = link = links.popleft()
+            full_zones = model.full_zones(item, earlier.agent if earlier else None)
+            holders = frozenset(agent for agent in item.holders if not self._exhausted(agent))
+            if (kind := (item.limits, holders, item.group, full_zones)) in tried:
                 continue
             tried.add(kind)
             only = item.limits.only
-            asked = others if only is None else filter(None, map(agents.get, sorted(only)))
-            takers = [agent for agent in asked if agent not in reached and item.open_to(agent)]
+            asked = others if only is None else filter(None, map(model.agents.get, sorted(only)))
+            takers = [a for a in asked if item.open_to(a) and a.zone not in full_zones]
             for agent in takers:
-                reached[agent] = link
-                if not agent.full:
-                    return agent
-                if agent.over_capacity:
-                    self._dead_ends.add(agent)
-                else:
-                    links.extend((own, agent) for own in agent.items if own.movable_from(agent))
+                stop = _Stop(agent, None if agent.room_in(item.group) > 0 else item.group)
+                if not self._exhausted(agent) and stop.group not in reached.setdefault(agent, {}):
+                    reached[agent][stop.group] = link
+                    if _has_room(stop):
+                        return stop
+                    links.extend(self._links_from(stop))
             if takers and only is None:
-                others = [agent for agent in others if agent not in reached]
+                others = [agent for agent in others if not self._exhausted(agent)]
         return None
+
+    def _exhausted(self, agent: Agent) -> bool:
+        """Whether the search has already tried to hand on every item of this agent."""
+        return None in self._reached.get(agent, ())
+
+    def _links_from(self, stop: _Stop) -> list[_Link]:
+        agent, group = stop
+        if agent.over_capacity or agent.room_in(group) < 0:
+            self._dead_ends.add(agent)
+            return []
+        items = (item for item in agent.items if group in (None, item.group))
+        return [(item, stop) for item in items if item.movable_from(agent)]
+
+
+def _has_room(stop: _Stop) -> bool:
+    return not stop.agent.full if stop.group is None else stop.agent.room_in(stop.group) > 0
 
 
 def check_queue_order(model: Model, handovers: Sequence[Handover]) -> None:
@@ -100,11 +132,24 @@ def check_queue_order(model: Model, handovers: Sequence[Handover]) -> None:
     for item, _, taker, _, sent in handovers:
         if taker and not sent and item not in moved:
             for ahead in model.queue.heads():
-                if ahead.place < item.place and ahead.open_to(taker):
+                if ahead.place < item.place and _could_take_instead(model, taker, ahead, item):
                     raise Fault(
                         f"item {quoted(item.name)} goes to {quoted(taker.name)} "
                         f"while {quoted(ahead.name)}, which is ahead of it, waits"
                     )
+
+
+def _could_take_instead(model: Model, agent: Agent, wanted: Item, held: Item) -> bool:
+    room = agent.room_in(wanted.group) + (wanted.group == held.group)
+    return room > 0 and wanted.open_to(agent) and agent.zone not in model.full_zones(wanted)
+
+
+def moves_apart(model: Model, handovers: Sequence[Handover]) -> bool:
+    """Whether a change, not yet carried out, moves a copy that exceeds `per_zone` or `per_group`.
+
+    Mending that comes before an allocator's other aims, so it excuses a loss in them.
+    """
+    return any(h.giver and h.chosen and model.exceeds_limit(h.item, h.giver) for h in handovers)
 
 
 def check_move_limit(
@@ -122,10 +167,16 @@ def check_move_limit(
 
 
 def _outside_chains(handovers: Sequence[Handover], allowed: int) -> int:
-    """A move may be part of a chain if a copy was placed, and its giver can have been full."""
+    """Count the moves that cannot have made room for a copy.
+
+    Changes are net, so a move gets the benefit of the doubt if a copy was placed and its giver can
+    have been at a limit, before the `allowed` other moves.
+    """
     placed = sum(1 for handover in handovers if handover.taker and not handover.chosen)
-    return sum(
-        not placed or giver.capacity is None or len(giver.items) + allowed + placed < giver.capacity
-        for giver in (handover.giver for handover in handovers if handover.chosen)
-        if giver
-    )
+
+    def was_at_limit(giver: Agent, item: Item) -> bool:
+        spare = inf if giver.capacity is None else giver.capacity - len(giver.items)
+        return min(spare, giver.room_in(item.group)) <= allowed + placed
+
+    chosen = ((item, giver) for item, giver, _, forced, _ in handovers if giver and not forced)
+    return sum(not (placed and was_at_limit(giver, item)) for item, giver in chosen)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from streamfair.analysis.model import Agent, Dues
+from streamfair.analysis.model import Agent, Dues, Item
 from streamfair.analysis.verify.change_log import Fault
 from streamfair.analysis.verify.check_rules import Check, Handover
 from streamfair.engine.terms import Terms
@@ -23,7 +23,7 @@ class RotaCheck(Check):
         self._preferences = False
         """Whether any item that was handed out had `values`, which widens the bound."""
         self._overruled = 0
-        """The sizes of all hand-outs that were pinned or cancelled."""
+        """The sizes of all hand-outs that were pinned, cancelled or narrowed by `prefer`."""
 
     @property
     def furthest_from_due(self) -> Fraction:
@@ -49,11 +49,7 @@ class RotaCheck(Check):
             self._preferences |= bool(item.values)
             if (first := self.model.first_servable()) and first is not item:
                 raise Fault(f"item {quoted(item.name)} is served before {quoted(first.name)}")
-            if (right := self._dues.next_up(item, able, self.reader.slack)) is not taker:
-                raise Fault(
-                    f"item {quoted(item.name)} goes to {quoted(taker.name)}, "
-                    f"but it is the turn of {quoted(right.name)}"
-                )
+            self._check_turn(item, taker, able)
         self._dues.receive(item, taker)
 
     def after_change(self, event: Event, change: Change, handovers: Sequence[Handover]) -> None:
@@ -64,6 +60,19 @@ class RotaCheck(Check):
         self._at_once = max(self._at_once, len(self.model.agents))
         if any(handover.taker for handover in handovers):
             self._check_bound()
+
+    def _check_turn(self, item: Item, taker: Agent, able: list[Agent]) -> None:
+        """An item of several copies may go to any of equals, so that teams vary."""
+        tiers = ([agent for agent in able if agent.name in tier] for tier in item.prefer)
+        preferred = next(filter(None, tiers), able)
+        if len(preferred) < len(able):
+            self._overruled += item.size
+        right = self._dues.next_up(item, preferred, self.reader.slack)
+        goes = f"item {quoted(item.name)} goes to {quoted(taker.name)}"
+        if taker not in preferred:
+            raise Fault(f"{goes}, but its 'prefer' puts {quoted(right.name)} first, who is able")
+        if taker is not right and not (item.copies > 1 and self._dues.tied(item, taker, right)):
+            raise Fault(f"{goes}, but it is the turn of {quoted(right.name)}")
 
     def _check_bound(self) -> None:
         """Nobody is further from its due than the bound that docs/rota.md proves."""

@@ -40,6 +40,8 @@ class Check:
 
     sized = False
     """Whether the allocator reads an item's `value` as its size, and `wanted_by` as `only`."""
+    displaces = False
+    """Whether `improve` may put a placed copy back to wait."""
 
     def __init__(self, opening: Event, terms: Terms) -> None:
         self.reader = EventReader(opening, self.sized, terms.additive)
@@ -57,13 +59,16 @@ class Check:
         self.reader.read(event)
         _check_published_rules(model, change)
         handovers = _read_entries(model, change["changes"])
+        _mark_surplus(model, handovers)
+        if not (self.displaces and model.effects.kind == "improve"):
+            _check_none_put_back(handovers)
         self.before_change(handovers)
         for item, giver, *_ in handovers:
             if giver and giver in item.holders:
                 model.transfer(item, giver, None)
         for handover in sorted(handovers, key=lambda handover: not handover.sent):
             if handover.taker:
-                _check_taker(handover, handover.taker)
+                _check_taker(model, handover, handover.taker)
                 self.before_taking(handover, handover.taker)
                 model.transfer(handover.item, None, handover.taker)
         _check_subject(model)
@@ -124,7 +129,7 @@ def _read_entries(model: Model, entries: list[Transfer]) -> list[Handover]:
             raise _fault(item, f"is removed, yet keeps its owner {quoted(holder)}")
         why = "may no longer hold it" if holder in model.agents else "has left"
         raise _fault(item, f"stays with {quoted(holder)}, who {why}")
-    return _with_surplus(model, handovers)
+    return handovers
 
 
 def _item(model: Model, entry: Transfer, named: set[tuple[Item, str]]) -> Item:
@@ -151,15 +156,13 @@ def _taker(model: Model, item: Item, entry: Transfer) -> Agent | None:
     return model.agents[name]
 
 
-def _with_surplus(model: Model, handovers: list[Handover]) -> list[Handover]:
-    """Mark the losses that fewer copies or new pins make unavoidable, and check all the others."""
+def _mark_surplus(model: Model, handovers: list[Handover]) -> None:
+    """Mark the losses that fewer copies or new pins force, and check that the rest may move."""
     subject, surplus = model.effects.item, 0
     if subject:
         surplus = len({*subject.holders, *model.effects.sent_to}) - subject.copies
-    lost = Counter[Item]()
     for at, handover in sorted(enumerate(handovers), key=lambda pair: _need_of_surplus(pair[1])):
-        item, giver, taker, forced, sent = handover
-        lost[item] -= taker is not None and not sent
+        item, giver, _, forced, _ = handover
         if giver is None or forced:
             continue
         if item is subject and surplus > 0 and giver not in item.pins:
@@ -168,11 +171,14 @@ def _with_surplus(model: Model, handovers: list[Handover]) -> list[Handover]:
         elif not item.movable_from(giver):
             why = "is paused" if giver.paused else "has it pinned"
             raise _fault(item, f"is taken from {quoted(giver.name)}, who {why}")
-        else:
-            lost[item] += 1
+
+
+def _check_none_put_back(handovers: Sequence[Handover]) -> None:
+    lost = Counter[Item]()
+    for handover in handovers:
+        lost[handover.item] += handover.chosen - (handover.taker is not None and not handover.sent)
     for item in +lost:
         raise _fault(item, "is put back to wait")
-    return handovers
 
 
 def _need_of_surplus(handover: Handover) -> tuple[bool, bool]:
@@ -181,7 +187,7 @@ def _need_of_surplus(handover: Handover) -> tuple[bool, bool]:
     return giver is None or item.movable_from(giver), taker is not None and not sent
 
 
-def _check_taker(handover: Handover, taker: Agent) -> None:
+def _check_taker(model: Model, handover: Handover, taker: Agent) -> None:
     item, goes = handover.item, f"goes to {quoted(taker.name)}"
     only, barred, needs = item.limits
     if taker in item.holders:
@@ -195,10 +201,18 @@ def _check_taker(handover: Handover, taker: Agent) -> None:
         raise _fault(item, f"{goes}, who is not in its 'only'")
     if lacking := needs - taker.skills:
         raise _fault(item, f"{goes}, who lacks the skill {quoted(min(lacking))}")
-    if taker.paused and not handover.sent:
+    if handover.sent:
+        return
+    if taker.paused:
         raise _fault(item, f"{goes}, who is paused")
-    if taker.full and not handover.sent:
+    if taker.full:
         raise _fault(item, f"{goes}, who is past its capacity of {taker.capacity} with it")
+    if taker.room_in(item.group) <= 0:
+        limit = f"'per_group' of {taker.group_limit(item.group)} for {quoted(item.group)}"
+        raise _fault(item, f"{goes}, who is past its {limit} with it")
+    if taker.zone in model.full_zones(item):
+        limit = f"'per_zone' of {model.zone_limit(item)}"
+        raise _fault(item, f"{goes}, whose zone {quoted(taker.zone)} is past the {limit} with it")
 
 
 def _check_subject(model: Model) -> None:

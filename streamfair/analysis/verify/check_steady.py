@@ -7,7 +7,12 @@ from math import ceil
 from streamfair.analysis.model import EnvyTracker
 from streamfair.analysis.model.envy_tracker import Envy
 from streamfair.analysis.verify.change_log import Fault, shown
-from streamfair.analysis.verify.check_placement import Chains, check_move_limit, check_queue_order
+from streamfair.analysis.verify.check_placement import (
+    Chains,
+    check_move_limit,
+    check_queue_order,
+    moves_apart,
+)
 from streamfair.analysis.verify.check_rules import Check, Handover
 from streamfair.engine.terms import Terms
 from streamfair.events.changes import Change
@@ -16,13 +21,16 @@ from streamfair.events.rejections import quoted
 from streamfair.events.scale import Scale
 
 _NEVER_UNFAIR = (
-    {"goods", "weights", "limits"},
-    {"goods", "weights", "capacity"},
+    {"goods", "weights", "limits", "zones"},
+    {"goods", "weights", "capacity", "zones"},
     {"goods", "copies"},
-    {"chores", "weights"},
-    {"goods", "chores"},
+    {"chores", "weights", "zones"},
+    {"goods", "chores", "zones"},
 )
-"""A pool that has used no more than one of these sets always has an EF1 allocation."""
+"""A pool that has used no more than one of these sets always has an EF1 allocation.
+
+Zones do no harm where there are no `copies`, since they limit nothing there.
+"""
 
 
 class SteadyCheck(Check):
@@ -31,11 +39,14 @@ class SteadyCheck(Check):
     def __init__(self, opening: Event, terms: Terms) -> None:
         super().__init__(opening, terms)
         self._envies, self._chains = EnvyTracker(self.model), Chains(self.model)
-        self._was_fair = True
+        self._was_fair, self._moves_apart = True, False
         self._used = set() if self.reader.moves_max is None else {"moves_max"}
         """What the pool has ever used, of all that bears on whether it can be fair."""
         self._weight = next(iter(self.model.agents.values())).weight
         self._note_use()
+
+    def before_change(self, handovers: Sequence[Handover]) -> None:
+        self._moves_apart = moves_apart(self.model, handovers)
 
     def after_change(self, event: Event, change: Change, handovers: Sequence[Handover]) -> None:
         self._note_use()
@@ -44,7 +55,7 @@ class SteadyCheck(Check):
         envy = self._envies.largest()
         self._check_unfair(change.get("unfair"), envy)
         check_move_limit(self.model, event, handovers, self.reader.moves_max)
-        if self.model.effects.kind == "improve":
+        if self.model.effects.kind == "improve" and not self._moves_apart:
             self._check_improvement(event, handovers, envy)
         self._was_fair = envy is None
 
@@ -55,6 +66,8 @@ class SteadyCheck(Check):
                 "weights": agent.weight != self._weight,
                 "capacity": agent.capacity is not None,
                 "overload": agent.over_capacity,
+                "zones": agent.zone is not None,
+                "per_group": agent.per_group is not None,
             }
             used.update(filter(uses.get, uses))
         values = (
