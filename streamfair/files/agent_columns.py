@@ -6,8 +6,9 @@ from itertools import chain
 
 from streamfair.events.rejections import quoted
 from streamfair.files.grid import Row
-from streamfair.files.headings import TOTAL
+from streamfair.files.headings import MARGIN, TOTAL
 from streamfair.files.names import Names, folded
+from streamfair.files.numbers import has_unit
 from streamfair.files.sheet import Sheet
 from streamfair.words import listed
 
@@ -27,9 +28,13 @@ def number_columns(
     index = [at for at in columns if not sheet.header[at] and at < key]
     sheet.leave_out(index, "as row numbers")
     totals = [at for at in columns if TOTAL.fullmatch(sheet.header[at])]
+    totals += [at for at in columns[-1:] if sheet.header[at] == MARGIN]
     sheet.leave_out(totals, "as totals")
     columns = [at for at in columns if at not in index + totals]
-    texts = _sample(sheet, columns, is_value, live)
+    texts, with_units = _sample(sheet, columns, is_value, live)
+    if len(with_units) < len(columns) - len(texts) - len(with_units):
+        sheet.leave_out(with_units, "for having a unit that most columns lack")
+        columns = [at for at in columns if at not in with_units]
     wordy = [
         at
         for at, count in texts.items()
@@ -85,18 +90,21 @@ def note_unlisted(sheet: Sheet, present: Sequence[str], found: dict[str, str], a
 
 def _sample(
     sheet: Sheet, columns: Sequence[int], is_value: Callable[[str], bool], live: bool
-) -> dict[int, int]:
-    """For each column that has no number in the first rows, its cells of text."""
+) -> tuple[dict[int, int], list[int]]:
+    """From the first rows: how many cells of text each column without a number has, and the
+    columns whose first number has a unit.
+    """
+    with_units: list[int] = []
     seen: list[Row] = []
     texts = dict.fromkeys(columns, 0)
     for row in sheet.rows:
         seen.append(row)
         cells = row[1]
-        texts = {
-            at: count + is_text(cells[at]) for at, count in texts.items() if not is_value(cells[at])
-        }
+        texts = {at: count for at, count in texts.items() if not is_value(cells[at])}
+        with_units += [at for at in texts if has_unit(cells[at])]
+        texts = {at: n + is_text(cells[at]) for at, n in texts.items() if not has_unit(cells[at])}
         waiting = 1 in texts.values() if live else bool(texts)
         if not waiting or len(seen) == _LOOK_AHEAD_ROWS_MAX:
             break
     sheet.rows = chain(seen, sheet.rows)
-    return texts
+    return texts, with_units

@@ -12,7 +12,7 @@ from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
 from streamfair.files import headings
 from streamfair.files.names import folded, split
-from streamfair.files.numbers import readings
+from streamfair.files.numbers import has_unit, readings
 from streamfair.files.options import ReadOptions, Remarks
 from streamfair.files.sheet import Sheet
 from streamfair.words import listed
@@ -50,7 +50,7 @@ class Scores:
 
     def shared(self, line: int, cell: str) -> Any:
         """The value for all agents. It cannot bar them all."""
-        value = self._read(line, cell) if cell else self._blank or ""
+        value = self._read(line, cell or "blank") if cell or self._blank else ""
         return _number(cell if value == BARRED else value)
 
     def of_agents(
@@ -74,7 +74,7 @@ class Scores:
 
     def check_some_are_values(self, line: int, cells: Iterable[str]) -> None:
         words = list(dict.fromkeys(filter(None, cells)))
-        if len(words) > 1 and not any(map(self.is_value, words)):
+        if len(words) > 1 and not any(self.is_value(w) or has_unit(w) for w in words):
             raise self._remarks.error(
                 line,
                 f"the values are words: {listed(list(map(quoted, words)))}. Say what each means, "

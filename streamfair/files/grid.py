@@ -3,8 +3,9 @@
 import csv
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
+from typing import Self
 
 from streamfair.files.options import Remarks
 from streamfair.files.source import decoded
@@ -16,6 +17,51 @@ OPENING_ROWS_MAX = 100
 SEPARATORS = ",;\t|"
 
 
+class Stored(str):
+    """A number that a workbook stores as one, so that its point is a decimal point."""
+
+
+class Formatted(Stored):
+    """A stored number with a format. As a value it is 7, and as an id what is `shown`: 007."""
+
+    shown: str
+
+    def __new__(cls, stored: str, shown: str) -> Self:
+        cell = super().__new__(cls, stored)
+        cell.shown = shown
+        return cell
+
+
+class Duration(str):
+    """A workbook's time as it is shown, such as 1:30. As a value it is its `seconds`."""
+
+    seconds: str
+
+    def __new__(cls, shown: str, seconds: str) -> Self:
+        cell = super().__new__(cls, shown)
+        cell.seconds = seconds
+        return cell
+
+
+class Faulty(str):
+    """A workbook's error or uncomputed formula. It stops the run if its column is used."""
+
+    cause: str
+
+    def __new__(cls, text: str, cause: str) -> Self:
+        cell = super().__new__(cls, text)
+        cell.cause = cause
+        return cell
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """What a workbook does not show: lines counted from 1, and columns from 0."""
+
+    lines: set[int] = field(default_factory=set)
+    columns: set[int] = field(default_factory=set)
+
+
 @dataclass(frozen=True)
 class Grid:
     opening: list[list[str]]
@@ -25,6 +71,7 @@ class Grid:
     separator: str | None
     """None in a workbook."""
     remarks: Remarks
+    hidden: Hidden = field(default_factory=Hidden)
 
 
 def of_text(opening: list[bytes], rest: Iterator[bytes], separator: str, remarks: Remarks) -> Grid:

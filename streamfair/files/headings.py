@@ -9,7 +9,13 @@ ROLES = ("item", "agent", "value", "conflict", "pool", "wanted_by", *RULES)
 """What `--columns` can say of a column."""
 
 OUR_ITEM = ("item", "item id", "item_id")
-TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|gesamt|итого|合計|合计):?", re.I)
+TOTAL = re.compile(
+    r"(grand )?(totals?|totale|totaal|sum|summe|gesamt(ergebnis|summe)?|total général"
+    r"|total general|итого|合計|総計|合计|总计):?",
+    re.I,
+)
+MARGIN = "All"
+"""What pandas calls the last row and column of a pivot table, which hold its totals."""
 
 _ITEMS = "item|paper|submission|manuscript|proposal|ticket|lead|case|task|job|chore|shard|partition"
 _BIDDERS = "agent|reviewer|bidder|referee"
@@ -28,7 +34,26 @@ HOLDER = re.compile(rf"({_HOLDERS}){_WHICH}")
 SCORE = re.compile(rf"(.* )?({_SCORES})( .*)?")
 SIZE = re.compile(rf"(.* )?({_SCORES}|{_SIZES})( .*)?")
 CONFLICT = re.compile(r"(is |has )?conflict(s|ed| ?type| of interest)?|coi")
+STORAGE = re.compile(r"(.* )?(store|storage|disk|space)( .*)?")
+"""A size only if its cells have units, since a store may as well be a shop."""
 
+_ORDINALS = [
+    "first",
+    "second",
+    "third",
+    "fourth",
+    "fifth",
+    "sixth",
+    "seventh",
+    "eighth",
+    "ninth",
+    "tenth",
+]
+_CHOICES = "choice|preference|pref|wish|pick|rank"
+_CHOICE = re.compile(
+    rf"(?:.* )?(?:(?:{_CHOICES}) ?(?:no |number )?(\d{{1,3}})"
+    rf"|(\d{{1,3}}|{'|'.join(_ORDINALS)})(?:st|nd|rd|th)? (?:\w+ )?(?:{_CHOICES}))(?: .*)?"
+)
 _PUNCTUATION = re.compile(r"[\W_]+")
 _NO = ("", "no", "n", "false", "0", "0.0", "none", "-", "n/a", "no conflict")
 
@@ -44,7 +69,19 @@ def is_a(kind: re.Pattern[str], heading: str) -> bool:
 
 def is_known(heading: str) -> bool:
     """Whether a row with this cell may be a header."""
-    return any(is_a(kind, heading) for kind in (ITEM, BIDDER, PERSON, HOLDER))
+    return is_a(ITEM, heading) or is_agent(heading) or rank_of(heading) is not None
+
+
+def is_agent(heading: str) -> bool:
+    return any(is_a(kind, heading) for kind in (BIDDER, PERSON, HOLDER))
+
+
+def rank_of(heading: str) -> int | None:
+    """2 for `choice 2`, `2nd choice` and `Second preference`; None for any other kind."""
+    if not (match := _CHOICE.fullmatch(plain(heading))):
+        return None
+    rank = match[1] or match[2]
+    return _ORDINALS.index(rank) + 1 if rank in _ORDINALS else int(rank)
 
 
 def is_ticked(cell: str) -> bool:

@@ -4,6 +4,7 @@
 Where that leaves two readings, the error gives the `--columns` that picks one.
 """
 
+import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,11 +17,19 @@ from streamfair.files import sheet as sheets
 from streamfair.files.cells import Scores
 from streamfair.files.grid import Grid
 from streamfair.files.names import folded
+from streamfair.files.numbers import has_unit, size_in_bytes
 from streamfair.files.options import ReadOptions
 from streamfair.files.sheet import Sheet
 from streamfair.words import listed
 
 _SAMPLE_ROWS = 1000
+_CHOOSERS = (
+    re.compile(r"(student|pupil|applicant|participant|person|member|team)( ?(id|number|no))?"),
+    headings.PERSON,
+    re.compile(r"(.* )?name"),
+    headings.ITEM,
+)
+"""The headings of a form's column of choosers, likeliest first."""
 
 
 class Form(StrEnum):
@@ -29,6 +38,7 @@ class Form(StrEnum):
     LONG = "a long table, with a row for each item and agent"
     SHARED = "a shared table, with one value for all agents"
     LIST = "a list of items, each of size 1"
+    CHOICES = "ranked choices, with each chooser as an item"
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,9 @@ class Layout:
     columns: dict[str, int]
     """By role, as in `headings.ROLES`."""
     others: list[int]
+    """The columns that have no role. In a wide table they may be agents."""
+    choices: list[int]
+    """The columns of ranked choices, best first."""
 
 
 def read(grid: Grid, options: ReadOptions, scores: Scores, live: bool) -> tuple[Sheet, Layout]:
@@ -55,10 +68,12 @@ def _is_header(cells: list[str], recurs: bool, options: ReadOptions, scores: Sco
     if not all(map(str.isdecimal, options.columns.values())) or sheets.is_our_header(cells):
         return True
     if value := options.columns.get("value"):
-        return not recurs and not any(map(scores.is_value, cells[int(value) - 1 : int(value)]))
+        cell = "".join(cells[int(value) - 1 : int(value)])
+        return not recurs and not scores.is_value(cell) and not any(map(has_unit, cells))
     if options.columns or any(map(headings.is_known, cells)):
         return True
-    return not recurs and not scores.is_value(next(filter(None, reversed(cells)), ""))
+    last = next(filter(None, reversed(cells)), "")
+    return not recurs and not scores.is_value(last) and not has_unit(last)
 
 
 class _Finder:
@@ -73,6 +88,9 @@ class _Finder:
         }
         if len(set(self._found.values())) < len(self._found):
             raise sheet.error("--columns names one column twice")
+        self._choices: list[int] = []
+        self._asked_for = agent_columns.spelt_as(options.agents, sheet.header)
+        self._ignored = set(filter(self._is_ignored, sheet.hidden.columns))
 
     def layout(self, form: Form) -> Layout:
         if form is Form.LONG:
@@ -81,7 +99,15 @@ class _Finder:
             raise self._sheet.error("a conflict column needs a row for each item and agent")
         if form in (Form.SHARED, Form.LIST):
             self._take("wanted_by", "wanted_by", "wanted by")
-        return Layout(form, self._found, self._others())
+        header, hidden = self._sheet.header, self._sheet.hidden.columns
+        others = [at for at in self._others() if at not in hidden or header[at] in self._asked_for]
+        return Layout(form, self._found, others, self._choices)
+
+    def _is_ignored(self, hidden: int) -> bool:
+        """A hidden column counts only if it was asked for, or its heading gives it a role."""
+        heading = "".join(self._sheet.header[hidden : hidden + 1])
+        has_role = any(headings.is_a(kind, heading) for kind in (headings.SIZE, headings.CONFLICT))
+        return not (has_role or headings.is_known(heading) or heading in self._asked_for)
 
     def by_position(self) -> Form:
         """With no header, the columns are item, agent and value, or item and value."""
@@ -108,6 +134,8 @@ class _Finder:
             self._take(role, role)
         for rule in headings.RULES:
             self._take(rule, f"rules.{rule}")
+        if self._take_choices():
+            return self._ranked()
         scored = "value" in found or sheet.headed(headings.SCORE, self._others())
         if scored or "agent" not in named:
             self._choose("item", sheet.headed(headings.ITEM, self._others()))
@@ -116,11 +144,41 @@ class _Finder:
         if self._no_value:
             return Form.LIST
         if "agent" not in found:
-            if "value" not in named and agent_columns.spelt_as(self._options.agents, sheet.header):
+            if "value" not in named and self._asked_for:
                 found.pop("value", None)
                 return Form.WIDE
             self._choose("agent", self._agent_columns())
         return self._long() if "agent" in found else self._without_agents()
+
+    def _take_choices(self) -> bool:
+        """Find the columns of ranked choices, and tell whether the table has any."""
+        sheet, found = self._sheet, self._found
+        named = {role: found.pop(role) for role in list(found) if headings.rank_of(role)}
+        ranks = {at: headings.rank_of(role) or 0 for role, at in named.items()}
+        if not ranks and not found.keys() & {"agent", "value"} and not self._no_value:
+            columns = self._others()
+            ranks = {at: rank for at in columns if (rank := headings.rank_of(sheet.header[at]))}
+            is_lone = len(ranks) == 1 and any(map(self._holds_values, set(columns) - {0, *ranks}))
+            if is_lone or 1 not in ranks.values() or self._asked_for:
+                return False
+        self._choices = sorted(ranks, key=ranks.__getitem__)
+        if len(set(ranks.values())) < len(ranks):
+            raise sheet.error(
+                f"two of {listed(sheet.names(self._choices))} have the same rank. Name those to "
+                "read, as in --columns 'choice 1=HEADING,choice 2=HEADING'"
+            )
+        return bool(ranks)
+
+    def _ranked(self) -> Form:
+        sheet, others = self._sheet, self._others()
+        if self._options.words or self._options.chores:
+            raise sheet.error("choices are worth their rank; drop --words and --chores")
+        for kind in _CHOOSERS:
+            self._choose("item", sheet.headed(kind, others))
+        self._choose("item", others)
+        if "item" not in self._found:
+            raise sheet.error("no column says who made these choices; add one called student")
+        return Form.CHOICES
 
     def _turned(self, scored: bool) -> Form:
         for kind in (headings.BIDDER, headings.PERSON, headings.HOLDER):
@@ -146,12 +204,16 @@ class _Finder:
             return Form.SHARED
         sheet, options, others = self._sheet, self._options, self._others()
         by_name = bool(options.agents) and not agent_columns.is_count(options.agents, sheet.header)
-        sizes = sheet.headed(headings.SIZE, others)
+        stored = filter(self._holds_sizes, sheet.headed(headings.STORAGE, others))
+        sizes = sheet.visible(sheet.headed(headings.SIZE, others) or stored)
+        others = sheet.visible(others)
         if len(sizes) == 1 and (
             by_name or all(self._holds_text(at) for at in others if at not in sizes)
         ):
             self._choose("value", sizes)
             return Form.SHARED
+        if len(others) > 1 and all(map(self._holds_sizes, others)):
+            return Form.WIDE
         if by_name:
             return Form.WIDE if any(map(self._holds_values, others)) else Form.LIST
         numberless = self._sample > 1 and not any(map(self._holds_values, others))
@@ -197,6 +259,9 @@ class _Finder:
     def _holds_values(self, at: int) -> bool:
         return any(self._scores.is_value(cells[at]) for cells in self._sheet.peek(self._sample))
 
+    def _holds_sizes(self, at: int) -> bool:
+        return any(size_in_bytes(cells[at]) for cells in self._sheet.peek(self._sample))
+
     def _holds_text(self, at: int) -> bool:
         rows = self._sheet.peek(self._sample)
         return not self._holds_values(at) and any(
@@ -204,7 +269,7 @@ class _Finder:
         )
 
     def _others(self) -> list[int]:
-        taken = set(self._found.values())
+        taken = {*self._found.values(), *self._choices, *self._ignored}
         return [at for at in range(len(self._sheet.header)) if at not in taken]
 
     def _without_conflicts(self, columns: Sequence[int]) -> list[int]:
@@ -220,19 +285,26 @@ class _Finder:
     def _choose(self, role: str, columns: Sequence[int]) -> None:
         if role in self._found or not columns:
             return
+        columns = self._sheet.visible(columns)
         if len(columns) > 1:
             sheet, found = self._sheet, {**self._found, role: columns[0]}
-            example = ",".join(f"{role}={sheet.header[at] or at + 1}" for role, at in found.items())
+            example = ",".join(f"{role}={self._label(at)}" for role, at in found.items())
             raise sheet.error(
                 f"which column is the {role}: {listed(sheet.names(columns))}? "
                 f"Name it, as in --columns {shlex.quote(example)}"
             )
         self._found[role] = columns[0]
 
+    def _label(self, at: int) -> str:
+        """How `--columns` can name this column."""
+        heading = self._sheet.header[at]
+        return heading if heading and self._sheet.header.count(heading) == 1 else str(at + 1)
+
     def _named(self, role: str, heading: str) -> int:
         sheet = self._sheet
-        if role not in headings.ROLES:
-            raise BadInput(f"--columns takes {', '.join(headings.ROLES)}; not {quoted(role)}")
+        if role not in headings.ROLES and not headings.rank_of(role):
+            roles = ", ".join([*headings.ROLES, "choice 1", "choice 2 and so on"])
+            raise BadInput(f"--columns takes {roles}; not {quoted(role)}")
         if (at := sheet.column(folded(heading))) is not None:
             return at
         if heading.isdecimal() and 1 <= int(heading) <= len(sheet.header):

@@ -9,8 +9,9 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from streamfair.errors import BadInput
-from streamfair.files.grid import Row
-from streamfair.files.options import Mark, Remarks
+from streamfair.files.grid import Duration, Row, Stored
+from streamfair.files.names import folded
+from streamfair.files.options import Mark, ReadOptions, Remarks
 
 _LOOK_AHEAD_ROWS_MAX = 10_000
 _SPACES = " '\u2019\u00a0\u202f\u2009"
@@ -29,10 +30,6 @@ _COMMON = re.compile(r"\d+\.(?:\d{1,2}|\d{4,})|0\.\d+", re.ASCII)
 _SIZE = re.compile(r"(.*\d)[ \u00a0\u202f]?(?:([kmgtp])i?)?b", re.IGNORECASE | re.ASCII)
 _SIZE_DIGITS_MAX = 40
 _UNIT_PREFIXES = ("", "k", "m", "g", "t", "p")
-
-
-class Stored(str):
-    """A number that a workbook stores as one, so that its point is a decimal point."""
 
 
 def readings(cell: str) -> dict[Mark, str]:
@@ -56,21 +53,31 @@ def size_in_bytes(cell: str, mark: Mark = ".") -> int | None:
 
     Units are powers of 1,024, as in Elasticsearch. `mark` settles the likes of `1,234 kB`.
     """
+    found = _size_readings(cell)
+    return int(found.get(mark) or found.popitem()[1]) if found else None
+
+
+def has_unit(cell: str) -> bool:
+    """Whether the cell is a size with a unit, or a workbook's duration."""
+    return isinstance(cell, Duration) or bool(_size_readings(cell))
+
+
+def _size_readings(cell: str) -> dict[Mark, str]:
+    """The size in bytes, under each decimal mark that makes the cell one."""
     match = _SIZE.fullmatch(cell)
-    found = readings(match[1]) if match else {}
-    number = found.get(mark) or next(iter(found.values()), None)
-    if not match or not number or "e" in number.lower() or len(number) > _SIZE_DIGITS_MAX:
-        return None
-    power = _UNIT_PREFIXES.index((match[2] or "").lower())
-    size: int = round(Fraction(number) * 1024**power)
-    return size
+    if not match or "e" in match[1].lower() or len(match[1]) > _SIZE_DIGITS_MAX:
+        return {}
+    unit = 1024 ** _UNIT_PREFIXES.index((match[2] or "").lower())
+    return {mark: str(round(Fraction(n) * unit)) for mark, n in readings(match[1]).items()}
 
 
 class Numbers:
     """Rewrites the number cells of one table. A cell that is no number stays as it is."""
 
-    def __init__(self, given: Mark | None, separator: str | None, remarks: Remarks) -> None:
-        self._given = given
+    def __init__(self, options: ReadOptions, separator: str | None, remarks: Remarks) -> None:
+        self._given = options.decimal
+        self._words = set(map(folded, options.words))
+        self._has_sizes = False
         self._commas_separate = separator == ","
         self._remarks = remarks
         self._shown: dict[Mark, tuple[int, str]] = {}
@@ -90,7 +97,7 @@ class Numbers:
             if mark := self._mark():
                 for (line, cells), doubtful in held:
                     for at in doubtful:
-                        cells[at] = readings(cells[at])[mark]
+                        cells[at] = self._readings(line, cells[at])[mark]
                     yield line, cells
                 held.clear()
             elif len(held) > _LOOK_AHEAD_ROWS_MAX:
@@ -106,7 +113,7 @@ class Numbers:
             cell = cells[at]
             if cell.isdigit() or not cell or ("." in self._shown and _COMMON.fullmatch(cell)):
                 continue
-            found = {} if type(cell) is Stored else readings(cell)
+            found = {} if isinstance(cell, Stored) else self._readings(line, cell)
             if len(set(found.values())) > 1:
                 doubtful.append(at)
                 self._doubtful = self._doubtful or (line, cell)
@@ -117,6 +124,17 @@ class Numbers:
                 if not found:
                     self._shown.setdefault(mark, (line, cell))
         return doubtful
+
+    def _readings(self, line: int, cell: str) -> dict[Mark, str]:
+        if (found := readings(cell)) or not (found := _size_readings(cell)):
+            return found
+        if folded(cell) in self._words:
+            return {}
+        if not self._has_sizes:
+            self._has_sizes = True
+            text = "sizes are read as bytes, with 1kb as 1,024; so is a number without a unit"
+            self._remarks.note(line, text)
+        return found
 
     def _mark(self) -> Mark | None:
         if self._given:
@@ -129,7 +147,7 @@ class Numbers:
     def _doubt(self, why: str) -> BadInput:
         assert self._doubtful is not None
         line, cell = self._doubtful
-        found = readings(cell)
+        found = self._readings(line, cell)
         return self._remarks.error(
             line,
             f"{cell!r} is {found['.']} with --decimal point and {found[',']} with --decimal comma, "

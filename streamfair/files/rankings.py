@@ -4,6 +4,7 @@ The chooser is the item, and what it chooses among, such as projects, are the ag
 ranks to give, a first choice is worth `places` and a last one 1. What is not listed is barred.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,11 @@ from streamfair.files.names import Names
 from streamfair.files.options import Numbered, ReadOptions, Remarks
 from streamfair.words import listed
 
+_NO_CHOICE = re.compile(
+    r"[-\u2013\u2014/.]*|n/?a|nan|none|null|no (choice|preference)", re.IGNORECASE
+)
+_WHOLE_AS_FLOAT = re.compile(r"\d+\.0")
+
 
 @dataclass(frozen=True)
 class Ranking:
@@ -21,6 +27,15 @@ class Ranking:
     chooser: str
     tiers: Sequence[Sequence[str]]
     """Best first. The choices in one tier are tied, and an empty tier is a rank left blank."""
+
+
+def tier_of(cell: str, agents: Sequence[str]) -> list[str]:
+    """The choice in a form's cell, if any. pandas writes 3 as 3.0 in a column that has blanks."""
+    if cell in agents:
+        return [cell]
+    if _NO_CHOICE.fullmatch(cell):
+        return []
+    return [cell.removesuffix(".0") if _WHOLE_AS_FLOAT.fullmatch(cell) else cell]
 
 
 def ranked_events(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, islice
@@ -10,7 +10,17 @@ from itertools import chain, islice
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
 from streamfair.files import headings
-from streamfair.files.grid import SEPARATORS, Grid, Row, cells_of
+from streamfair.files.grid import (
+    SEPARATORS,
+    Duration,
+    Faulty,
+    Formatted,
+    Grid,
+    Hidden,
+    Row,
+    Stored,
+    cells_of,
+)
 from streamfair.files.names import folded
 from streamfair.files.numbers import readings
 from streamfair.files.options import Remarks
@@ -18,6 +28,10 @@ from streamfair.words import listed
 
 _TITLES_MAX = 10
 """Rows as wide as the table that may stand above its header."""
+_ERRORS = frozenset(
+    ["#N/A", "#NV", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"]
+)
+"""What a spreadsheet's errors become when it is saved as CSV."""
 
 
 @dataclass
@@ -30,6 +44,7 @@ class Sheet:
     """Each as long as the header."""
     separator: str | None
     remarks: Remarks
+    hidden: Hidden
 
     def column(self, heading: str) -> int | None:
         """The one column with this heading, in any case."""
@@ -42,6 +57,11 @@ class Sheet:
         """Those of the columns that have this kind of heading."""
         columns = range(len(self.header)) if columns is None else columns
         return [at for at in columns if headings.is_a(kind, self.header[at])]
+
+    def visible(self, columns: Iterable[int]) -> list[int]:
+        """Those of the columns that are not hidden; or all of them, if all are."""
+        columns = list(columns)
+        return [at for at in columns if at not in self.hidden.columns] or columns
 
     def peek(self, count: int) -> list[list[str]]:
         """The cells of the next rows, which stay to be read."""
@@ -58,7 +78,79 @@ class Sheet:
 
     def drop_totals(self, key: int) -> None:
         """A last row that is called Total, in this column, is not one of the table's."""
-        self.rows = _without_totals(self.rows, key, self.remarks)
+        self.rows = _without_totals(
+            self.rows, key, self.header[-1:] == [headings.MARGIN], self.remarks
+        )
+
+    def use(
+        self,
+        texts: Collection[int],
+        values: Collection[int] = (),
+        counts: Collection[int] = (),
+        *,
+        pairs: bool = False,
+    ) -> None:
+        """Say which columns are read, and as what. From here on, an error in one stops the run.
+
+        Hidden rows are left out, unless each row is one of `pairs`: to leave out a pair would drop
+        a score or a conflict of an item that is in plain view.
+        """
+        if self.separator is not None:
+            self.rows = self._without_errors(self.rows, texts)
+            return
+        used = {*texts, *values, *counts}
+        hidden = [at for at in sorted(self.hidden.columns) if at < len(self.header)]
+        unused = [at for at in hidden if at not in used and self.header[at]]
+        self.leave_out(unused, "as hidden columns")
+        if names := self.names(at for at in hidden if at in used):
+            self.remarks.note(self.line, f"hidden columns that are read: {listed(names)}")
+        rows = self._as_shown(self._noting_hidden(self.rows, pairs), texts, sorted(used))
+        self.rows = self._in_seconds(rows, values)
+
+    def _without_errors(self, rows: Iterator[Row], texts: Collection[int]) -> Iterator[Row]:
+        for row in rows:
+            for at in texts:
+                if row[1][at] in _ERRORS:
+                    cause = f"{self.names([at])[0]} holds the spreadsheet error {row[1][at]}"
+                    raise self.remarks.error(row[0], f"{cause}; mend or clear it")
+            yield row
+
+    def _noting_hidden(self, rows: Iterator[Row], are_read: bool) -> Iterator[Row]:
+        lines = []
+        for row in rows:
+            if is_hidden := row[0] in self.hidden.lines:
+                lines.append(row[0])
+            if are_read or not is_hidden:
+                yield row
+        if lines:
+            what = "hidden rows that are read" if are_read else "left out, as hidden rows"
+            self.remarks.note(lines[0], f"{what}: {listed(list(map(str, lines)))}")
+
+    def _as_shown(
+        self, rows: Iterator[Row], texts: Collection[int], used: Sequence[int]
+    ) -> Iterator[Row]:
+        for line, cells in rows:
+            _check_cells(line, (cells[at] for at in used), self.remarks)
+            for at in texts:
+                cells[at] = _shown(cells[at])
+            yield line, cells
+
+    def _in_seconds(self, rows: Iterator[Row], values: Collection[int]) -> Iterator[Row]:
+        duration: Duration | None = None
+        number: str | None = None
+        for line, cells in rows:
+            for at in values:
+                if isinstance(cell := cells[at], Duration):
+                    if duration is None:
+                        duration, text = cell, f"{quoted(cell)} is {cell.seconds}"
+                        self.remarks.note(line, f"durations are read as seconds: {text}")
+                    cells[at] = Stored(cell.seconds)
+                elif isinstance(cell, Stored) and cell != "0":
+                    number = number or cell
+            if duration and number:
+                cause = f"the values mix durations, as {duration}, with bare numbers, as {number}"
+                raise self.remarks.error(line, f"{cause}; give them all one format")
+            yield line, cells
 
     def error(self, cause: str) -> BadInput:
         return self.remarks.error(self.line, cause)
@@ -124,13 +216,61 @@ def read(grid: Grid, start: int, is_header: Callable[[list[str]], bool]) -> Shee
     line, first = next(rows)
     if has_header := is_header(first):
         header = _trimmed(first)
+        header, rows = _pivot_header(grid.opening[:start], header, rows)
+        _check_cells(line, header, remarks)
     else:
         header = [""] * max(len(_trimmed(cells)) for cells in [first, *grid.opening[start:]])
         rows = chain([(line, first)], rows)
     if any(cell.strip(" ,;") for cells in grid.opening[:start] for cell in cells):
         what = "the header" if has_header else "the first row"
         remarks.note(line, f"this is {what}; the lines above it are left out")
-    return Sheet(line, header, _body(rows, header, grid), grid.separator, remarks)
+    body = _body(rows, header, grid)
+    return Sheet(line, list(map(_shown, header)), body, grid.separator, remarks, grid.hidden)
+
+
+def _pivot_header(
+    above: Sequence[list[str]], header: list[str], rows: Iterator[Row]
+) -> tuple[list[str], Iterator[Row]]:
+    """The header and the rows after it, where pandas has spread a pivot's header over three rows:
+
+        ,bid,bid
+        reviewer,ana,bo
+        paper,,
+
+    The second row starts with the name of the columns, and only the third with that of the rows.
+    """
+    starts_here = _repeats_one_name(header)
+    follows = starts_here or (bool(above) and _repeats_one_name(above[-1]))
+    corner = next(filter(None, header), "")
+    if not (follows or headings.is_known(corner)):
+        return header, rows
+    seen = list(islice(rows, 2 if starts_here else 1))
+    *_, upper, lower = [], header, *(_trimmed(cells) for _, cells in seen)
+    width = len(lower)
+    if 0 < width < len(upper) and all(lower) and not any(upper[: width - 1]):
+        of_columns, of_rows = upper[width - 1], lower[-1]
+        if headings.is_a(headings.ITEM, of_columns):
+            is_pivot = headings.is_agent(of_rows)
+        else:
+            is_pivot = follows or headings.is_a(headings.ITEM, of_rows)
+        if is_pivot:
+            return lower + upper[width:], rows
+    return header, chain(seen, rows)
+
+
+def _repeats_one_name(cells: Sequence[str]) -> bool:
+    names = [cell for cell in cells if cell]
+    return len(names) > 1 and len(set(names)) == 1 and not cells[0]
+
+
+def _shown(cell: str) -> str:
+    return cell.shown if isinstance(cell, Formatted) else str(cell)
+
+
+def _check_cells(line: int, cells: Iterable[str], remarks: Remarks) -> None:
+    for cell in cells:
+        if isinstance(cell, Faulty):
+            raise remarks.error(line, cell.cause)
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:
@@ -153,9 +293,13 @@ def _body(rows: Iterator[Row], header: list[str], grid: Grid) -> Iterator[Row]:
 
 
 def _fit(row: Row, header: list[str], grid: Grid) -> None:
-    """Give the row the header's width. A workbook stores no empty cells at a row's end."""
+    """Give the row the header's width. A workbook stores no empty cells at a row's end.
+
+    In CSV a short row is a fault, unless all that it lacks is a chooser's last choices.
+    """
     (line, cells), width = row, len(header)
-    if len(cells) < width and grid.separator and any(header):
+    lacks_only_choices = all(map(headings.rank_of, header[len(cells) :]))
+    if grid.separator and any(header) and not lacks_only_choices:
         raise grid.remarks.error(
             line,
             f"the header has {width} columns, but this row has {len(cells)}; "
@@ -171,9 +315,15 @@ def _fit(row: Row, header: list[str], grid: Grid) -> None:
     cells[width:] = [""] * (width - len(cells))
 
 
-def _without_totals(rows: Iterator[Row], key: int, remarks: Remarks) -> Iterator[Row]:
+def _without_totals(
+    rows: Iterator[Row], key: int, has_margins: bool, remarks: Remarks
+) -> Iterator[Row]:
     held: Row | None = None
-    is_total = lru_cache(1)(headings.TOTAL.fullmatch)  # in a long table, ids come in runs
+
+    @lru_cache(1)  # in a long table, ids come in runs
+    def is_total(cell: str) -> bool:
+        return bool(headings.TOTAL.fullmatch(cell)) or (has_margins and cell == headings.MARGIN)
+
     for row in rows:
         if held:
             remarks.note(held[0], f"{quoted(held[1][key])} is not the last row, so it is kept")

@@ -23,10 +23,20 @@ from streamfair.files.options import ReadOptions, Remarks
 from streamfair.files.sheet import Sheet
 from streamfair.words import listed
 
-_AGENT_NAMES = (headings.BIDDER, headings.HOLDER, headings.PERSON, re.compile("name|id|agents"))
+_CHOSEN = re.compile("(project|topic|course|seminar|workshop)( ?(id|number|no|name))?")
+"""The agents of ranked choices."""
+_AGENT_NAMES = (
+    headings.BIDDER,
+    headings.HOLDER,
+    headings.PERSON,
+    re.compile("name|id|agents"),
+    _CHOSEN,
+)
 _AGENT_SETTINGS = {
     "weight": re.compile("weights?"),
-    "capacity": re.compile("(rules )?capacity|quota|max( (items|papers|load|reviews))?"),
+    "capacity": re.compile(
+        "(rules )?capacity|quota|places|seats|max( (items|papers|students|load|reviews))?"
+    ),
     "skills": re.compile("(rules )?skills?"),
     "paused": re.compile("(rules )?paused"),
 }
@@ -94,7 +104,9 @@ def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None])
     if sheet:
         columns = _agents_file_columns(sheet)
         sheet.drop_totals(columns["agent"])
-        numbers = Numbers(options.decimal, sheet.separator, sheet.remarks)
+        counts = [at for role, at in columns.items() if role in ("weight", "capacity")]
+        sheet.use([at for at in columns.values() if at not in counts], counts=counts)
+        numbers = Numbers(options, sheet.separator, sheet.remarks)
         lines: dict[str, int] = {}
         for row in numbers.plain(sheet.rows, [columns["weight"]] if "weight" in columns else []):
             line, name = row[0], row[1][columns["agent"]]
@@ -123,13 +135,15 @@ def _agents_file_columns(sheet: Sheet) -> dict[str, int]:
         if len(sheet.header) > 1:
             raise sheet.error(f"the columns of a file of agents need names; {_EXAMPLE}")
         return {"agent": 0}
-    columns = {"agent": next(filter(None, map(sheet.headed, _AGENT_NAMES)))[0]}
+    names = [at for kind in _AGENT_NAMES for at in sheet.headed(kind)]
+    columns = {"agent": sheet.visible(names)[0]}
     for role, kind in _AGENT_SETTINGS.items():
-        if found := sheet.headed(kind):
+        if found := sheet.visible(sheet.headed(kind)):
             if len(found) > 1:
                 raise sheet.error(f"two columns give the {role}; keep one")
             columns[role] = found[0]
     others = [at for at in range(len(sheet.header)) if at not in columns.values()]
+    others = [at for at in others if at not in sheet.hidden.columns]
     for at in others:
         unused = [role for role in _AGENT_SETTINGS if role not in columns]
         for role in get_close_matches(headings.plain(sheet.header[at]), unused, 1, 0.8):
@@ -179,6 +193,9 @@ class Pairs:
         self._unmatched = dict.fromkeys(pairs)
         self._unknown_agents: dict[str, int] = {}
         self._told: set[str] = set()
+        self._unpadded_items = {_unpadded(pair.item) for pair in pairs}
+        self._lookalikes: dict[str, str] = {}
+        """Items without a row, by the id of a row that differs only in its leading zeros."""
 
     def of(self, pool: str, item: str) -> list[Pair]:
         """The rows for this spelling of the item, and for near misses."""
@@ -189,6 +206,8 @@ class Pairs:
         ]
         for pair in found:
             self._unmatched.pop(pair, None)
+        if not found and _unpadded(item) in self._unpadded_items:
+            self._lookalikes[_unpadded(item)] = item
         return found
 
     def agents(self, pairs: list[Pair], item: str, known: KnownPool | None) -> list[str]:
@@ -228,6 +247,10 @@ class Pairs:
             )
 
     def note_unknown(self) -> None:
+        for pair in self._unmatched:
+            if (item := self._lookalikes.get(_unpadded(pair.item), pair.item)) != pair.item:
+                cause = f"is {quoted(pair.item)} the item {quoted(item)}?"
+                raise self.remarks.error(pair.line, f"{cause} Write it alike in both files")
         items = {pair.item: pair.line for pair in reversed(self._unmatched)}
         for what, lines in (("items", items), ("agents", self._unknown_agents)):
             if lines:
@@ -240,6 +263,11 @@ class Pairs:
         if written.replace("'", "") != name.replace("'", "") and written not in self._told:
             self._told.add(written)
             self.remarks.note(line, f"{quoted(written)} is taken to be {quoted(name)}")
+
+
+def _unpadded(name: str) -> str:
+    """A spreadsheet drops the zeros of 007 when it opens a CSV file."""
+    return name.lstrip("0") if name.isdecimal() else name
 
 
 def read_pairs(
@@ -263,6 +291,9 @@ def _pairs(sheet: Sheet, barring: bool) -> Iterator[Pair]:
     item, agents, mark = _by_header(sheet) if any(sheet.header) else _by_position(sheet)
     pool, conflict = sheet.column("pool"), sheet.headed(headings.CONFLICT)
     sheet.drop_totals(item)
+    texts = [item, *agents, *([] if pool is None else [pool]), *(conflict[:1] if barring else [])]
+    marks = [mark] if barring and not conflict and mark is not None else []
+    sheet.use(texts, counts=marks, pairs=True)
     for line, cells in sheet.rows:
         if barring and conflict:
             if not headings.is_ticked(cells[conflict[0]]):

@@ -1,7 +1,7 @@
 """Events from each form of table."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from streamfair.events.changes import to_json
@@ -11,9 +11,10 @@ from streamfair.files.cells import BARRED, Scores, joined_rules, note_unread_rul
 from streamfair.files.grid import Grid, Row
 from streamfair.files.layout import Form
 from streamfair.files.long_form import Bid, Bids
-from streamfair.files.names import Names, split
+from streamfair.files.names import Names, folded, split
 from streamfair.files.numbers import Numbers
 from streamfair.files.options import Numbered, ReadOptions
+from streamfair.files.rankings import Choices, Ranking, tier_of
 from streamfair.words import counted, listed
 
 _SAMPLE_ROWS = 1000
@@ -27,13 +28,14 @@ class Table:
         self._scores = Scores(options, grid.remarks)
         self._sheet, found = layout.read(grid, options, self._scores, live)
         self._form, self._columns, self._others = found.form, found.columns, found.others
+        self._choice_columns = found.choices
         self._key = self._columns["agent" if self._form is Form.TURNED else "item"]
         self._pool = self._columns.get("pool")
         self._rule_columns = {r: self._columns[r] for r in headings.RULES if r in self._columns}
-        self._numbers = Numbers(options.decimal, grid.separator, grid.remarks)
+        self._numbers = Numbers(options, grid.separator, grid.remarks)
         self._opened: dict[str | None, tuple[str, ...]] = {}
         self._pool_names = Names()
-        self._long_rules: dict[tuple[str | None, str], dict[str, Any]] = {}
+        self._gathered_rules: dict[tuple[str | None, str], dict[str, Any]] = {}
         self._items = 0
 
     def events(self) -> Iterator[Numbered]:
@@ -45,6 +47,8 @@ class Table:
             yield from self._wide()
         elif self._form in (Form.SHARED, Form.LIST):
             yield from self._shared()
+        elif self._form is Form.CHOICES:
+            yield from self._ranked()
         else:
             yield from self._gathered(self._long() if self._form is Form.LONG else self._turned())
         if not self._items:
@@ -70,6 +74,7 @@ class Table:
     def _wide(self) -> Iterator[Numbered]:
         columns = self._agent_columns()
         names = tuple(columns)
+        self._use(columns.values())
         yield from self._opening_at_header(names)
         for line, cells in self._numbers.plain(self._sheet.rows, list(columns.values())):
             given, item = {n: cells[at] for n, at in columns.items() if cells[at]}, cells[self._key]
@@ -93,6 +98,7 @@ class Table:
             )
         value, wanted_by = self._columns.get("value"), self._columns.get("wanted_by")
         self._leave_out_others("item,value")
+        self._use([] if value is None else [value])
         yield from self._opening_at_header(names)
         for line, cells in self._numbers.plain(sheet.rows, [] if value is None else [value]):
             size = self._scores.shared(line, "1" if value is None else cells[value])
@@ -105,6 +111,7 @@ class Table:
         sheet, item = self._sheet, self._key
         agent, value = self._columns["agent"], self._columns["value"]
         conflict = self._columns.get("conflict")
+        self._use([value])
         self._scores.check_some_are_values(sheet.line, (c[value] for c in sheet.peek(_SAMPLE_ROWS)))
         self._leave_out_others("item,agent,value")
         for row in self._numbers.plain(sheet.rows, [value]):
@@ -119,24 +126,61 @@ class Table:
         columns = self._number_columns()
         items = [self._sheet.header[at] for at in columns]
         self._check_distinct(items, columns, "item")
+        self._use(columns)
         for line, cells in self._numbers.plain(self._sheet.rows, columns):
             pool, agent = self._pool_of(cells), cells[self._key]
             for item, at in zip(items, columns, strict=True):
                 yield line, pool, item, agent, cells[at]
+
+    def _ranked(self) -> Iterator[Numbered]:
+        self._leave_out_others("the choices")
+        self._use([])
+        for pool, rankings in self._rankings().items():
+            choices = Choices(rankings, self._options.agents, self._sheet.remarks)
+            for ranking in rankings:
+                values = choices.values(ranking, len(self._choice_columns))
+                own = self._gathered_rules.pop((pool, ranking.chooser), {})
+                rules = joined_rules(own, {"only": list(values)})
+                fields = {"item": ranking.chooser, "values": values}
+                yield from self._item(ranking.line, pool, choices.agents, fields, rules)
+
+    def _rankings(self) -> dict[str | None, list[Ranking]]:
+        """By pool. All are read before any event goes out, as the last may name a new agent."""
+        by_pool: dict[str | None, dict[str, Ranking]] = defaultdict(dict)
+        for line, cells in self._sheet.rows:
+            chooser = cells[self._key]
+            tiers = [tier_of(cells[at], self._options.agents) for at in self._choice_columns]
+            if not chooser:
+                raise self._sheet.remarks.error(
+                    line, "the chooser is blank; fill it in on every row"
+                )
+            ranking = Ranking(line, chooser, tiers)
+            first = by_pool[self._pool_of(cells)].setdefault(folded(chooser), ranking)
+            if first is not ranking and (first.chooser, first.tiers) != (chooser, tiers):
+                cause = f"{quoted(chooser)} has chosen on line {first.line} too; keep one"
+                raise self._sheet.remarks.error(line, cause)
+            self._gather_rules((line, cells))
+        return {pool: list(rankings.values()) for pool, rankings in by_pool.items()}
+
+    def _use(self, values: Collection[int]) -> None:
+        """Tell the sheet that these columns are read as values, and those with a role as such."""
+        counts = [at for role, at in self._columns.items() if role in ("copies", "priority")]
+        texts = {*self._columns.values(), *self._choice_columns}.difference(values, counts)
+        self._sheet.use(sorted(texts), values, counts, pairs=self._form is Form.LONG)
 
     def _gathered(self, rows: Iterator[Bid]) -> Iterator[Numbered]:
         with Bids(self._sheet, self._options.agents, self._asker) as bids:
             bids.add(rows)
             for line, pool, names, item, given in bids.by_item():
                 values, rules = self._scores.of_agents(line, given, names)
-                rules = joined_rules(self._long_rules.pop((pool, item), {}), rules)
+                rules = joined_rules(self._gathered_rules.pop((pool, item), {}), rules)
                 yield from self._item(line, pool, names, {"item": item, "values": values}, rules)
 
     def _gather_rules(self, row: Row) -> None:
         """Any of an item's rows may give its rules."""
         line, cells = row
         item = cells[self._key]
-        known = self._long_rules.setdefault((self._pool_of(cells), item), {})
+        known = self._gathered_rules.setdefault((self._pool_of(cells), item), {})
         for rule, given in self._rules_of(cells).items():
             if known.setdefault(rule, given) != given:
                 raise self._sheet.remarks.error(

@@ -1,4 +1,4 @@
-"""The rows of a sheet of an `.xlsx` workbook. Its size is checked before any of it is parsed."""
+"""Opens an `.xlsx` workbook and picks its sheet. Its size is checked before any of it is parsed."""
 
 import re
 import warnings
@@ -6,20 +6,23 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
-from datetime import datetime, time
 from io import BytesIO
 from itertools import chain, islice
 from typing import Any
 
-import openpyxl
+from openpyxl.cell.text import Text
+from openpyxl.packaging.relationship import get_dependents, get_rels_path
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.xml.constants import REL_NS, SHARED_STRINGS, SHEET_MAIN_NS
+from openpyxl.xml.functions import fromstring, iterparse
 
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files import source
+from streamfair.files import worksheet
 from streamfair.files.grid import OPENING_ROWS_MAX, Grid, Row
 from streamfair.files.names import folded
-from streamfair.files.numbers import Stored
 from streamfair.files.options import Remarks
+from streamfair.files.worksheet import Area, Markup, MarkupReader
 from streamfair.words import listed
 
 BYTES_MAX = 25_000_000
@@ -32,8 +35,13 @@ ROWS_MAX = 1 << 20
 
 _HARMLESS_BYTES = 2_000_000
 _CHUNK_BYTES = 1 << 20
-_FORMULA = re.compile(rb"[<:]f[ >]")
-_ESCAPE = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
+_MARKUP = re.compile(rb"""[<:](f[ >/]|mergeCell|tablePart)| hidden=["'][1t]|(ht|width)=.0""")
+"""Found in every sheet that has any `Markup`, so that the others are parsed only once."""
+_MARKUP_BYTES_MAX = 16
+_STRICT_NAMESPACES = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": SHEET_MAIN_NS.encode(),
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": REL_NS.encode(),
+}
 _INSTEAD = "save the sheet as CSV"
 
 Fits = Callable[[list[list[str]]], bool]
@@ -47,15 +55,70 @@ def read(chunks: Iterator[bytes], wanted: str | None, fits: Fits, remarks: Remar
         if content.write(chunk) and content.tell() > BYTES_MAX:
             raise BadInput(f"{remarks.file} is over {BYTES_MAX // 10**6} MB; {_INSTEAD}")
     with _guarded(remarks.file):
-        has_formulas = _inspect(content, remarks.file)
-        book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
-        sheet = _chosen(book.worksheets, wanted, fits, remarks)
-        formulas = None
-        if has_formulas:
-            formulas = openpyxl.load_workbook(content, read_only=True, keep_links=False)
-    rows = _rows(sheet, formulas[sheet.title] if formulas else None, remarks)
+        with_markup = _inspect(content, remarks.file)
+        book = _Book(_as_transitional(content), read_only=True, data_only=True, keep_links=False)
+        book.read()
+        sheet = _chosen(book.wb.worksheets, wanted, fits, remarks)
+        markup = book.markup_of(sheet, with_markup)
+    rows = _limited(worksheet.as_seen(_rows(sheet, remarks), markup, remarks), remarks)
     opening = list(islice(rows, OPENING_ROWS_MAX))
-    return Grid([list(c) for _, c in opening], lambda at: chain(opening[at:], rows), None, remarks)
+    worksheet.join_header(opening, markup.merged)
+    cells = [list(cells) for _, cells in opening]
+    return Grid(cells, lambda at: chain(opening[at:], rows), None, remarks, markup.hidden)
+
+
+class _Book(ExcelReader):
+    """What `load_workbook` uses, which also knows where the workbook's parts are."""
+
+    def read_strings(self) -> None:
+        """openpyxl's own drops `x005F_`, after which an escape and its literal text look alike."""
+        manifest: Any = self.package
+        if (part := manifest.find(SHARED_STRINGS)) is None:
+            return
+        with self.archive.open(part.PartName[1:]) as xml:
+            for _, element in iterparse(xml):
+                if element.tag == f"{{{SHEET_MAIN_NS}}}si":
+                    text: Any = Text.from_tree(element)
+                    self.shared_strings.append(text.content)
+                    element.clear()
+
+    def markup_of(self, sheet: Any, with_markup: set[str]) -> Markup:
+        path = next(rel.target for one, rel in self.parser.find_sheets() if one.name == sheet.title)
+        if path not in with_markup:
+            return Markup()
+        with self.archive.open(path) as xml:
+            return MarkupReader(self._recalculates(), self._totals(path)).read(xml)
+
+    def _recalculates(self) -> bool:
+        """Read from the XML, because openpyxl gives True for a workbook that does not say."""
+        book = fromstring(self.archive.read(self.parser.workbook_part_name))
+        settings = book.find(f"{{{SHEET_MAIN_NS}}}calcPr")
+        return settings is not None and settings.get("fullCalcOnLoad") in ("1", "true")
+
+    def _totals(self, path: str) -> Iterator[Area]:
+        """The sheet's tables that end with a row of totals."""
+        links = get_rels_path(path)  # type: ignore[no-untyped-call]
+        if links in self.valid_files:
+            for rel in get_dependents(self.archive, links).find(f"{REL_NS}/table"):
+                table = fromstring(self.archive.read(rel.target))
+                if table.get("totalsRowCount", "0") != "0":
+                    yield Area.of(table.attrib["ref"])
+
+
+def _as_transitional(content: BytesIO) -> BytesIO:
+    """Strict OOXML, for what is read here, differs from the usual kind only in its namespaces."""
+    with zipfile.ZipFile(content) as archive:
+        names = archive.namelist()
+        if "_rels/.rels" not in names or b"purl.oclc.org" not in archive.read("_rels/.rels"):
+            return content
+        converted = BytesIO()
+        with zipfile.ZipFile(converted, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as out:
+            for name in names:
+                part = archive.read(name)
+                for strict, usual in _STRICT_NAMESPACES.items():
+                    part = part.replace(strict, usual)
+                out.writestr(name, part)
+    return converted
 
 
 @contextmanager
@@ -73,9 +136,9 @@ def _guarded(file: str) -> Iterator[None]:
         ) from None
 
 
-def _inspect(content: BytesIO, file: str) -> bool:
-    """Refuse what unpacks to too much, whatever it declares. Tell whether it may have formulas."""
-    size, has_formulas = content.tell(), False
+def _inspect(content: BytesIO, file: str) -> set[str]:
+    """Refuse what unpacks to too much, whatever it declares. Name the parts that have markup."""
+    size, with_markup = content.tell(), set()
     with zipfile.ZipFile(content) as archive:
         parts = archive.infolist()
         unpacked = sum(part.file_size for part in parts)
@@ -92,11 +155,12 @@ def _inspect(content: BytesIO, file: str) -> bool:
             with archive.open(longer) as stream:
                 count = 0
                 while chunk := stream.read(_CHUNK_BYTES):
-                    has_formulas = has_formulas or bool(_FORMULA.search(tail + chunk))
-                    count, tail = count + len(chunk), chunk[-2:]
+                    if _MARKUP.search(tail + chunk):
+                        with_markup.add(part.filename)
+                    count, tail = count + len(chunk), chunk[-_MARKUP_BYTES_MAX:]
             if count > part.file_size:
                 raise zipfile.BadZipFile("a part is larger than it declares")
-    return has_formulas
+    return with_markup
 
 
 def _chosen(sheets: Sequence[Any], wanted: str | None, fits: Fits, remarks: Remarks) -> Any:
@@ -107,7 +171,7 @@ def _chosen(sheets: Sequence[Any], wanted: str | None, fits: Fits, remarks: Rema
         titles = listed([quoted(sheet.title) for sheet in sheets])
         raise BadInput(f"{remarks.file}: there is no such sheet, only {titles}")
     openings = {
-        sheet: [cells for _, cells in islice(_rows(sheet, None, remarks), OPENING_ROWS_MAX)]
+        sheet: [cells for _, cells in islice(_rows(sheet, remarks), OPENING_ROWS_MAX)]
         for sheet in sheets
         if sheet.sheet_state == "visible"
     }
@@ -123,44 +187,22 @@ def _chosen(sheets: Sequence[Any], wanted: str | None, fits: Fits, remarks: Rema
     return fitting[0]
 
 
-def _rows(sheet: Any, formulas: Any, remarks: Remarks) -> Iterator[Row]:
+def _rows(sheet: Any, remarks: Remarks) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare one cell, and others every cell there is
-    values = sheet.values if formulas is None else _computed(sheet, formulas, remarks)
-    numbered, count = enumerate(values, start=1), 0
+    numbered = enumerate((list(map(worksheet.text_of, row)) for row in sheet.rows), start=1)
     while True:
         with _guarded(remarks.file):
             batch = list(islice(numbered, OPENING_ROWS_MAX))
         if not batch:
             return
-        for line, cells in batch:
-            count += len(cells)
-            if count > CELLS_MAX or line > ROWS_MAX:
-                limits = f"{CELLS_MAX:,} cells or {ROWS_MAX:,} rows"
-                raise remarks.error(line, f"the sheet spans more than {limits}; {_INSTEAD}")
-            yield line, ["" if cell is None else _text(cell) for cell in cells]
+        yield from batch
 
 
-def _computed(sheet: Any, formulas: Any, remarks: Remarks) -> Iterator[list[object]]:
-    """A formula that no spreadsheet has computed stays a formula, lest it pass for a blank."""
-    formulas.reset_dimensions()
-    told = False
-    for line, (cells, written) in enumerate(zip(sheet.rows, formulas.values, strict=True), 1):
-        values = [cell.value for cell in cells]
-        for at, formula in enumerate(written):
-            if formula is not None and values[at] is None and cells[at].data_type != "str":
-                values[at] = formula
-                if not told:
-                    advice = "open the workbook in a spreadsheet and save it"
-                    remarks.note(line, f"a formula has no stored result; {advice}")
-                told = True
-        yield values
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        return Stored(repr(cell).removesuffix(".0"))
-    if isinstance(cell, str):
-        return source.cleaned(_ESCAPE.sub(lambda code: chr(int(code[1], 16)), cell)).strip()
-    if isinstance(cell, datetime) and cell.time() == time():
-        return cell.date().isoformat()
-    return str(cell)
+def _limited(rows: Iterator[Row], remarks: Remarks) -> Iterator[Row]:
+    count = 0
+    for line, cells in rows:
+        count += len(cells)
+        if count > CELLS_MAX or line > ROWS_MAX:
+            limits = f"{CELLS_MAX:,} cells or {ROWS_MAX:,} rows"
+            raise remarks.error(line, f"the sheet spans more than {limits}; {_INSTEAD}")
+        yield line, cells

@@ -15,10 +15,6 @@ TEAM = ("ana", "bo")
 PAIRS = [{"item": "x", "values": {"ana": 1, "bo": 2}}]
 
 
-def values(found):
-    return {event["item"]: event["values"] for event in found.events[1:]}
-
-
 @pytest.mark.parametrize(
     ("table", "options"),
     [
@@ -121,7 +117,7 @@ def test_two_readings_get_the_option_that_settles_them(tmp_path, table, options,
 @pytest.mark.parametrize(("cell", "value"), [("", {}), ("NaN", {"ana": "NaN"})])
 def test_a_first_row_with_no_number_is_neither_a_title_nor_a_header(tmp_path, cell, value):
     found = read(tmp_path, f"x,ana,{cell}\nx,bo,2\ny,ana,3\ny,bo,4\n")
-    assert (values(found)["x"], found.events[0]["agents"]) == ({**value, "bo": 2}, list(TEAM))
+    assert (found.values["x"], found.events[0]["agents"]) == ({**value, "bo": 2}, list(TEAM))
 
 
 def test_an_export_with_only_text_is_a_list_and_no_column_of_it_an_agent(tmp_path):
@@ -142,7 +138,7 @@ def test_an_empty_file_is_empty_whatever_the_options(tmp_path):
 
 
 def test_agents_that_are_numbers_show_in_an_item_that_comes_again(tmp_path):
-    assert values(read(tmp_path, "1,7,3\n1,8,4\n")) == {"1": {"7": 3, "8": 4}}
+    assert read(tmp_path, "1,7,3\n1,8,4\n").values == {"1": {"7": 3, "8": 4}}
 
 
 def test_an_export_keeps_its_conflicts_and_the_order_of_its_preferences(tmp_path):
@@ -241,7 +237,7 @@ def test_a_sparse_table_gives_items_that_name_only_their_own_agents(tmp_path, mo
     for item, agent, value in rows:
         expected.setdefault(item, {})[agent] = value
     found = read(tmp_path, "".join(f"{item},{agent},{value}\n" for item, agent, value in rows))
-    assert list(values(found).items()) == list(expected.items())
+    assert list(found.values.items()) == list(expected.items())
 
 
 @pytest.mark.timeout(20)
@@ -252,3 +248,49 @@ def test_a_pipe_under_other_headings_and_with_rules_is_not_held_back(monkeypatch
         feed.write(b"ticket,size\nx,3\n")
         _, item = islice(read_events("-", ReadOptions(agents=TEAM, copies=2)), 2)
     assert item == (2, b'{"item":"x","value":3,"rules":{"copies":2}}')
+
+
+def test_a_word_for_blank_is_a_chore_like_any_other_value(tmp_path):
+    found = read(tmp_path, case("blank-chore.csv"), agents=TEAM, chores=True, words={"blank": "2"})
+    assert found.values == {"x": -5, "y": -2}
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (",bid,bid\nreviewer,ana,bo\npaper,,\nx,1,2\n", {}),
+        (",bid,bid\n,ana,bo\npaper,,\nx,1,2\n", {}),
+        (",bid\nitem,x\nagent,\nana,1\nbo,2\n", {}),
+        (",,bid,bid\n,reviewer,ana,bo\npool,paper,,\n,x,1,2\n", {}),
+        (",bid,bid\nwho,ana,bo\nthing,,\nx,1,2\n", {"columns": {"item": "thing"}}),
+        ("reviewer,ana,bo\npaper,,\nx,1,2\n", {}),
+        ("paper,ana,bo,All\nx,1,2,3\nAll,1,2,3\n", {}),
+    ],
+)
+def test_a_pandas_pivot_is_read_the_right_way_round(tmp_path, table, options):
+    assert read(tmp_path, table, **options).events[1:] == PAIRS
+
+
+def test_a_first_row_without_values_is_no_part_of_a_pivots_header(tmp_path):
+    assert list(read(tmp_path, case("pivot.csv")).values) == ["P1", "P2"]
+    assert list(read(tmp_path, "item,a,b\ntask,,\nx,1,2\n").values) == ["task", "x"]
+    assert read(tmp_path, "reviewer,x,y\nana,,\nbo,1,2\n").events[0]["agents"] == list(TEAM)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "value"),
+    [
+        ("shard,size\nx,208b\n", {"agents": TEAM}, 208),
+        ("shard,index,store\nx,logs,1.2gb\n", {"agents": ("a1", "a2")}, 1288490189),
+        ("x;1,5 KiB\n", {"agents": TEAM}, 1536),
+        ("item;value\nx;1,500kb\ny;0,5kb\n", {"agents": TEAM}, 1536),
+        ("item,value\nx,2kb\n", {"agents": TEAM, "chores": True}, -2048),
+        ("item,value\nx,2b\n", {"agents": TEAM, "words": {"2B": "7"}}, 7),
+        ("ticket,store\nx,12\n", {"agents": TEAM, "columns": {"value": "none"}}, 1),
+        ("item,ana,bo\nx,1kb,2MB\ny,0,1b\n", {"agents": ("a1", "a2")}, {"ana": 1024, "bo": 2**21}),
+        ("item,agent,value\nx,ana,1kb\nx,bo,3b\n", {}, {"ana": 1024, "bo": 3}),
+        ("item,ana,bo,room\nx,1,2,12b\ny,1,2,14b\n", {}, {"ana": 1, "bo": 2}),
+    ],
+)
+def test_sizes_with_units_are_bytes(tmp_path, table, options, value):
+    assert read(tmp_path, table, **options).values["x"] == value

@@ -9,21 +9,9 @@ import pytest
 
 from streamfair.files import BadInput, ReadOptions, read_events, write_workbook
 from streamfair.files import workbook as reader
-from tests.support.files import read, saved, workbook
+from tests.support.files import CASES, SHEET, edited, read, saved, workbook
 
-SHEET = "xl/worksheets/sheet1.xml"
 BIDS = "item,a,b\nx,1,2\n"
-
-
-def edited(content, change, part=SHEET):
-    out = io.BytesIO()
-    with (
-        zipfile.ZipFile(io.BytesIO(content)) as old,
-        zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as new,
-    ):
-        for name in old.namelist():
-            new.writestr(name, change(old.read(name)) if name == part else old.read(name))
-    return out.getvalue()
 
 
 def test_cells_are_read_as_they_are_stored(tmp_path):
@@ -37,9 +25,8 @@ def test_cells_are_read_as_they_are_stored(tmp_path):
 
 def test_a_formula_gives_its_result_and_one_without_is_not_a_blank(tmp_path):
     content = workbook(Bids=[["item", "a", "b"], ["x", 1, "=1+1"]])
-    found = read(tmp_path, content)
-    assert found.events[1]["values"] == {"a": 1, "b": "=1+1"}
-    assert "line 2: a formula has no stored result" in found.notes[0]
+    with pytest.raises(BadInput, match="line 2: cell C2 has a formula that was never computed"):
+        read(tmp_path, content)
     computed = edited(content, lambda xml: xml.replace(b"<v />", b"<v>2</v>"))
     assert read(tmp_path, computed).events[1]["values"] == {"a": 1, "b": 2}
 
@@ -110,3 +97,32 @@ def test_text_stays_text_and_comes_back_the_same(tmp_path):
     assert {(item.data_type, value.data_type) for item, value in rows} == {("s", "n")}
     assert b"<f>" not in zipfile.ZipFile(out).read(SHEET)
     assert [event["item"] for event in read(tmp_path, out.getvalue()).events[1:]] == ids
+
+
+def test_text_too_long_for_a_cell_says_that_it_is_cut():
+    out, notes = io.BytesIO(), []
+    write_workbook({"S": [["a", "b"], ["x" * 32_767, "🐈" * 20_000]]}, out, on_note=notes.append)
+    whole, cut = list(openpyxl.load_workbook(out)["S"].values)[1]
+    assert whole == "x" * 32_767
+    assert cut.endswith("as a cell holds no more)")
+    assert len(cut.encode("utf-16-le")) <= 2 * 32_767
+    assert len(notes) == 1
+    assert "20,000 characters on the sheet 'S' is cut" in notes[0]
+
+
+def test_escapes_in_shared_strings_are_decoded_once(tmp_path):
+    escaped = b">a_x0020_b_x00e9__xD83D__xDC08__x005F_x0020_<"
+    content = (CASES / "padded-ids.xlsx").read_bytes()
+    content = edited(content, lambda xml: xml.replace(b">ana<", escaped), "xl/sharedStrings.xml")
+    assert read(tmp_path, content).events[0]["agents"] == ["a bé🐈_x0020_", "bo"]
+
+
+def test_strict_ooxml_is_read_like_the_usual_kind(tmp_path):
+    def strict(xml):
+        for name in (b"spreadsheetml/2006/main", b"officeDocument/2006/relationships"):
+            new = b"purl.oclc.org/ooxml/" + name.replace(b"/2006", b"")
+            xml = xml.replace(b"schemas.openxmlformats.org/" + name, new)
+        return xml.replace(b"<workbook ", b'<workbook conformance="strict" ')
+
+    usual = (CASES / "totals-row.xlsx").read_bytes()
+    assert read(tmp_path, edited(usual, strict, None)) == read(tmp_path, usual)

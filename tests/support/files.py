@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import zipfile
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from streamfair.files import ReadOptions, read_events
 
 CASES = Path(__file__).parents[1] / "cases"
+SHEET = "xl/worksheets/sheet1.xml"
 
 
 @dataclass
@@ -22,6 +24,14 @@ class Found:
     @property
     def events(self):
         return [json.loads(data, parse_float=Decimal) for data in self.data]
+
+    @property
+    def values(self):
+        """By item, its `values` or its one `value`."""
+        return {e["item"]: e.get("values", e.get("value")) for e in self.events if "item" in e}
+
+    def noted(self, text):
+        return any(text in note for note in self.notes)
 
 
 def saved(folder, content, name="input"):
@@ -56,6 +66,18 @@ def workbook(text=None, **sheets):
         for row in csv.reader(rows.splitlines()) if isinstance(rows, str) else rows:
             sheet.append(list(map(_stored, row)) if isinstance(rows, str) else row)
     book.save(out)
+    return out.getvalue()
+
+
+def edited(content, change, part=SHEET):
+    """The workbook with `change` applied to the bytes of one part, or of all for None."""
+    out = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+        zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if part in (name, None) else old.read(name))
     return out.getvalue()
 
 
