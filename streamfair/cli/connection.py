@@ -5,6 +5,7 @@ is None without `--kafka`; `@takes_broker` and `@takes_client` work in the same 
 """
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,7 @@ from streamfair.cli.options import option
 from streamfair.client.remote import DEFAULT_URL, Client
 from streamfair.errors import BadInput
 from streamfair.logs.kafka.cluster import MECHANISMS, Cluster, Topics
+from streamfair.logs.kafka.tokens import TokenSource, from_command
 from streamfair.service.mqtt.broker import Broker
 from streamfair.tls import Tls
 
@@ -25,6 +27,10 @@ def secret(name: str, file: Path | None) -> str | None:
     """From the file, else from `STREAMFAIR_<name>`. A command line would show it to all users."""
     if file is None:
         return os.environ.get(f"STREAMFAIR_{name}", "").rstrip("\r\n") or None
+    return _read_secret(file)
+
+
+def _read_secret(file: Path) -> str:
     try:
         text = file.read_text(encoding="utf-8-sig").rstrip("\r\n")
     except (OSError, UnicodeError) as error:
@@ -53,6 +59,15 @@ def _cluster(
     kafka_mechanism: Annotated[
         str, option("kafka-mechanism", f"{', '.join(MECHANISMS)}.")
     ] = "PLAIN",
+    kafka_token_file: Annotated[
+        File, option("kafka-token-file", "Log in with the OAuth token that is kept here.")
+    ] = None,
+    kafka_token_command: Annotated[
+        Text, option("kafka-token-command", "Or with the token that this command prints.")
+    ] = None,
+    kafka_token_extensions: Annotated[
+        Text, option("kafka-token-extensions", "To send with it.", metavar="NAME=VALUE,...")
+    ] = None,
 ) -> Cluster | None:
     if kafka is None:
         return None
@@ -70,7 +85,22 @@ def _cluster(
         kafka_username,
         secret("KAFKA_PASSWORD", kafka_password_file),
         kafka_mechanism.upper(),
+        _token_source(kafka_token_file, kafka_token_command),
+        _extensions(kafka_token_extensions),
     )
+
+
+def _token_source(file: Path | None, command: str | None) -> TokenSource | None:
+    if file and command:
+        raise BadInput("pass --kafka-token-file or --kafka-token-command, not both")
+    if file:
+        return partial(_read_secret, file)
+    return from_command(command) if command else None
+
+
+def _extensions(text: str | None) -> dict[str, str]:
+    pairs = (pair.partition("=") for pair in (text or "").split(",") if pair.strip())
+    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 takes_cluster = option_group("cluster", _cluster)

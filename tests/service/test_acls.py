@@ -15,7 +15,7 @@ from confluent_kafka.admin import (
 
 from streamfair import Client, Cluster
 from streamfair.errors import Refused
-from tests.support.processes import free_port, wait_until
+from tests.support.processes import wait_until
 from tests.support.service import run
 from tests.support.streams import arrivals, replayed
 
@@ -62,14 +62,9 @@ def grant(kafka, user, rights):
 @pytest.fixture
 def secured(own_broker):
     """The address at which users log in. The test's own clients stay anonymous, and may do all."""
-    settings, hosts = own_broker.settings, f"127.0.0.1:{free_port()}"
-    for name in ("listeners", "advertised.listeners"):
-        settings[name] += f",SASL_PLAINTEXT://{hosts}"
+    settings, hosts = own_broker.settings, own_broker.add_listener("SASL_PLAINTEXT")
     passwords = " ".join(f'user_{user}="word"' for user in USERS)
     settings |= {
-        "listener.security.protocol.map": (
-            "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT"
-        ),
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS",
         "sasl.enabled.mechanisms": "PLAIN",

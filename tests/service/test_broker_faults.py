@@ -119,19 +119,14 @@ def test_failing_offset_commits_do_not_stop_the_changes(own_broker, on_own_broke
 
 
 def test_sasl_over_tls_in_every_command(own_broker, on_own_broker, tmp_path):
-    authority, port = trustme.CA(), free_port()
+    authority, hosts = trustme.CA(), own_broker.add_listener("SASL_SSL")
     authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
     certificate = authority.issue_cert("127.0.0.1")
     (keystore := tmp_path / "broker.pem").write_bytes(
         pkcs8(certificate.private_key_pem.bytes()) + certificate.cert_chain_pems[0].bytes()
     )
     settings, modules = own_broker.settings, "org.apache.kafka.common.security"
-    for name in ("listeners", "advertised.listeners"):
-        settings[name] += f",SASL_SSL://127.0.0.1:{port}"
     settings |= {
-        "listener.security.protocol.map": (
-            "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL"
-        ),
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": keystore,
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
@@ -146,7 +141,7 @@ def test_sasl_over_tls_in_every_command(own_broker, on_own_broker, tmp_path):
         scrams += ["--add-scram", f"{mechanism}=[name=ana,password=s3cret-word]"]
     own_broker.start(*scrams)
     (password := tmp_path / "password").write_text("s3cret-word\n")
-    secured = ["--kafka", f"127.0.0.1:{port}", "--prefix", on_own_broker.kafka.prefix]
+    secured = ["--kafka", hosts, "--prefix", on_own_broker.kafka.prefix]
     login = [*secured, "--kafka-ca", ca, "--kafka-username", "ana"]
     right = [*login, "--kafka-password-file", password]
     events = arrivals("p", 10)
@@ -164,7 +159,7 @@ def test_sasl_over_tls_in_every_command(own_broker, on_own_broker, tmp_path):
     assert "s3cret" not in service.stop().output
 
     wrong = {"STREAMFAIR_KAFKA_PASSWORD": "wrong"}
-    refusal = f"streamfair: Kafka at 127.0.0.1:{port} refused the password of 'ana' (PLAIN)"
+    refusal = f"streamfair: Kafka at {hosts} refused the password of 'ana' (PLAIN)"
     assert run("show", "p", *login, env=wrong).stderr == refusal + "\n"
     assert on_own_broker.service(*login, env=wrong).start().failure() == refusal
     untrusted = run("show", "p", *secured, "--kafka-tls", "--kafka-username", "ana", env=wrong)

@@ -8,26 +8,31 @@ inside the producer, and so fits only the version that pyproject.toml names.
 - While a request is overdue, the others are asked who is in the cluster. Once the cluster has
   dropped a broker, so do we, and its requests fail at once and are tried at the new leader.
 - The bootstrap hosts are asked whenever no known broker answers.
+- A connection is replaced before its SASL session expires, which is when the broker would drop it.
 
 Every use of aiokafka's private parts is in this module.
 """
 
 import asyncio
 import logging
+import math
 import random
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Awaitable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from aiokafka import errors
+from aiokafka.abc import AbstractTokenProvider
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
-from aiokafka.conn import CloseReason, create_conn
+from aiokafka.conn import AIOKafkaConnection, CloseReason
 from aiokafka.producer import sender
+from aiokafka.protocol.admin import SaslAuthenticateRequest
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streamfair.logs.kafka.cluster import Cluster
+from streamfair.logs.kafka.tokens import TokenCache
 
 ANSWER_SECONDS = 30
 """How long to wait for a broker that does not answer, though the cluster still lists it."""
@@ -37,6 +42,8 @@ HEAD_START_SECONDS = 0.25
 OVERDUE_SECONDS = 1.0
 """After this long without an answer, we ask whether the broker is still in the cluster."""
 RETRY_SECONDS = 0.1
+RENEW_AT_FRACTION = 0.75
+"""How much of a SASL session passes before its connection is replaced."""
 SLOW_FOR_SECONDS = 30
 """How long a broker that was slow to answer is asked last."""
 
@@ -47,6 +54,47 @@ _slow_at: dict[Address, float] = {}
 
 class NoAnswer(errors.NodeNotReadyError):  # type: ignore[misc]
     """No broker answered. Its arguments are the errors of those that failed outright."""
+
+
+class _Connection(AIOKafkaConnection):  # type: ignore[misc]
+    """Reads two things in the answer to a login that aiokafka ignores: that a token was refused,
+    and how long the session lasts (KIP-368)."""
+
+    session_seconds = renew_at = math.inf
+
+    def send(self, request: Any, expect_response: bool = True) -> Any:
+        answer = super().send(request, expect_response)
+        return self._read_login(answer) if isinstance(request, SaslAuthenticateRequest) else answer
+
+    def close_when_idle(self) -> None:
+        if self._requests:
+            self._loop.call_later(RETRY_SECONDS, self.close_when_idle)
+        else:
+            self.close(reason=CloseReason.IDLE_DROP)
+
+    async def _read_login(self, answer: Awaitable[Any]) -> Any:
+        login = await answer
+        # A refused token gets no error code at first, but a description of the error (RFC 7628).
+        if self._sasl_mechanism == "OAUTHBEARER" and login.sasl_auth_bytes:
+            raise errors.SaslAuthenticationFailed(login.sasl_auth_bytes.decode(errors="replace"))
+        if lifetime_ms := getattr(login, "session_lifetime_ms", 0):
+            self.session_seconds = lifetime_ms / 1000
+            self.renew_at = time.monotonic() + RENEW_AT_FRACTION * self.session_seconds
+        return login
+
+
+class _FixedToken(AbstractTokenProvider):  # type: ignore[misc]
+    """One token, in the form in which aiokafka takes it."""
+
+    def __init__(self, token: str, extensions: Mapping[str, str]) -> None:
+        self._token = token
+        self._extensions = extensions
+
+    async def token(self) -> str:
+        return self._token
+
+    def extensions(self) -> Mapping[str, str]:
+        return self._extensions
 
 
 class Brokers(AIOKafkaClient):  # type: ignore[misc]
@@ -60,6 +108,10 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
         super().__init__(
             bootstrap_servers=cluster.hosts, client_id=client_id, metadata_max_age_ms=5000
         )
+        self.connect_error: Exception | None = None
+        """Why the latest attempt to connect failed, if it did."""
+        self._tokens = cluster.tokens
+        self._token_extensions = cluster.token_extensions
         self._topics = set(topics)
         self._settings = cluster.security | {
             "client_id": client_id,
@@ -73,6 +125,8 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
         self._closed = False
 
     async def bootstrap(self) -> None:
+        if self._tokens:  # first, so that a slow or broken source is not taken for a dead broker
+            await self._tokens.get()
         self._take_metadata(await self.ask_any(self._metadata_request(), seconds=CONNECT_SECONDS))
         self._sync_task = asyncio.create_task(self._md_synchronizer())
 
@@ -239,6 +293,9 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
         """Callers share one attempt to connect, which goes on even if they are cancelled."""
         self._check_open()
         connecting = self._connections.get((address, group))
+        if connecting and connecting.done() and _is_due_for_renewal(connecting):
+            connecting.result().close_when_idle()
+            connecting = None
         if connecting is None or (connecting.done() and not _is_open(connecting)):
             _abort(connecting)
             connecting = self._connections[address, group] = asyncio.create_task(
@@ -252,8 +309,36 @@ class Brokers(AIOKafkaClient):  # type: ignore[misc]
         return connecting.result()
 
     async def _connect(self, address: Address) -> Any:
+        try:
+            if self._tokens is None:
+                connection = await self._open(address)
+            else:
+                try:
+                    connection = await self._open_with_token(address, self._tokens)
+                except errors.SaslAuthenticationFailed:  # the token may have expired in the cache
+                    connection = await self._open_with_token(address, self._tokens)
+        except Exception as error:
+            self.connect_error = error
+            raise
+        self.connect_error = None
+        return connection
+
+    async def _open_with_token(self, address: Address, tokens: TokenCache) -> _Connection:
+        token = await tokens.get()
+        try:
+            connection = await self._open(address, _FixedToken(token, self._token_extensions))
+        except errors.SaslAuthenticationFailed as error:
+            tokens.expire(token)
+            reason = " ".join(map(str, error.args)).replace(token, "...")
+            raise errors.SaslAuthenticationFailed(reason) from None
+        tokens.expire(token, connection.session_seconds / 2)  # so that renewal gets a fresh one
+        return connection
+
+    async def _open(self, address: Address, token: _FixedToken | None = None) -> _Connection:
+        connection = _Connection(*address, **self._settings, sasl_oauth_token_provider=token)
         async with asyncio.timeout(CONNECT_SECONDS):
-            return await create_conn(*address, **self._settings)
+            await connection.connect()
+        return connection
 
     def _drop_all_but(self, addresses: Collection[Address]) -> None:
         for key in [key for key in self._connections if key[0] not in addresses]:
@@ -266,6 +351,10 @@ def _is_open(connecting: asyncio.Task[Any]) -> bool:
         and not connecting.exception()
         and connecting.result().connected()
     )
+
+
+def _is_due_for_renewal(connecting: asyncio.Task[Any]) -> bool:
+    return _is_open(connecting) and time.monotonic() >= connecting.result().renew_at
 
 
 def _abort(connecting: asyncio.Task[Any] | None) -> None:

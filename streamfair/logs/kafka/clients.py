@@ -18,6 +18,7 @@ from streamfair.logs.kafka.brokers import (
     discard_producer,
 )
 from streamfair.logs.kafka.cluster import Cluster
+from streamfair.logs.kafka.tokens import NoToken
 from streamfair.logs.protocol import Headers
 
 REQUEST_SECONDS = 30
@@ -161,14 +162,28 @@ def _explained(error: BaseException, doing: str) -> Unavailable:
 
 
 def _unreachable(cluster: Cluster, no_answer: NoAnswer) -> Unavailable:
-    kafka = f"Kafka at {cluster.hosts}"
     for error in no_answer.args:
-        if isinstance(error, errors.SaslAuthenticationFailed):
-            return Refused(
-                f"{kafka} refused the password of {cluster.username!r} ({cluster.mechanism})"
-            )
-        if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
-            return Refused(f"{kafka} does not take SASL {cluster.mechanism} on this port")
-        if isinstance(error, ssl.SSLCertVerificationError):
-            return Refused(f"{kafka} is not trusted: {error.verify_message}; see --kafka-ca")
-    return Unavailable(f"cannot reach {kafka}; check the address, and whether it needs TLS or SASL")
+        if failure := login_failure(cluster, error):
+            return failure
+    return Unavailable(
+        f"cannot reach Kafka at {cluster.hosts}; check the address, "
+        "and whether it needs TLS or SASL"
+    )
+
+
+def login_failure(cluster: Cluster, error: Exception | None) -> Unavailable | None:
+    """What to tell the user, if this error in connecting came from TLS or SASL."""
+    kafka = f"Kafka at {cluster.hosts}"
+    if isinstance(error, NoToken):
+        return error
+    if isinstance(error, errors.SaslAuthenticationFailed):
+        if cluster.token:
+            return Refused(f"{kafka} refused the token: {error.args[0]}")
+        return Refused(
+            f"{kafka} refused the password of {cluster.username!r} ({cluster.mechanism})"
+        )
+    if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
+        return Refused(f"{kafka} does not take SASL {cluster.mechanism} on this port")
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return Refused(f"{kafka} is not trusted: {error.verify_message}; see --kafka-ca")
+    return None

@@ -1,13 +1,16 @@
 """Where Kafka is, how to get in, and what the topics are called."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from streamfair.errors import BadInput
+from streamfair.logs.kafka.tokens import TokenCache, TokenSource
 from streamfair.tls import Tls
 
-MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,10 @@ class Cluster:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     mechanism: str = "PLAIN"
+    token: TokenSource | None = field(default=None, repr=False)
+    """A function that returns a fresh bearer token. With it, the mechanism is OAUTHBEARER."""
+    token_extensions: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """SASL extensions to send with the token, such as Confluent Cloud's `logicalCluster`."""
 
     def __post_init__(self) -> None:
         for host in self.hosts.split(","):
@@ -50,8 +57,28 @@ class Cluster:
                 raise BadInput(f"{host!r} is not a Kafka address; write HOST:PORT")
         if self.mechanism not in MECHANISMS:
             raise BadInput(f"the SASL mechanism is one of {', '.join(MECHANISMS)}")
-        if bool(self.username) != bool(self.password):
+        if self.token is not None or self.token_extensions or self.mechanism == "OAUTHBEARER":
+            self._check_token()
+            object.__setattr__(self, "mechanism", "OAUTHBEARER")
+        elif bool(self.username) != bool(self.password):
             raise BadInput("SASL needs both --kafka-username and STREAMFAIR_KAFKA_PASSWORD")
+
+    def _check_token(self) -> None:
+        if self.token is None:
+            raise BadInput("OAUTHBEARER needs --kafka-token-file or --kafka-token-command")
+        if not callable(self.token):
+            raise BadInput("tokens expire, so 'token' takes a function that returns a fresh one")
+        if self.username or self.mechanism.startswith("SCRAM"):
+            raise BadInput("log in to Kafka with a token or with a username and password, not both")
+        for name, value in self.token_extensions.items():
+            if name == "auth" or not re.fullmatch(r"[A-Za-z]+\0[ -~]+", f"{name}\0{value}"):
+                raise BadInput(
+                    f"{name!r} is not a SASL extension; write NAME=VALUE, with a NAME of letters"
+                )
+
+    @cached_property
+    def tokens(self) -> TokenCache | None:
+        return TokenCache(self.token) if self.token else None
 
     @property
     def group(self) -> str:
@@ -65,7 +92,7 @@ class Cluster:
     def security(self) -> dict[str, Any]:
         transport = "SSL" if self.tls else "PLAINTEXT"
         return {
-            "security_protocol": f"SASL_{transport}" if self.username else transport,
+            "security_protocol": f"SASL_{transport}" if self.username or self.token else transport,
             "ssl_context": self.tls and self.tls.context,
             "sasl_mechanism": self.mechanism,
             "sasl_plain_username": self.username,

@@ -16,6 +16,7 @@ from aiokafka.protocol.admin import ApiVersionRequest
 
 from streamfair.errors import Unavailable
 from streamfair.logs.kafka.brokers import Brokers
+from streamfair.logs.kafka.clients import login_failure
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.group import Membership
 from streamfair.logs.kafka.topics import Layout
@@ -42,7 +43,8 @@ class Health:
         long_ago = time.monotonic() - SILENT_SECONDS
         await self._probe(group.partitions)
         if self._pings.keys() <= self._down:
-            raise Unavailable(f"no broker of Kafka at {self._cluster.hosts} answers")
+            failure = login_failure(self._cluster, self._brokers.connect_error)
+            raise failure or Unavailable(f"no broker of Kafka at {self._cluster.hosts} answers")
         if group.is_cut_off:
             raise Unavailable("the consumer group's coordinator does not answer")
         reasons = {}

@@ -28,6 +28,8 @@ def fetch():
             f"Kafka needs {' and '.join(missing)} on the PATH. Install that, or set "
             "STREAMFAIR_TEST_KAFKA to the HOST:PORT of an existing broker."
         )
+    if JARS.exists():
+        return
     JARS.parent.mkdir(exist_ok=True)
     with FileLock(f"{JARS}.lock"):
         if not JARS.exists():
@@ -114,6 +116,20 @@ class Broker:
     @property
     def output(self):
         return self._log.read_text()
+
+    def add_listener(self, protocol):
+        """Also listen with this security protocol, from the next start. Returns the address."""
+        hosts = f"127.0.0.1:{free_port()}"
+        for name in ("listeners", "advertised.listeners"):
+            self.settings[name] += f",{protocol}://{hosts}"
+        self.settings["listener.security.protocol.map"] = (
+            f"PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,{protocol}:{protocol}"
+        )
+        return hosts
+
+    def debug(self, logger):
+        """Have this logger's debug lines in the output, from the next start."""
+        self._java.append(f"-Dorg.slf4j.simpleLogger.log.{logger}=debug")
 
     def move(self, port):
         """Listen on another port from the next start."""
