@@ -95,7 +95,8 @@ def _call_glibc(name: str, *arguments: int) -> None:
 def _cgroup_limits(root: Path) -> Iterator[int]:
     """The memory limits of this process's cgroup and of its ancestors.
 
-    In a container, the top of what is mounted is the container's own group.
+    In a container, the top of what is mounted is the container's own group. A limit above that,
+    such as an ECS task's, shows only with cgroup v1, and there only in `memory.stat`.
     """
     try:
         lines = (root / "proc/self/cgroup").read_text().splitlines()
@@ -103,7 +104,7 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
         return
     for _, controllers, group in (line.split(":", 2) for line in lines):
         if "memory" in controllers.split(","):
-            mount, names = root / "sys/fs/cgroup/memory", ["memory.limit_in_bytes"]
+            mount, names = root / "sys/fs/cgroup/memory", ["memory.limit_in_bytes", "memory.stat"]
         elif not controllers:
             mount, names = root / "sys/fs/cgroup", ["memory.max", "memory.high"]
         else:
@@ -111,4 +112,7 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
         own = PurePosixPath(group.lstrip("/"))
         for folder, name in product([own, *own.parents], names):
             with suppress(OSError, ValueError):  # it is not there, or it says "max"
-                yield int((mount / folder / name).read_text())
+                text = (mount / folder / name).read_text()
+                if name == "memory.stat":
+                    text = text.partition("hierarchical_memory_limit ")[2].partition("\n")[0]
+                yield int(text)

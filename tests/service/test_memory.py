@@ -73,8 +73,15 @@ def test_the_option_sets_the_budget_and_the_room_for_bodies(embedded):
             "proc/self/cgroup": "5:cpu:/docker/abc\n4:memory:/docker/abc\n0::/\n",
             "sys/fs/cgroup/memory/memory.limit_in_bytes": "1000\n",
         },
+        {
+            "proc/self/cgroup": "4:memory:/ecs/task/container\n",
+            "sys/fs/cgroup/memory/memory.limit_in_bytes": "9223372036854771712\n",
+            "sys/fs/cgroup/memory/memory.stat": (
+                "cache 10\nhierarchical_memory_limit 1000\nhierarchical_memsw_limit 2000\n"
+            ),
+        },
     ],
-    ids=["a container", "a unit in a slice", "a container with cgroup v1"],
+    ids=["a container", "a unit in a slice", "a container with cgroup v1", "a task on ECS"],
 )
 def test_the_lowest_limit_of_a_cgroup_counts(tmp_path, files):
     assert os_limits.memory_max(tmp_path)[1] != "its cgroup"

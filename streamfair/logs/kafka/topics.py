@@ -1,7 +1,10 @@
 """Creating and checking the topics, and the partition count that was recorded at first start."""
 
+import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import combinations
 
 from aiokafka import errors
 from aiokafka.partitioner import murmur2
@@ -27,6 +30,13 @@ _CONFIGS = {
     "state": {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": _HOUR_MS},
     "replies": {"retention.ms": _HOUR_MS, "segment.ms": _HOUR_MS},
 }
+_REFUSED_SETTINGS = (
+    errors.InvalidConfigurationError,
+    errors.InvalidRequestError,
+    errors.PolicyViolationError,
+)
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -55,7 +65,9 @@ async def prepare(brokers: Brokers, cluster: Cluster, partitions: int) -> Layout
         counts = _partition_counts(brokers, cluster)
         homes = await _recorded_homes(brokers, cluster) if topics.state in counts else None
         wanted = homes or counts.get(topics.events, partitions)
-        await _create_missing(brokers, cluster, counts, wanted)
+        for role, name in vars(topics).items():
+            if name not in counts:
+                await _create(brokers, name, role, 1 if role == "replies" else wanted)
         while len(counts := _partition_counts(brokers, cluster)) < len(vars(topics)):
             await brokers.force_metadata_update()
         configs = await clients.retried(partial(_configs, brokers, list(counts)), brokers)
@@ -71,8 +83,8 @@ async def prepare(brokers: Brokers, cluster: Cluster, partitions: int) -> Layout
     return Layout(
         wanted,
         counts,
-        int(configs[topics.events]["max.message.bytes"]) - _FRAMING_BYTES,
-        in_sync_min={name: int(configs[name].get("min.insync.replicas") or 1) for name in counts},
+        _message_bytes_max(configs[topics.events]) - _FRAMING_BYTES,
+        in_sync_min={name: int(configs[name].get("min.insync.replicas", 1)) for name in counts},
     )
 
 
@@ -120,40 +132,55 @@ def _partition_counts(brokers: Brokers, cluster: Cluster) -> dict[str, int]:
     }
 
 
-async def _create_missing(
-    brokers: Brokers, cluster: Cluster, counts: dict[str, int], homes: int
-) -> None:
-    missing: list[object] = [
-        (name, 1 if role == "replies" else homes, _DEFAULT_REPLICATION, [], [*configs.items()])
-        for role, name in vars(cluster.topics).items()
-        for configs in [_CONFIGS.get(role, {})]
-        if name not in counts
-    ]
-    if not missing:
-        return
-    request = CreateTopicsRequest(missing, 1000 * clients.REQUEST_SECONDS, False)
-    answer = await brokers.send(brokers.controller(), request)
-    for name, code, message in answer.topic_errors:
+async def _create(brokers: Brokers, name: str, role: str, partitions: int) -> None:
+    """Create a topic. If the cluster refuses our settings, go on with fewer of them."""
+    wanted, refusal = _CONFIGS.get(role, {}), ""
+    for configs in _fewer_and_fewer(wanted):
+        topic: object = (name, partitions, _DEFAULT_REPLICATION, [], [*configs.items()])
+        request = CreateTopicsRequest([topic], 1000 * clients.REQUEST_SECONDS, False)
+        ((_, code, message),) = (await brokers.send(brokers.controller(), request)).topic_errors
         error = errors.for_code(code)
-        if error is errors.TopicAuthorizationFailedError:
-            raise clients.denied(f"topic {name}", "creating it")
-        if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-            # Too few brokers for the default replication is what a cluster says while one is down.
-            temporary = error.retriable or error is errors.InvalidReplicationFactorError
-            kind = Unavailable if temporary else StreamfairError
-            raise kind(f"cannot create topic {name}: {message or error.__name__}")
+        if error in (errors.NoError, errors.TopicAlreadyExistsError):
+            if left_out := ", ".join(sorted(wanted.keys() - configs.keys())):
+                logger.warning("created topic %s without %s: %s", name, left_out, refusal)
+            return
+        refusal = message or error.__name__
+        if error not in _REFUSED_SETTINGS:
+            break
+    if error is errors.TopicAuthorizationFailedError:
+        raise clients.denied(f"topic {name}", "creating it")
+    # Too few brokers for the default replication is what a cluster says while one is down.
+    temporary = error.retriable or error is errors.InvalidReplicationFactorError
+    raise (Unavailable if temporary else StreamfairError)(f"cannot create topic {name}: {refusal}")
+
+
+def _fewer_and_fewer(configs: dict[str, str]) -> Iterator[dict[str, str]]:
+    """The settings, and then each subset of them that keeps `cleanup.policy`, largest first.
+
+    Clusters name the setting that they refuse in too many ways for us to read it from the error.
+    """
+    optional = [key for key in configs if key != "cleanup.policy"]
+    for count in range(len(optional) + 1):
+        for left_out in combinations(optional, count):
+            yield {key: value for key, value in configs.items() if key not in left_out}
 
 
 async def _configs(brokers: Brokers, names: list[str]) -> dict[str, dict[str, str]]:
+    """The settings of each topic that the cluster tells. Managed ones keep some to themselves."""
     keys = ["cleanup.policy", "max.message.bytes", "min.insync.replicas"]
     request = DescribeConfigsRequest([(_TOPIC_RESOURCE, name, keys) for name in names])
-    configs = {}
+    configs: dict[str, dict[str, str]] = {name: {} for name in names}
     for code, _, _, name, entries in (await brokers.ask_any(request)).resources:
         if code == errors.TopicAuthorizationFailedError.errno:
             raise clients.denied(f"topic {name}", "reading its settings (DescribeConfigs)")
         clients.check(code, name)
-        configs[name] = {entry[0]: entry[1] for entry in entries}
+        configs[name] = {entry[0]: entry[1] for entry in entries if entry[1]}
     return configs
+
+
+def _message_bytes_max(configs: dict[str, str]) -> int:
+    """If the cluster does not tell, we count on no more than the least that we need."""
+    return int(configs.get("max.message.bytes", MESSAGE_BYTES_MIN))
 
 
 def _check(
@@ -161,12 +188,16 @@ def _check(
 ) -> None:
     for role, name in vars(cluster.topics).items():
         policy = "compact" if role == "state" else "delete"
-        if configs[name]["cleanup.policy"] != policy:
+        if "cleanup.policy" not in configs[name]:
+            logger.warning(
+                "Kafka does not tell the cleanup.policy of %s; it must be %s", name, policy
+            )
+        elif configs[name]["cleanup.policy"].lower() != policy:
             raise StreamfairError(
                 f"topic {name} has cleanup.policy={configs[name]['cleanup.policy']}, which would "
                 f"lose records; set it to {policy}"
             )
-        if int(configs[name]["max.message.bytes"]) < MESSAGE_BYTES_MIN:
+        if _message_bytes_max(configs[name]) < MESSAGE_BYTES_MIN:
             raise StreamfairError(
                 f"topic {name} needs max.message.bytes={MESSAGE_BYTES_MIN} or more"
             )
