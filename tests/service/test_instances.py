@@ -186,3 +186,14 @@ def test_a_slow_restore_costs_neither_health_nor_the_partition(on_kafka, kafka, 
     assert "restoring" in service.get("/readyz").json["waiting_for"].values()
     gate.unlink()
     assert service.ready().get("/pools/p").json["seq"] == 3
+
+
+def test_a_restarted_instance_does_not_wait_for_its_predecessors_session(on_kafka):
+    """The session is far longer than the test waits for anything."""
+    service, events = on_kafka.serve("--session-seconds", 1000), arrivals("p", 2)
+    (dead,) = on_kafka.kafka.members()
+
+    service.kill().start().ready().ask(*events)
+
+    assert dead not in on_kafka.kafka.members()
+    on_kafka.assert_as_replayed(service, events)

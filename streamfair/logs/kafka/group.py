@@ -42,7 +42,7 @@ _CLIENT_ID = "streamfair@"
 class Membership:
     def __init__(self, cluster: Cluster, address: str, session_seconds: float) -> None:
         self._cluster = cluster
-        self._address = address
+        self._client_id = _CLIENT_ID + address
         self._session_seconds = session_seconds
         self._unreported: dict[int, int] = {}
         self._member: _Member | None = None
@@ -79,10 +79,12 @@ class Membership:
         async with clients.connected(
             self._cluster,
             self._cluster.topics.events,
-            client_id=_CLIENT_ID + self._address,
+            client_id=self._client_id,
             answer_seconds=self._session_seconds,
         ) as brokers:
-            self._member = member = _Member(brokers, self._cluster, self._session_seconds)
+            self._member = member = _Member(
+                brokers, self._cluster, self._client_id, self._session_seconds
+            )
             running = asyncio.create_task(member.run())
             reporting = asyncio.create_task(self._report(member))
             running.add_done_callback(lambda _: member.assigned.set())
@@ -102,10 +104,7 @@ class Membership:
         async def describe() -> Any:
             name = self._cluster.group
             coordinator = await brokers.coordinator_lookup(CoordinationType.GROUP, name)
-            answer = await brokers.send(coordinator, DescribeGroupsRequest([name]))
-            (group,) = answer.to_object()["groups"]
-            clients.check(group["error_code"], name)
-            return group["members"]
+            return await _members(brokers, coordinator, name)
 
         async with clients.deadline("describing the consumer group", 5):
             members = await clients.retried(describe, brokers)
@@ -129,8 +128,20 @@ class Membership:
                     self._unreported = dict(self._unreported.items() - offsets.items())
 
 
+async def _members(brokers: Brokers, coordinator: int, name: str) -> list[dict[str, Any]]:
+    answer = await brokers.send(coordinator, DescribeGroupsRequest([name]))
+    (group,) = answer.to_object()["groups"]
+    if group["error_code"] != errors.GroupIdNotFound.errno:
+        clients.check(group["error_code"], name)
+    return list(group["members"])
+
+
 class _Member:
-    def __init__(self, brokers: Brokers, cluster: Cluster, session_seconds: float) -> None:
+    """One stay in the group, under one set of connections."""
+
+    def __init__(
+        self, brokers: Brokers, cluster: Cluster, client_id: str, session_seconds: float
+    ) -> None:
         self.partitions: frozenset[int] = frozenset()
         self.heard_at = time.monotonic()
         self.assigned = asyncio.Event()
@@ -140,6 +151,9 @@ class _Member:
         self._group = cluster.group
         self._topic = cluster.topics.events
         self._session_seconds = session_seconds
+        self._client_id = client_id
+        self._predecessors: list[str] | None = None
+        """The member ids that the group had under our address when we started."""
         self._id = ""
         self._generation = self._coordinator = -1
         self._joined = False
@@ -173,6 +187,7 @@ class _Member:
         """Join and send heartbeats, until the coordinator moves to another broker."""
         kind = CoordinationType.GROUP
         self._coordinator = await self._brokers.coordinator_lookup(kind, self._group)
+        await self._remove_predecessors()
         while True:
             try:
                 await (self._heartbeat() if self._joined else self._join())
@@ -180,6 +195,19 @@ class _Member:
                 self._joined = False
             except errors.UnknownMemberIdError:
                 self._joined, self._id = False, ""
+
+    async def _remove_predecessors(self) -> None:
+        """Leave the group on behalf of a process that had our address, and so must have died.
+
+        The rebalance would otherwise wait for its session to time out, and each new coordinator
+        starts that session again. If it is alive after all, it just joins again under a new id.
+        """
+        if self._predecessors is None:
+            members = await _members(self._brokers, self._coordinator, self._group)
+            ours = (member for member in members if member["client_id"] == self._client_id)
+            self._predecessors = [member["member_id"] for member in ours]
+        for member_id in self._predecessors:
+            await self._ask(LeaveGroupRequest(self._group, member_id), errors.UnknownMemberIdError)
 
     async def _heartbeat(self) -> None:
         sent = time.monotonic()
