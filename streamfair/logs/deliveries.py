@@ -4,6 +4,9 @@ After a crash the broker sends again what we had not acknowledged, stored or not
 packet id and marked as a duplicate. The bridge stores both facts in a header. Whoever reads a
 partition skips a marked event if one of the latest had the same packet id and the same bytes.
 
+That is sound only if the broker does not reuse an id soon, which MQTT allows and HiveMQ does. So
+the bridge stores the mark only once the broker has shown that it counts its ids up.
+
 The header also says how many to remember. The broker's limit on messages in flight would not do,
 because Mosquitto 2.0.11 sends far more than that to a client with a backlog.
 """
@@ -25,7 +28,7 @@ def headers(packet_id: int, again: bool, window: int = WINDOW_MIN) -> Headers:
 
 
 class Deliveries:
-    """Of one partition."""
+    """The packet ids of the latest events that MQTT brought to one partition."""
 
     def __init__(self, latest: dict[str, int] | None = None) -> None:
         self.latest = latest or {}

@@ -9,6 +9,8 @@ import asyncio
 import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
+from typing import TypeVar
 
 import structlog
 from aiomqtt import Client, MqttError, ProtocolVersion
@@ -21,8 +23,14 @@ from streamfair.service.supervisor import Supervisor
 from streamfair.service.worker import Worker
 from streamfair.waiting import Backoff
 
+Result = TypeVar("Result")
 Job = Callable[[str, Callable[[], None]], Awaitable[None]]
 """Connects under a client id and works until that fails. It calls back whenever all is well."""
+
+RECONNECT_SECONDS = 1
+"""AWS IoT allows a client id one connection a second. For that reason too, probes have ids of
+their own."""
+PROBE_SECONDS = 3
 
 logger = structlog.get_logger()
 
@@ -48,7 +56,11 @@ class _Bridge:
         self._ran_before = tasks.create_task(self._has_published())
 
     async def keep_running(self, name: str, job: Job) -> None:
-        part, backoff, problems = f"mqtt {name}", Backoff(), self._supervisor.problems
+        part, backoff, problems = (
+            f"mqtt {name}",
+            Backoff(RECONNECT_SECONDS),
+            self._supervisor.problems,
+        )
 
         def on_healthy() -> None:
             problems.pop(part, None)
@@ -76,7 +88,8 @@ class _Bridge:
             await inbound.subscribe(self._broker, client)
             self._subscribed = True
             on_healthy()
-            await inbound.receive(self._supervisor.log, client, duplicates)
+            ids_in_order = partial(self._ids_are_in_order, identifier)
+            await inbound.receive(self._supervisor.log, client, duplicates, ids_in_order)
 
     async def publish(self, identifier: str, on_healthy: Callable[[], None]) -> None:
         await asyncio.shield(self._ran_before)
@@ -90,15 +103,21 @@ class _Bridge:
 
         All else uses 3.1.1, which every broker speaks.
         """
-        client = self._client(identifier, protocol=ProtocolVersion.V5)
-        client.timeout = 3  # a broker that does not know 5 may just say nothing
+        client = self._client(f"{identifier}-probe", protocol=ProtocolVersion.V5)
         connack = internals.Connack(client)
-        with suppress(MqttError):
-            async with client:
-                pass
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise asyncio.CancelledError
+        await _probe(client, lambda: asyncio.sleep(0))
         return min(filter(None, [self._broker.packet_bytes_max, connack.packet_bytes_max]))
+
+    async def _ids_are_in_order(self, identifier: str) -> bool:
+        client, topic = self._client(f"{identifier}-probe", True), self._broker.probe_topic
+        if await _probe(client, lambda: inbound.ids_are_in_order(client, topic)):
+            return True
+        logger.warning(
+            "events that the MQTT broker sends again may count twice: it reuses packet ids, "
+            f"or we may not publish and subscribe on {topic} to find out",
+            advice="give events an idempotency_key",
+        )
+        return False
 
     async def _has_published(self) -> bool:
         while self._worker.session is None:
@@ -139,6 +158,17 @@ class _Bridge:
         client.pending_calls_threshold = 2 * publisher.WINDOW
         internals.acknowledge_by_hand(client)
         return client
+
+
+async def _probe(client: Client, ask: Callable[[], Awaitable[Result]]) -> Result | None:
+    """Connect, and find something out. None if the broker refuses, or just says nothing."""
+    client.timeout, result = PROBE_SECONDS, None
+    with suppress(MqttError, TimeoutError):
+        async with client:
+            result = await ask()
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError  # a failed DISCONNECT hid it
+    return result
 
 
 def _with_advice(error: Exception) -> Exception:

@@ -55,6 +55,10 @@ class Broker:
     def events_topic(self) -> str:
         return f"{self.prefix}/events"
 
+    @property
+    def probe_topic(self) -> str:
+        return f"{self.prefix}/probe"
+
     def changes_topic(self, pool: str) -> str:
         return f"{self.prefix}/pools/{quote(pool, safe='')}/changes"
 
