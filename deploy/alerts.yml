@@ -1,4 +1,4 @@
-# Prometheus rules, for a scrape job named streamfair. docs/operations.md says what to do.
+# Prometheus rules, for a scrape job named streamfair. Alerts in docs/operations.md has each fix.
 groups:
   - name: streamfair
     rules:
@@ -51,7 +51,7 @@ groups:
         expr: sum without (instance, pod, partition) (streamfair_unfair_pools) > 0
         for: 15m
         labels: { severity: ticket }
-        annotations: { summary: "A pool is not EF1 under its rules. /pools says who envies whom." }
+        annotations: { summary: "A pool is not EF1, or not level. /pools says which, and why." }
       - alert: StreamfairMqttLoss
         expr: >-
           increase(streamfair_mqtt_sessions_lost_total[15m]) > 0

@@ -55,9 +55,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_setting_and_code_is_documented_and_no_option_is_made_up():
-    operations = PAGES["operations.md"].read_text()
+    deployment = PAGES["deployment.md"].read_text()
     for option in every_command()["serve"].params:
-        assert f"`{option.opts[0]}" in operations
+        assert f"`{option.opts[0]}" in deployment
     for code in Code:
         assert f"`{code}`" in PAGES["events.md"].read_text()
     real = {

@@ -129,7 +129,8 @@ class _Bridge:
             metrics.MQTT_SESSIONS_LOST.inc()
             logger.error(
                 "the MQTT broker has lost our session, and any events that it held for us",
-                advice="have producers send their latest events again, and check its persistence",
+                advice="check its persistence, and have producers send their latest events again; "
+                "those without an idempotency_key may then count twice",
             )
         else:
             logger.warning("a new MQTT session begins; the broker has kept no earlier events")
