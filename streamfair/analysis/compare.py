@@ -222,7 +222,7 @@ class _Trial:
         if pool.closed:
             del self._shares[pool.name]
         elif pool.seq == 0:
-            self._shares[pool.name] = Shares(parse_exactly(data), pool.terms.keeps_accounts)
+            self._shares[pool.name] = Shares(parse_exactly(data), pool.terms.kind.takes_sizes)
         else:
             entries = [entry for record in records for entry in orjson.loads(record)["changes"]]
             self._shares[pool.name].follow(parse_exactly(data), entries)

@@ -62,7 +62,7 @@ class _Additive:
 
     def _sized(self, item: int) -> bool:
         """On `rota` an item without preferences is worth its size, as it would be elsewhere."""
-        return self._board.accounts is not None and not self._board.rows[item]
+        return self._board.books is not None and not self._board.rows[item]
 
 
 def _tallied(pool: Pool) -> tuple[int, int]:

@@ -17,10 +17,9 @@ from streamfair.analysis.families import (
     Family,
     between,
 )
-from streamfair.engine.terms import read_weight
 from streamfair.errors import BadInput
 from streamfair.events.rejections import Rejected
-from streamfair.events.scale import DIGITS_MAX
+from streamfair.events.scale import DIGITS_MAX, read_weight
 
 __all__ = [
     "FAMILIES",

@@ -15,39 +15,27 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from math import gcd
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from streamfair.board import rows
-from streamfair.board.accounts import Accounts
+from streamfair.board.listeners import Books, Watcher
 from streamfair.board.queue import Queue, Skills
 from streamfair.board.rows import NO_DETAILS, Details, Row
-from streamfair.board.rules import NO_RULES, AgentRules, ItemRules, PoolRules
+from streamfair.events.rules import NO_RULES, AgentRules, ItemRules, Obstacle, PoolRules
 
 Holders = tuple[int, ...]
 Entry = TypeVar("Entry")
 
 _VACANT = AgentRules(capacity=0, paused=True)
-
-
-class Watcher(Protocol):
-    """Keeps books of its own, and is told after each write."""
-
-    def gave(self, item: int, agent: int) -> None: ...
-
-    def took(self, item: int, agent: int) -> None: ...
-
-    def revalued(self, item: int) -> None:
-        """An item that nobody holds at the moment has new values."""
-
-    def reseated(self, agents: Iterable[int], *, sight: bool) -> None:
-        """These have joined, left, or new rules or weights; with `sight`, new values or skills."""
+_FULL = Obstacle.FULL
 
 
 class Board:
-    def __init__(self, rules: PoolRules, unit_size: int | None = None) -> None:
-        """With `unit_size`, the size of an item that has none, it keeps accounts."""
-        self.rules = rules
+    def __init__(self, rules: PoolRules, one: int) -> None:
+        """`one` is the number 1 in the pool's units."""
+        self.rules, self._one = rules, one
         self.watcher: Watcher | None = None
+        self.books: Books | None = None
 
         self.agents: list[str | None] = []
         """By seat. A vacant one has None, and counts as paused."""
@@ -57,19 +45,20 @@ class Board:
         self.weights: list[int] = []
         """The same in lowest terms, so all are 1 in an unweighted pool."""
         self.divisor = 0
-        """What that took."""
+        """The greatest common divisor of the raw weights."""
         self.agent_rules: list[AgentRules] = []
         self.bundles: list[array[int]] = []
         """Each agent's items, in order of arrival."""
         self.free: set[int] = set()
         """The agents that have room and are not paused."""
         self.turns: list[float] = []
-        """How many new copies each has been given for its weight, which breaks ties."""
+        """How many new copies each agent has been given for its weight, which breaks ties."""
         self.present_turn = 0.0
-        """Where the latest taker stood. A joiner starts there, so it has nothing to catch up."""
+        """The `turns` of the latest taker. A joiner starts there, so it has nothing to catch up."""
 
         self.rows: list[Row] = []
         self.default_values: list[int] = []
+        """What each item is worth to the agents that its row does not name."""
         self.holders: list[Holders | None] = []
         """None marks a gap, which keeps its row."""
         self.item_rules: dict[int, ItemRules] = {}
@@ -84,11 +73,11 @@ class Board:
         """Each `give` and `take` since the last commit: item, agent, and the holders before it."""
         self.before: dict[int, Holders] = {}
         """The holders that each item on the trail had when the allocator's turn began."""
-        self._undoing: list[Callable[[], object]] = []
+        self.undoing: list[Callable[[], object]] = []
+        """What `rollback` must call, last first, to undo the writes that are not on the trail."""
         self._committed = 0
         self.alone: list[Holders] = []
         """For each seat, one shared tuple of it alone, which most items have as their holders."""
-        self.accounts = None if unit_size is None else Accounts(unit_size, self._undoing)
 
     # Reading
 
@@ -122,9 +111,9 @@ class Board:
         return rows.spread(self.rows[item], self.default_values[item], len(self.agents))
 
     def size(self, item: int) -> int:
-        assert self.accounts is not None
+        """For an allocator that takes an item's `value` as its size."""
         size = self.details.get(item, NO_DETAILS).size
-        return self.accounts.one if size is None else size
+        return self._one if size is None else size
 
     def rules_of(self, item: int) -> ItemRules:
         return self.item_rules.get(item, NO_RULES)
@@ -146,30 +135,44 @@ class Board:
             return None
         return capacity * self.weights[other] // self.weights[agent]
 
+    def obstacle(self, item: int, agent: int, giver: int | None = None) -> Obstacle | None:
+        """The most lasting reason why an agent is not able to take a copy, or None if it is able.
+
+        The copy of `giver` counts as let go, so this also tells whether a move is allowed. If the
+        giver is the agent itself, it tells whether the agent could have been given what it holds.
+        """
+        own, rules, holds = self.agent_rules[agent], self.item_rules.get(item), giver == agent
+        if not holds and agent in (self.holders[item] or ()):
+            return Obstacle.HOLDS
+        if rules is not None and (lasting := rules.obstacle(self.agents[agent], own.skills)):
+            return lasting
+        if own.paused:
+            return Obstacle.PAUSED
+        return None if agent in self.free or (holds and self.room(agent) == 0) else _FULL
+
     def may_hold(self, item: int, agent: int) -> bool:
+        """Whether `only`, `except` and `needs` allow it."""
         rules = self.item_rules.get(item)
-        return rules is None or rules.allows(self.agents[agent], self.agent_rules[agent].skills)
+        skills = self.agent_rules[agent].skills
+        return rules is None or rules.obstacle(self.agents[agent], skills) is None
 
-    def may_take(self, item: int, agent: int) -> bool:
-        """Whether it would be able, had it room."""
-        return (
-            not self.agent_rules[agent].paused
-            and agent not in (self.holders[item] or ())
-            and self.may_hold(item, agent)
-        )
+    def may_take(self, item: int, agent: int, giver: int | None = None) -> bool:
+        """Whether the agent would be able to take a copy if it had room."""
+        return self.obstacle(item, agent, giver) in (None, _FULL)
 
-    def is_able(self, item: int, agent: int) -> bool:
-        return agent in self.free and self.may_take(item, agent)
+    def is_able(self, item: int, agent: int, giver: int | None = None) -> bool:
+        return agent in self.free and self.obstacle(item, agent, giver) is None
 
-    def able(self, item: int) -> list[int]:
+    def able(self, item: int, giver: int | None = None) -> list[int]:
         """The agents that are able to take a copy, by seat."""
         if item not in self.item_rules and not self.holders[item]:
             return sorted(self.free)
-        return [agent for agent in sorted(self._candidates(item)) if self.may_take(item, agent)]
+        obstacle, others = self.obstacle, sorted(self._candidates(item))
+        return [one for one in others if one != giver and obstacle(item, one, giver) is None]
 
     def has_taker(self, item: int) -> bool:
         """Whether any agent is able to take a copy."""
-        return any(self.may_take(item, agent) for agent in self._candidates(item))
+        return any(self.obstacle(item, agent) is None for agent in self._candidates(item))
 
     def may_move(self, item: int, holder: int) -> bool:
         """Whether an allocator may take this copy. `pinned: true` binds once its turn is over."""
@@ -181,7 +184,11 @@ class Board:
         return not pinned or self.agents[holder] not in pinned
 
     def waiting_for(self, agents: Iterable[int]) -> Iterator[int]:
-        """The line in turn, less what these agents lack the skills for, while anyone has room."""
+        """The waiting items in order of service, for as long as any agent has room.
+
+        It leaves out what all these agents lack the skills for. An item that the caller leaves
+        waiting holds back the rest of its kind, which would find no taker either.
+        """
         rules = self.agent_rules
 
         def skilled(needs: Skills) -> bool:
@@ -226,16 +233,13 @@ class Board:
         self.give(item, taker)
 
     def hand_out(self, item: int, agent: int) -> None:
-        """`give` a copy whose taker is settled, and book it if the pool keeps accounts."""
-        if self.accounts:
-            behind = self.accounts.share(
-                self.size(item), self.able(item) or [agent], self.raw_weights
-            )
-            self.accounts.credit(item, agent, behind)
+        """`give` a copy whose taker no allocator chose, and enter it in the books."""
+        if self.books:
+            self.books.handed_out(item, agent)
         self.give(item, agent)
 
     def undo(self, mark: int) -> None:
-        """Take back the trail until it is so long."""
+        """Take back every `give` and `take` since the trail had the length `mark`."""
         while len(self.trail) > mark:
             item, agent, self.holders[item] = self.trail.pop()
             if agent in (self.holders[item] or ()):
@@ -248,11 +252,12 @@ class Board:
                     self.watcher.took(item, agent)
 
     def requeue(self, item: int) -> None:
-        """Put an item in the line, or take it out, as its holders and rules now call for."""
-        if self.lacking(item) <= 0:
-            self.queue.leave(item)
+        """Put an item in the queue, or take it out, as its holders and rules now call for."""
+        rules, holders = self.item_rules.get(item, NO_RULES), self.holders[item]
+        if holders is None or len(holders) >= rules.copies:
+            if item in self.queue.places:
+                self.queue.leave(item)
             return
-        rules, holders = self.rules_of(item), self.holders[item]
         shut_out: frozenset[str | None] = rules.barred
         if holders:
             shut_out = shut_out.union(map(self.agents.__getitem__, holders))
@@ -260,7 +265,16 @@ class Board:
 
     # Only the engine calls the rest.
 
-    def append(self, row: Row, default: int = 0) -> int:
+    def append(
+        self, row: Row, default: int = 0, details: Details = NO_DETAILS, rules: ItemRules = NO_RULES
+    ) -> int:
+        """Add an item that nobody holds, and return its number."""
+        item = len(self.holders)
+        if details is not NO_DETAILS:
+            self.details[item] = details
+        if rules is not NO_RULES:
+            self.item_rules[item] = rules
+            self._count_features(rules, 1)
         if type(row) is dict:
             self.entries += len(row)
         else:
@@ -268,17 +282,7 @@ class Board:
         self.rows.append(row)
         self.default_values.append(default)
         self.holders.append(())
-        return len(self.holders) - 1
-
-    def place(self, item: int, agent: int) -> None:
-        """Give the newest item, which has no rules, and commit. The watcher knows already."""
-        self.holders[item] = self.alone[agent]
-        self.bundles[agent].append(item)
-        if self.agent_rules[agent].capacity is not None:
-            self._check_room(agent)
-        self.count_turn(agent)
-        self._undoing.clear()
-        self._committed = item + 1
+        return item
 
     def discard(self, item: int) -> None:
         """Remove an item that nobody holds."""
@@ -300,42 +304,42 @@ class Board:
             self.watcher.revalued(item)
 
     def set_details(self, item: int, details: Details) -> None:
-        self._undoing.append(partial(_keep, self.details, item, self.details.get(item)))
+        self.undoing.append(partial(_keep, self.details, item, self.details.get(item)))
         _keep(self.details, item, None if details is NO_DETAILS else details)
 
     def set_item_rules(self, item: int, rules: ItemRules) -> None:
         """If who may hold it changes, nobody must hold the item meanwhile."""
         old = self.item_rules.get(item)
         if old or rules is not NO_RULES:
-            self._undoing.append(partial(_keep, self.item_rules, item, old))
+            self.undoing.append(partial(_keep, self.item_rules, item, old))
             _keep(self.item_rules, item, None if rules == NO_RULES else rules)
             self._count_features(old or NO_RULES, -1)
             self._count_features(rules, 1)
 
-    def seat(self, name: str, stake: int, rules: AgentRules) -> int:
+    def seat(self, name: str, raw_weight: int, rules: AgentRules) -> int:
         """Add an agent. `joined` must follow, once for any number of them."""
         self.seats[name] = agent = len(self.agents)
         self.agents.append(name)
-        self.raw_weights.append(stake)
+        self.raw_weights.append(raw_weight)
         self.weights.append(1)
         self.agent_rules.append(rules)
         self.bundles.append(array("q"))
         self.turns.append(self.present_turn)
         self.alone.append((agent,))
-        if self.accounts:
-            self.accounts.open()
-        self._undoing.append(self._unseat)
+        if self.books:
+            self.books.seated()
+        self.undoing.append(self._unseat)
         return agent
 
     def joined(self, agent: int, values: Mapping[int, int]) -> None:
         """Complete a `seat` with the agent's own values, by item."""
         for item, value in values.items():
             if value != self.default_values[item]:
-                self._undoing.append(partial(self._unvalue, item, agent, self.rows[item]))
+                self.undoing.append(partial(self._unvalue, item, agent, self.rows[item]))
                 self.rows[item] = row = rows.with_value(self.rows[item], agent, value)
                 self.entries += isinstance(row, dict)
                 self.cells += not isinstance(row, dict)
-        self._reseated([agent], sight=True)
+        self._agents_changed([agent], values_too=True)
 
     def vacate(self, agent: int) -> None:
         """The agent, which holds nothing, leaves."""
@@ -343,7 +347,7 @@ class Board:
         self._set(self.agents, agent, None, old=self.agents[agent])
         self._set(self.raw_weights, agent, 0, old=self.raw_weights[agent])
         self._set(self.agent_rules, agent, _VACANT, old=self.agent_rules[agent])
-        self._reseated([agent], sight=self.features["restricted"] > 0)
+        self._agents_changed([agent], values_too=self.features["restricted"] > 0)
 
     def set_agent_rules(self, agent: int, rules: AgentRules) -> None:
         old = self.agent_rules[agent]
@@ -353,12 +357,12 @@ class Board:
             self._set(self.turns, agent, max(turn, self.present_turn), old=turn)
         self._check_room(agent)
         if self.watcher:
-            self.watcher.reseated([agent], sight=rules.skills != old.skills)
+            self.watcher.agents_changed([agent], values_too=rules.skills != old.skills)
 
-    def set_stakes(self, stakes: Mapping[int, int]) -> None:
-        for agent, stake in stakes.items():
-            self._set(self.raw_weights, agent, stake, old=self.raw_weights[agent])
-        self._reseated(list(stakes), sight=False)
+    def set_weights(self, raw_weights: Mapping[int, int]) -> None:
+        for agent, weight in raw_weights.items():
+            self._set(self.raw_weights, agent, weight, old=self.raw_weights[agent])
+        self._agents_changed(list(raw_weights), values_too=False)
 
     def count_turn(self, agent: int) -> None:
         self.present_turn = turn = self.turns[agent]
@@ -367,15 +371,19 @@ class Board:
     def commit(self) -> None:
         self.trail.clear()
         self.before.clear()
-        self._undoing.clear()
+        self.undoing.clear()
         self._committed = len(self.holders)
 
     def rollback(self) -> None:
-        """The watcher is not told, but dropped."""
+        """Take back all since the last commit. The watcher is dropped instead of being told."""
         self.watcher = None
-        self.undo(0)
-        while self._undoing:
-            self._undoing.pop()()
+        for item, _, holders in reversed(self.trail):
+            self.holders[item] = holders
+        while self.undoing:
+            self.undoing.pop()()
+        for item in range(self._committed, len(self.holders)):
+            self.details.pop(item, None)
+            self.item_rules.pop(item, None)
         for by_item in (self.rows, self.default_values, self.holders):
             del by_item[self._committed :]
         self.reindex()
@@ -401,7 +409,7 @@ class Board:
         self.entries = sum(len(row) for row in self.rows if isinstance(row, dict))
         self.cells = sum(map(len, self.rows)) - self.entries
         self.weights = [1] * len(self.agents)
-        self._reseated(range(len(self.agents)), sight=True)
+        self._agents_changed(range(len(self.agents)), values_too=True)
         self.commit()
 
     def _candidates(self, item: int) -> set[int]:
@@ -431,17 +439,17 @@ class Board:
         else:
             self.free.discard(agent)
 
-    def _reseated(self, agents: Sequence[int], sight: bool) -> None:
+    def _agents_changed(self, agents: Sequence[int], values_too: bool) -> None:
         divisor = gcd(*self.raw_weights) or 1
         for agent in agents if divisor == self.divisor else range(len(self.agents)):
             self.weights[agent] = self.raw_weights[agent] // divisor or 1
         self.divisor = divisor
         for agent in agents:
             self._check_room(agent)
-        if self.accounts:
-            self.accounts.forget_groups()
+        if self.books:
+            self.books.weights_changed()
         if self.watcher:
-            self.watcher.reseated(agents, sight=sight)
+            self.watcher.agents_changed(agents, values_too=values_too)
 
     def _count_features(self, rules: ItemRules, sign: int) -> None:
         if rules.restricted:
@@ -452,15 +460,12 @@ class Board:
             self.features["copies"] += sign
 
     def _set(self, entries: list[Entry], at: int, new: Entry, old: Entry) -> None:
-        self._undoing.append(partial(entries.__setitem__, at, old))
+        self.undoing.append(partial(entries.__setitem__, at, old))
         entries[at] = new
 
     def _unseat(self) -> None:
         for by_seat in (self.agents, self.raw_weights, self.agent_rules, self.turns):
             by_seat.pop()
-        if self.accounts:
-            self.accounts.by_seat.pop()
-            self.accounts.moment -= 1
 
     def _unvalue(self, item: int, agent: int, row: Row) -> None:
         if isinstance(row, dict):

@@ -1,7 +1,8 @@
 """Closing a board's gaps and vacant seats. The order of items and of agents stays as it is.
 
-The two are apart because `steady` can tell when the gaps were closed, so that moment must follow
-from what a snapshot holds. Nothing can tell a vacant seat from none, and snapshots have none.
+The two are separate steps. Item numbers affect some of `steady`'s choices, so snapshots keep the
+gaps, and a restored pool closes them at the same event as the original would. Vacant seats affect
+no choice, so snapshots leave them out.
 """
 
 from streamfair.board import rows
@@ -15,14 +16,14 @@ def close_gaps(board: Board) -> None:
     board.holders = [board.holders[item] for item in numbers]
     board.item_rules = {numbers[item]: rules for item, rules in board.item_rules.items()}
     board.details = {numbers[item]: details for item, details in board.details.items()}
-    for account in board.accounts.by_seat if board.accounts else ():
-        account.receipts = {numbers[item]: one for item, one in account.receipts.items()}
+    if board.books:
+        board.books.renumber_items(numbers)
     board.watcher = None
     board.reindex()
 
 
 def seats_without_vacancies(board: Board) -> dict[int, int]:
-    """Old seat to new."""
+    """The seat that each agent would have if none were vacant, by its present seat."""
     return {old: new for new, old in enumerate(board.seats.values())}
 
 
@@ -35,7 +36,7 @@ def close_vacancies(board: Board) -> None:
     board.raw_weights = [board.raw_weights[agent] for agent in seats]
     board.agent_rules = [board.agent_rules[agent] for agent in seats]
     board.turns = [board.turns[agent] for agent in seats]
-    if board.accounts:
-        board.accounts.by_seat = [board.accounts.by_seat[agent] for agent in seats]
+    if board.books:
+        board.books.renumber_seats(seats)
     board.watcher = None
     board.reindex()

@@ -1,7 +1,7 @@
-"""The waiting line: the items that lack a copy, the highest priority first and then the earliest.
+"""The queue: the items that lack a copy, the highest priority first and then the earliest.
 
 Items that the same agents may take are of one *kind*, and queue together. If the first of a kind
-finds no taker, neither will the rest, so serving the line takes time for each kind and not for
+finds no taker, neither will the rest, so serving the queue takes time for each kind and not for
 each item.
 """
 

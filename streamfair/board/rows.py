@@ -18,8 +18,10 @@ UNNAMED: dict[int, int] = {}
 """The row of every item that names nobody. It is shared, so it is never written to."""
 DENSE_FROM = 4
 """A row is dense if it names one agent in so many: a cell takes 8 bytes, and an entry about 70."""
+CELLS_PER_BLOCK = 40_000
+"""About how many values one line of a snapshot holds."""
 _SIGN_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
-"""Of a packed row's bytes. They are all ASCII unless a value is negative."""
+"""The highest byte of each value in a packed row, which is ASCII unless the value is negative."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +29,7 @@ class Details:
     """What only some items have."""
 
     size: int | None = None
-    """On `rota`, where the row holds preferences. None counts as 1."""
+    """For an allocator that takes `value` as a size, so that the row is free for preferences."""
     tags: tuple[str, ...] = ()
     wanted_by: frozenset[str] = frozenset()
     """Who wants an item whose value is 0, which its row cannot tell."""

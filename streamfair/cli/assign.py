@@ -99,11 +99,11 @@ class _Run:
                     tell(f"{self._file}, line {line}: {rejected}")
                 continue
             self.items_seen = self.items_seen or bool(pool.inventory.numbers)
-            if not records and pool.hint:
-                note(f"{self._file}, line {line}: {pool.hint}")
+            if not records and pool.note:
+                note(f"{self._file}, line {line}: {pool.note}")
 
     def improve(self, pool: Pool, moves: int, stages: Stages) -> None:
-        if moves and pool.terms.traits.rules and not pool.terms.keeps_accounts:
+        if moves and pool.terms.traits.rules and pool.terms.kind.moves_items:
             stages.begin("improving")
             self._engine.apply(orjson.dumps({"type": "improve", "pool": pool.name, "moves": moves}))
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
-from streamfair.engine.terms import AGENTS_MAX
 from streamfair.errors import BadInput
+from streamfair.events.parsing import AGENTS_MAX
 
 
 def option(name: str, description: str, **settings: Any) -> Any:

@@ -100,10 +100,10 @@ def _play(
                 if len(lines) >= lines_per_write:
                     write_lines(lines)
                     lines.clear()
-            elif pool.hint:
+            elif pool.note:
                 source = origin(place, event)[0]
                 where = ", ".join(f"{part} {source[part]}" for part in list(source)[1:])
-                note(f"{where}: {pool.hint}")
+                note(f"{where}: {pool.note}")
     finally:
         write_lines(lines)
     return rejections

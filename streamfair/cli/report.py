@@ -6,7 +6,8 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from streamfair.board.accounts import Account
+from streamfair.allocators.rota.accounts import Account
+from streamfair.allocators.rota.allocator import accounts_of
 from streamfair.engine import Pool
 from streamfair.views import takers
 from streamfair.views.allocation import allocation
@@ -51,7 +52,7 @@ class Report:
                 [ids[item] for item in board.bundles[seat]],
                 board.agent_rules[seat].capacity,
                 self._worth(seat),
-                board.accounts.by_seat[seat] if board.accounts else None,
+                accounts_of(board).by_seat[seat] if board.books else None,
             )
             for agent, seat in board.seats.items()
         ]
@@ -85,7 +86,7 @@ class Report:
             "due": {agent: text(account.due) for agent, account in accounts.items()},
         }
         return allocation(self.pool) | {
-            **(books if self._board.accounts else {}),
+            **(books if self._board.books else {}),
             "bundles": {share.agent: share.bundle for share in self.shares},
             "values": {share.agent: text(share.value) for share in self.shares},
             "total": text(self.total),
@@ -112,7 +113,7 @@ class Report:
 
     def _worth(self, seat: int) -> int:
         board = self._board
-        if board.accounts:
+        if board.books:
             return sum(map(board.size, board.bundles[seat]))
         if self._is_additive:
             return sum(board.value(item, seat) for item in board.bundles[seat])
@@ -152,10 +153,10 @@ class Report:
     def _values(self) -> Iterator[str]:
         board = self._board
         values = [one.account.received if one.account else one.value for one in self.shares]
-        what = "total size received" if board.accounts else "total value"
+        what = "total size received" if board.books else "total value"
         each = _span(self.rounded(min(values)), self.rounded(max(values)))
         yield f"{what} {self.rounded(sum(values))}, {each} each"
-        if board.accounts or board.rules.chores or not self._is_additive or not self.total:
+        if board.books or board.rules.chores or not self._is_additive or not self.total:
             return
         unwanted = [
             self.pool.inventory.ids[item]
@@ -181,7 +182,8 @@ class Report:
             yield f"  {listed(items)}: {why}"
 
     def _fairness(self) -> str:
-        if accounts := self._board.accounts:
+        if self._board.books:
+            accounts = accounts_of(self._board)
             present = [share.account for share in self.shares if share.account]
             gap = max((abs(one.due - one.received) for one in present), default=0)
             largest = f"the largest item is {self.rounded(accounts.largest)}"

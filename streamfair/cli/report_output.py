@@ -120,7 +120,7 @@ def _as_json(reports: Sequence[Report]) -> bytes:
 
 def _amounts(reports: Sequence[Report]) -> list[str]:
     """The headings of what an agent has."""
-    keeps_accounts = any(report.pool.board.accounts for report in reports)
+    keeps_accounts = any(report.pool.board.books for report in reports)
     return ["value", "received", "due"] if keeps_accounts else ["value"]
 
 

@@ -108,6 +108,6 @@ class Pool(Sender[Change | None]):
         for record in records:
             whole = joiner.feed(orjson.loads(record))
         if whole is None:
-            self._note = self._pool.hint
+            self._note = self._pool.note
             return None
         return Change.read(whole)

@@ -1,6 +1,6 @@
 """Events in, changes out. Deterministic, and free of I/O.
 
-`Engine` parses an event (`events`), reads it into a typed value (`reading`) and finds its `Pool`.
+`Engine` parses an event, reads it into a typed value (`reading`) and finds its `Pool`.
 The pool checks it, has its allocator decide, holds the result to the rules, and writes the change.
 """
 

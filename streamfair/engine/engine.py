@@ -80,9 +80,9 @@ class Engine:
     def _open(self, name: str, data: bytes) -> tuple[Pool, list[bytes]]:
         terms = Terms.read(parse_exactly(data), self._allocators)  # options keep all their digits
         if pool := self.pools.get(name):
-            pool.hint = None
+            pool.note = None
             if pool.inventory.inherited and pool.terms == terms.without_rules() != terms:
-                pool.hint = "the pool was opened when rules were ignored; set them by 'update'"
+                pool.note = "the pool was opened when rules were ignored; set them by 'update'"
             elif pool.terms != terms:
                 raise Rejected(
                     Code.CONFLICT, f"pool {quoted(name)} is open on other terms; close it first"

@@ -8,21 +8,21 @@ from hashlib import blake2b
 
 import orjson
 
-from streamfair.board import NO_RULES, Board, Details, ItemRules, compaction, rows
+from streamfair.board import Board, Details, ItemRules, compaction, rows
 from streamfair.board.rows import NO_DETAILS
+from streamfair.engine import compatibility
 from streamfair.events.rejections import Code, Rejected, near_miss, quoted
 
 REMEMBERED_MAX = 100_000
 """How many removed items, and how many agents that left, a pool remembers."""
-WIDE = 64
-"""With more agents than this, a pool in format 2 remembers only the values that were named."""
-_CELLS_IN_FORMAT_1_MAX = 1_000_000
 
-Print = tuple[tuple[str, ...], str]
-"""An item as it came: its witnesses, and the digest of their values and of its other content.
+Fingerprint = tuple[tuple[str, ...], str]
+"""What is remembered of an item in order to tell a repeat from a conflict.
 
-The witnesses are the agents that saw it arrive and were still there when the print was taken. In
-a wide pool they are only those of them that it named, and the digest begins with a plus.
+It is a list of agents, the *witnesses*, and a digest of their values and of the item's other
+content. The witnesses are the agents that saw the item arrive and were still there when the
+fingerprint was taken. In a wide pool they are only those of them that the item named, and the
+digest begins with a plus.
 """
 
 
@@ -31,10 +31,10 @@ class Member:
     since: int = 0
     """The number of the first item that arrived with this agent present."""
     joined_with: str | None = None
-    """The fingerprint of its `join` event; a founder has none."""
+    """The digest of its `join` event; a founder has none."""
 
 
-def fingerprint(*parts: Iterable[object]) -> str:
+def digest(*parts: Iterable[object]) -> str:
     """A short digest of sequences of integers and ids that is the same on every platform."""
     text = orjson.dumps([list(map(str, part)) for part in parts])
     return blake2b(text, digest_size=12).hexdigest()
@@ -49,9 +49,9 @@ class Inventory:
         """In the order of their seats."""
         self.ids: list[str] = []
         self.numbers: dict[str, int] = {}
-        self.removed: OrderedDict[str, Print] = OrderedDict()
+        self.removed: OrderedDict[str, Fingerprint] = OrderedDict()
         """Oldest first."""
-        self.originals: dict[str, Print] = {}
+        self.originals: dict[str, Fingerprint] = {}
         """Of the items in the pool that are no longer as they came."""
         self.departed: dict[str, None] = {}
         self.format = 1
@@ -62,15 +62,9 @@ class Inventory:
         self._since: list[int] | None = None
 
     @property
-    def ignored_rules(self) -> bool:
-        """Whether an event that comes again may have rules that did not count the first time."""
-        return self.inherited and self.format == 1
-
-    def note_sparse_item(self) -> None:
-        """Format 1 stores a value for every agent. Leave it once that comes to much."""
-        agents, items = len(self.members), len(self.ids) + len(self.removed)
-        if agents > WIDE and agents * items > _CELLS_IN_FORMAT_1_MAX and not self.inherited:
-            self.format = 2
+    def remembers_only_named(self) -> bool:
+        """Whether a fingerprint leaves out the agents that an item does not name."""
+        return len(self.members) > compatibility.WIDE and not compatibility.stores_every_value(self)
 
     def check_named(self, agents: Iterable[str]) -> None:
         """Reject an agent that is not in the pool and has not left it either."""
@@ -85,37 +79,39 @@ class Inventory:
             raise Rejected(Code.UNKNOWN_ITEM, f"the pool has no item {quoted(name)}")
         return self.numbers.get(name)
 
-    def original(self, name: str) -> Print:
-        """The print of an item in the pool as it first came."""
-        return self.originals.get(name) or self.print_of(self.numbers[name])
+    def original(self, name: str) -> Fingerprint:
+        """The fingerprint of an item in the pool as it first came."""
+        return self.originals.get(name) or self.fingerprint(self.numbers[name])
 
-    def print_of(self, item: int, rules: ItemRules | None = None) -> Print:
+    def fingerprint(self, item: int, rules: ItemRules | None = None) -> Fingerprint:
         board = self.board
         row, default = board.rows[item], board.default_values[item]
         rest = board.details.get(item, NO_DETAILS), rules or board.rules_of(item)
-        if self.format > 1 and len(self.members) > WIDE:
+        if self.remembers_only_named:
             agents, members = board.agents, self.members
             named = {
                 agent: value
                 for seat, value in sorted(rows.named(row))
                 if value != default and (agent := agents[seat]) and members[agent].since <= item
             }
-            return tuple(named), _digest(list(named.values()), default, *rest)
-        witnesses, values = self._saw(item), board.row(item)
+            return tuple(named), _item_digest(list(named.values()), default, *rest)
+        witnesses, values = self._witnesses_of(item), board.row(item)
         if len(board.agents) > len(self.members):
             values = [values[board.seats[agent]] for agent in witnesses]
-        return witnesses, _digest(values[: len(witnesses)], None, *rest)
+        return witnesses, _item_digest(values[: len(witnesses)], None, *rest)
 
     def repeats(
         self, name: str, named: Mapping[str, int], default: int, details: Details, rules: ItemRules
     ) -> bool:
         """Whether a known item came with this same content, or has it now."""
         item = self.numbers.get(name)
-        known = [self.removed[name]] if item is None else [self.original(name), self.print_of(item)]
-        for witnesses, digest in known:
-            wide = digest.startswith("+")
+        known = (
+            [self.removed[name]] if item is None else [self.original(name), self.fingerprint(item)]
+        )
+        for witnesses, remembered in known:
+            wide = remembered.startswith("+")
             values = [named.get(agent, default) for agent in witnesses]
-            if _digest(values, default if wide else None, details, rules) != digest:
+            if _item_digest(values, default if wide else None, details, rules) != remembered:
                 continue
             # The first delivery cannot have named any other agent, unless that one had left.
             others = named.keys() - witnesses - self.departed.keys()
@@ -125,7 +121,7 @@ class Inventory:
             return all(named[agent] == value(item, seats[agent]) for agent in others)
         return False
 
-    def remove(self, name: str, original: Print) -> None:
+    def remove(self, name: str, original: Fingerprint) -> None:
         self.ids[self.numbers.pop(name)] = ""
         self.originals.pop(name, None)
         self.removed[name] = original
@@ -143,7 +139,7 @@ class Inventory:
         if len(self.departed) > REMEMBERED_MAX:
             del self.departed[next(iter(self.departed))]
 
-    def tidy(self) -> bool:
+    def compact(self) -> bool:
         """Close the gaps, or the vacant seats, once they are the greater part. Whether it did."""
         items, agents = len(self.numbers), len(self.members)
         gaps = len(self.ids) - items > max(items, agents, 256)
@@ -164,7 +160,7 @@ class Inventory:
         self._since = None
         compaction.close_gaps(self.board)
 
-    def _saw(self, item: int) -> tuple[str, ...]:
+    def _witnesses_of(self, item: int) -> tuple[str, ...]:
         if self._since is None:
             self._since, self._witnesses = [one.since for one in self.members.values()], {}
         count = bisect_right(self._since, item)
@@ -173,13 +169,11 @@ class Inventory:
         return self._witnesses[count]
 
 
-def _digest(values: Sequence[int], default: int | None, details: Details, rules: ItemRules) -> str:
-    """Without a default value, a size or rules, this is the digest that release 1 stored."""
+def _item_digest(
+    values: Sequence[int], default: int | None, details: Details, rules: ItemRules
+) -> str:
     parts: list[Iterable[object]] = [values, details.tags]
     if details.size is not None:
         parts.append(["size", details.size])
-    if rules is not NO_RULES and rules != NO_RULES:
-        only = ["*"] if rules.only is None else ["", *sorted(rules.only)]
-        parts += [only, sorted(rules.barred), sorted(rules.needs), sorted(rules.pinned_to)]
-        parts.append([rules.copies, rules.priority, rules.pinned is True])
-    return fingerprint(*parts) if default is None else "+" + fingerprint(*parts, [default])
+    parts += compatibility.digested_item_rules(rules)
+    return digest(*parts) if default is None else "+" + digest(*parts, [default])

@@ -1,46 +1,69 @@
-"""What an event has come to on the board: whether it keeps the rules, and what changed hands."""
+"""What an event comes to: the step that it asks for, and the result of the allocator's turn."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import zip_longest
 
-from streamfair.board import Board
+from streamfair.board import Board, Obstacle
 
 Handover = tuple[int, int | None, int | None]
 """One copy: the item, who had it, and who has it."""
-NOT_FREE = "it gave a copy to an agent that is full, paused or not there"
+
+
+@dataclass(slots=True)
+class Step:
+    """An event that has been checked, and that the pool will take. Nothing has been written yet."""
+
+    about: dict[str, object]
+    """The fields that describe the event in its change."""
+    write: Callable[[], None]
+    """Puts the event on the board, with whatever the rules force. This can be rolled back."""
+    remember: Callable[[], None] = lambda: None
+    """Updates the inventory, once nothing can fail."""
+    item: int | None = None
+    growth: int = 0
+    """About how many bytes it adds."""
+
+
+@dataclass(frozen=True, slots=True)
+class Repeat:
+    """An event that has been checked, and would change nothing."""
+
+    note: str | None = None
+    """For a sender who may have meant something else."""
 
 
 class BrokenRule(Exception):
     """An allocator has left the board in a state that the rules forbid."""
 
 
-def enforce(board: Board, served: bool) -> None:
-    """Judge the allocator's turn. If `served`, it had the whole line to serve, not one new item."""
+def enforce(board: Board) -> None:
+    """Check all that the allocator gave and took in its turn."""
     for item, before in board.before.items():
         after = board.holders[item]
         if after is None or len(after) < len(before):
             raise BrokenRule("it took a copy away, and gave it to nobody")
-        if len(set(after)) < len(after) or board.lacking(item) < 0:
+        if len(after) > 1 and (len(set(after)) < len(after) or board.lacking(item) < 0):
             raise BrokenRule("it gave out more copies than there are")
-        if any(not board.may_move(item, agent) for agent in before if agent not in after):
-            raise BrokenRule("it moved a copy that is pinned, or whose holder is paused")
+        for agent in before:
+            if agent not in after and not board.may_move(item, agent):
+                raise BrokenRule("it moved a copy that is pinned, or whose holder is paused")
         for agent in after:
-            if agent not in before:
-                _check_taker(board, item, agent)
-    if served and board.queue.places:
-        for item in board.waiting_for(board.free):
-            check_waiting(board, item)
+            if agent not in before and (agent < 0 or board.obstacle(item, agent, agent)):
+                raise _wrong_taker(board, item, agent)
 
 
-def _check_taker(board: Board, item: int, agent: int) -> None:
-    rules = board.agent_rules[agent]
-    if agent < 0 or rules.paused or (rules.capacity is not None and board.room(agent) < 0):
-        raise BrokenRule(NOT_FREE)
-    if item in board.item_rules and not board.may_hold(item, agent):
-        raise BrokenRule("it gave a copy to an agent that may not hold it")
+def _wrong_taker(board: Board, item: int, agent: int) -> BrokenRule:
+    obstacle = board.obstacle(item, agent, agent)
+    if obstacle is None or obstacle in (Obstacle.FULL, Obstacle.PAUSED):
+        return BrokenRule("it gave a copy to an agent that is full, paused or not there")
+    clause = obstacle.clause(board.rules_of(item), plural=False)
+    return BrokenRule(f"it gave a copy to an agent that may not hold it: the agent {clause}")
 
 
 def check_waiting(board: Board, item: int) -> None:
-    if board.lacking(item) and board.has_taker(item):
+    """An item may wait only if nobody is able to take it."""
+    if board.has_taker(item):
         raise BrokenRule("an item was left without an owner")
 
 
@@ -50,6 +73,9 @@ def net(board: Board) -> list[Handover]:
     It also puts each item's holders in the order that a subscriber gets by applying these: a
     move replaces a holder where it stands, and a first placement comes last.
     """
+    if len(board.trail) == 1:
+        item, agent, holders = board.trail[0]
+        return [(item, agent, None) if agent in holders else (item, None, agent)]
     before: dict[int, tuple[int, ...]] = {}
     when: dict[tuple[int, int | None], int] = {}
     for moment, (item, agent, holders) in enumerate(board.trail):
@@ -67,8 +93,10 @@ def net(board: Board) -> list[Handover]:
         for giver, taker in zip_longest(lost, gained):
             timed.append((when[item, giver if taker is None else taker], (item, giver, taker)))
         if new and len(new) > 1:
-            heirs = dict(zip(lost, gained, strict=False))
-            kept = [heirs.get(agent, agent) for agent in old if agent in new or agent in heirs]
+            successors = dict(zip(lost, gained, strict=False))
+            kept = [
+                successors.get(agent, agent) for agent in old if agent in new or agent in successors
+            ]
             board.holders[item] = (*kept, *gained[len(lost) :])
     timed.sort()
     return [handover for _, handover in timed]

@@ -1,29 +1,30 @@
 """One set of agents and its items: each accepted event becomes one change with the next `seq`.
 
-An event is checked (`items`, `roster`), written to the board with what the rules force, and given
-to the allocator. If the result keeps the rules (`outcome`), it is committed and published. If
-anything fails the board is rolled back, so a rejected event leaves no trace.
+An event is checked (`item_events`, `agent_events`), written to the board with what the rules force,
+and given to the allocator. If the result keeps the rules (`outcome`), it is committed and
+published. If anything fails the board is rolled back, so a rejected event leaves no trace.
 """
 
 import sys
 from collections.abc import Callable
 from typing import Any
 
-from orjson import dumps
-
 from streamfair.allocators import NOBODY
-from streamfair.allocators.boards import BoardAllocator, Envy
+from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.plugin_adapter import PluginAdapter
 from streamfair.allocators.registry import ALLOCATORS, Allocators
-from streamfair.board import Details, Row
-from streamfair.board.rows import NO_DETAILS
-from streamfair.engine import fit, footprint, founding, items, outcome, roster
-from streamfair.engine.inventory import Inventory
-from streamfair.engine.offers import Pricer
-from streamfair.engine.recorded import Recorded
-from streamfair.engine.steps import Repeat, Step
-from streamfair.engine.tabled import Tabled
-from streamfair.engine.terms import Terms
-from streamfair.engine.typed import (
+from streamfair.board import Board, PoolRules
+from streamfair.engine import (
+    agent_events,
+    compatibility,
+    footprint,
+    item_events,
+    outcome,
+    trait_checks,
+)
+from streamfair.engine.inventory import Inventory, Member
+from streamfair.engine.outcome import Repeat, Step
+from streamfair.engine.reading import (
     AgentUpdate,
     Arrival,
     Close,
@@ -33,16 +34,20 @@ from streamfair.engine.typed import (
     Leave,
     Removal,
     Reweigh,
-    Scored,
     Typed,
 )
+from streamfair.engine.replay_adapter import ReplayAdapter
+from streamfair.engine.terms import Terms
+from streamfair.engine.value_reader import ValueReader
 from streamfair.events import changes
 from streamfair.events.changes import Change, Transfer
 from streamfair.events.rejections import Code, Rejected
-from streamfair.events.scale import Scale
+from streamfair.events.scale import WEIGHT_SCALE, Scale
 
 Room = Callable[["Pool | None", int], None]
 """Asked before a pool, or None for a new one, grows by so many bytes at most. It may raise."""
+
+_RESERVED_AHEAD_MAX = 16_000
 
 
 class Pool:
@@ -61,9 +66,9 @@ class Pool:
         self.moves = 0
         self.closed = False
         self.unfair: dict[str, str] | None = None
-        """As in the latest change."""
-        self.hint: str | None = None
-        """What the sender of the latest repeat ought to know, if anything."""
+        """What the latest change said of it."""
+        self.note: str | None = None
+        """What the sender of the latest event ought to know, if anything."""
         self.revision = 0
         """Rises whenever values, who may hold what, or the numbers of items or agents change."""
         self.items_max = sys.maxsize
@@ -72,31 +77,29 @@ class Pool:
         """Called with item, giver and taker, either of which may be `NOBODY`, for each copy of an
         earlier item that changes hands."""
         self.allocator: BoardAllocator | None = None
-        """None until it is needed, and after anything that it cannot follow."""
-        self._allocators, self._prepaid = allocators, 0
-        self._placement = changes.placement_form(name)
-        self._adopt(inventory or founding.first_inventory(terms))
+        """None until it is needed. A rollback or a renumbering drops it, and it is built anew."""
+        self._allocators = allocators
+        self._reserved = 0
+        """Bytes that `room` has granted, and that no event has used yet."""
+        self._adopt(inventory or _first_inventory(terms))
 
     def opening(self) -> list[bytes]:
         """The change of `seq` 0."""
-        return founding.first_change(self.name, self.terms)
+        weights = dict(self.terms.weights)
+        about: Change = {"cause": "open", "agents": [*weights], "allocator": self.terms.allocator}
+        if set(weights.values()) != {WEIGHT_SCALE.one}:
+            about["weights"] = {agent: WEIGHT_SCALE.text(weights[agent]) for agent in weights}
+        return _in_one_record(changes.encode(self.name, 0, about, []))
 
-    def apply(self, event: Typed, recorded: Recorded | None = None) -> list[bytes]:
+    def apply(self, event: Typed, replay: ReplayAdapter | None = None) -> list[bytes]:
         """Return the records of the event's change: none for a repeat."""
-        if type(event) is Scored:
-            name, numbers = event.item, self.inventory.numbers
-            new = name not in numbers and name not in self.inventory.removed
-            if new and len(numbers) < self.items_max and (row := self._pricer.usual_row(event)):
-                if self.room:
-                    self._prepaid = (self._prepaid or self._prepay(self.room, event)) - 1
-                return self._place(name, row, 0, NO_DETAILS, recorded)
-            return self._arrive(event.in_full(), recorded)
+        self.note = None
         if isinstance(event, Arrival):
-            return self._arrive(event, recorded)
+            return self._arrive(event, replay)
         if isinstance(event, Close):
             return self._close()
         step = self._check(event)
-        return self._repeat(step) if isinstance(step, Repeat) else self._take(step, event, recorded)
+        return self._repeat(step) if isinstance(step, Repeat) else self._take(step, event, replay)
 
     def follow(self, event: Typed, change: Callable[[], Change]) -> list[bytes]:
         """Like `apply`, but as a published change decided, whether or not that kept the rules.
@@ -104,24 +107,35 @@ class Pool:
         `change` is called only if the event is accepted and is not a `close`. Raises `Mismatch`.
         """
         self.forget()
-        return self.apply(event, Recorded(self.inventory, change))
+        return self.apply(event, ReplayAdapter(self.inventory, change))
 
     def ready(self, saved: list[Any] | None = None) -> BoardAllocator:
         """The allocator, built now if need be, from a plug-in's `saved` state if there is one."""
         if self.allocator is None:
+            terms = self.terms
             try:
-                kind = self._allocators.load(self.terms.allocator)
-                ruled = self.terms.traits.rules
-                board = self.board
+                kind = self._allocators.load(terms.allocator)
                 self.allocator = (
-                    kind(board) if ruled else Tabled(board, self.terms, kind, saved or [])
+                    kind(self.board)
+                    if terms.traits.rules
+                    else PluginAdapter(self.board, kind, terms.build_valuation, saved or [])
                 )
             except Exception as error:
                 raise self._failure(error) from error
         return self.allocator
 
     def forget(self) -> None:
+        """Drop the allocator."""
         self.allocator = self.board.watcher = None
+
+    def reserve(self, size: int) -> None:
+        """Ask for room to grow. A large pool asks for several events at once, which is quicker."""
+        if self.room and size > self._reserved:
+            ahead = min(size, _RESERVED_AHEAD_MAX) * min(len(self.inventory.ids) // 256, 31)
+            self.room(self, size + ahead)
+            self._reserved = ahead
+        else:
+            self._reserved -= size
 
     def owners(self) -> dict[str, str]:
         """Item to its first holder, in order of arrival."""
@@ -157,145 +171,125 @@ class Pool:
     def _adopt(self, inventory: Inventory) -> None:
         self.inventory, self.board = inventory, inventory.board
         self.revision += 1
-        self._pricer = Pricer(self.terms, self.scale, inventory)
+        self._values = ValueReader(self.terms, self.scale, inventory)
 
     def _check(self, event: Typed) -> Step | Repeat:
         terms, inventory = self.terms, self.inventory
         match event:
             case Removal():
-                return items.remove(terms, inventory, event)
+                return item_events.remove(terms, inventory, event)
             case ItemUpdate():
-                return items.update(terms, inventory, self._pricer, event)
+                return item_events.update(terms, inventory, self._values, event)
             case AgentUpdate():
-                return roster.update(terms, inventory, event)
+                return agent_events.update(terms, inventory, event)
             case Join():
-                return roster.join(terms, inventory, self._pricer, event)
+                return agent_events.join(terms, inventory, self._values, event)
             case Leave():
-                return roster.leave(terms, inventory, event)
+                return agent_events.leave(terms, inventory, event)
             case Reweigh():
-                return roster.reweigh(terms, inventory, event)
-        fit.check_moving(terms.allocator, terms.traits, "improve")
-        return Step({"cause": "improve"}, lambda: None, format=2)
+                return agent_events.reweigh(terms, inventory, event)
+        trait_checks.check_improve(terms.allocator, terms.traits, terms.kind)
+        return Step({"cause": "improve"}, lambda: None)
 
     def _repeat(self, repeat: Repeat) -> list[bytes]:
-        self.hint = repeat.hint
+        self.note = repeat.note
         return []
 
-    def _arrive(self, event: Arrival, recorded: Recorded | None) -> list[bytes]:
-        inventory, name = self.inventory, event.item
+    def _arrive(self, event: Arrival, replay: ReplayAdapter | None) -> list[bytes]:
+        terms, inventory, board, name = self.terms, self.inventory, self.board, event.item
         known = name in inventory.numbers or name in inventory.removed
-        if known and (repeat := items.repeat(self.terms, inventory, self._pricer, event)):
+        if known and (repeat := item_events.repeat(terms, inventory, self._values, event)):
             return self._repeat(repeat)
-        worth = self._pricer.worth(event)
-        if not inventory.members and not self.terms.may_be_deserted:
+        row, default, details = self._values.worth(event)
+        if not inventory.members or len(inventory.numbers) >= self.items_max:
+            self._check_limits()
+        listed, rules, holders = item_events.rules_on_arrival(terms, inventory, event)
+        if self.room:
+            self.reserve(footprint.of_item(terms, board, len(event.source), len(row), rules))
+        allocator = replay or self.allocator or self.ready()
+        inventory.numbers[name] = item = board.append(row, default, details, rules)
+        inventory.ids.append(name)
+        try:
+            if holders:
+                for agent in holders:
+                    board.hand_out(item, board.seats[agent])
+                board.before.clear()
+            allocator.arrive(item, event.rules is not None and bool(event.rules.held_by))
+            self._check_turn(item, replay, arrived=True)
+        except Exception as error:
+            del inventory.numbers[inventory.ids.pop()]
+            raise self._rolled_back(error, replay) from error
+        records = self._publish(item_events.about(event, rules), item, allocator)
+        compatibility.raise_format(inventory, event.cause, event.rules)
+        if known:
+            del inventory.removed[name]
+        if rules is not listed:
+            inventory.originals[name] = inventory.fingerprint(item, listed)
+        if type(row) is dict:
+            compatibility.raise_format_if_sparse(inventory)
+        return records
+
+    def _check_limits(self) -> None:
+        if not self.inventory.members and not compatibility.waits_without_agents(self.terms):
             raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
-        if len(inventory.numbers) >= self.items_max:
+        if len(self.inventory.numbers) >= self.items_max:
             raise Rejected(
                 Code.LIMIT_EXCEEDED, f"the pool holds {self.items_max:,} items; raise --max-items"
             )
-        if event.rules is None and event.wanted_by is None and event.cause == "item":
-            if self.room:
-                self.room(self, footprint.of_item(self.board, len(event.source), len(worth[0])))
-            records = self._place(name, *worth, recorded)
-        else:
-            records = self._take(items.arrive(self.terms, inventory, event, worth), event, recorded)
-        if type(worth[0]) is dict and inventory.format == 1:
-            inventory.note_sparse_item()
-        return records
 
-    def _prepay(self, room: Room, event: Scored) -> int:
-        """Usual items are alike, so a large pool asks for room for several. Return how many."""
-        count = min(1 + len(self.inventory.ids) // 256, 32)
-        room(self, count * footprint.of_item(self.board, len(event.source), len(event.values)))
-        return count
-
-    def _place(
-        self, name: str, row: Row, default: int, details: Details, recorded: Recorded | None
-    ) -> list[bytes]:
-        """`_take` for an item without rules, which as a rule simply finds a taker."""
+    def _take(self, step: Step, event: Typed, replay: ReplayAdapter | None) -> list[bytes]:
+        """Apply any event that changes what the pool has already."""
         inventory, board = self.inventory, self.board
-        allocator = recorded or self.allocator or self.ready()
-        inventory.numbers[name] = item = board.append(row, default)
-        inventory.ids.append(name)
-        try:
-            if details is not NO_DETAILS:
-                board.set_details(item, details)
-            taker = allocator.place(item)
-            if taker is None:
-                allocator.arrive(item, False)
-                self._judge(item, recorded, arrived=True)
-            elif taker not in board.free:
-                raise outcome.BrokenRule(outcome.NOT_FREE)
-        except Exception as error:
-            raise self._rolled_back(error, name, recorded) from error
-        if taker is None:
-            return self._publish({"cause": "item", "item": name}, item, allocator)
-        board.place(item, taker)
-        self.seq, self.unfair = self.seq + 1, None
-        quoted, to = dumps(name), dumps(board.agents[taker])
-        about = b'%b,"why":%b' % (quoted, dumps(allocator.why)) if board.accounts else quoted
-        return [self._placement % (self.seq, about, quoted, to)]
-
-    def _take(self, step: Step, event: Typed, recorded: Recorded | None) -> list[bytes]:
-        inventory, board = self.inventory, self.board
-        if step.growth and self.room:
-            self.room(self, step.growth)
+        if step.growth:
+            self.reserve(step.growth)
         if isinstance(event, Reweigh):
-            founding.fitting(changes.encode(self.name, self.seq + 1, step.about, []))
-        allocator = recorded or self.ready()
-        arriving = event.item if isinstance(event, Arrival) else None
-        if arriving:
-            inventory.numbers[arriving] = len(inventory.ids)
-            inventory.ids.append(arriving)
+            _in_one_record(changes.encode(self.name, self.seq + 1, step.about, []))
+        allocator = replay or self.allocator or self.ready()
         try:
             step.write()
-            if not arriving:
-                for item in board.before if step.item is None else [step.item]:
-                    board.requeue(item)
+            for item in board.before if step.item is None else [step.item]:
+                board.requeue(item)
             board.before.clear()
-            self._give_turn(allocator, event, step.item)
-            self._judge(step.item, recorded, arrived=bool(arriving))
+            if isinstance(event, Improve):
+                allocator.improve(event.moves, event.envy_only, self.seq)
+            else:
+                allocator.settle(event.cause, step.item)
+            self._check_turn(step.item, replay, arrived=False)
         except Exception as error:
-            raise self._rolled_back(error, arriving, recorded) from error
-        records = self._publish(step.about, step.item if arriving else None, allocator)
-        inventory.format = max(inventory.format, step.format)
+            raise self._rolled_back(error, replay) from error
+        records = self._publish(step.about, None, allocator)
         step.remember()
-        tidied = not arriving and inventory.tidy()
-        if tidied:
+        compatibility.raise_format(inventory, event.cause, event.rules)
+        compacted = inventory.compact()
+        if compacted:
             self.forget()
-        if tidied or isinstance(event, Join | Leave):
+        if compacted or isinstance(event, (Join, Leave)):
             self._adopt(inventory)
-        reskilled = isinstance(event, AgentUpdate) and "skills" in event.rules
+        reskilled = isinstance(event, AgentUpdate) and "skills" in event.rules.values
         self.revision += reskilled or isinstance(event, ItemUpdate)
         return records
 
-    def _give_turn(self, allocator: BoardAllocator, event: Typed, item: int | None) -> None:
-        if isinstance(event, Improve):
-            allocator.improve(event.moves, event.envy_only, self.seq)
-        elif isinstance(event, Arrival):
-            assert item is not None
-            allocator.arrive(item, bool(event.held_by))
-        else:
-            allocator.settle(event.cause, item)
-
-    def _judge(self, item: int | None, recorded: Recorded | None, arrived: bool) -> None:
+    def _check_turn(self, item: int | None, replay: ReplayAdapter | None, arrived: bool) -> None:
+        """Bring the queue up to date, and hold the allocator to the rules."""
         board = self.board
-        for touched in board.before if item is None else [item, *board.before]:
+        if item is not None and item not in board.before:
+            board.requeue(item)
+        for touched in board.before:
             board.requeue(touched)
-        if not recorded:
-            outcome.enforce(board, served=not arrived)
-            if arrived and item is not None:
-                outcome.check_waiting(board, item)
+        if replay:
+            return
+        outcome.enforce(board)
+        if board.queue.places and not arrived:
+            for waiting in board.waiting_for(board.free):
+                outcome.check_waiting(board, waiting)
+        elif item in board.queue.places:
+            outcome.check_waiting(board, item)
 
-    def _rolled_back(
-        self, error: Exception, arriving: str | None, recorded: Recorded | None
-    ) -> Exception:
-        if arriving:
-            del self.inventory.numbers[self.inventory.ids.pop()]
+    def _rolled_back(self, error: Exception, replay: ReplayAdapter | None) -> Exception:
         self.board.rollback()
         self.forget()
         self._adopt(self.inventory)
-        return error if recorded else self._failure(error)
+        return error if replay else self._failure(error)
 
     def _failure(self, error: Exception) -> Exception:
         if isinstance(error, Rejected | MemoryError):
@@ -303,8 +297,9 @@ class Pool:
         return Rejected(Code.ALLOCATOR_FAILED, f"{self.terms.allocator} failed: {error!r}")
 
     def _publish(
-        self, about: dict[str, Any], arrived: int | None, allocator: BoardAllocator
+        self, about: Change, arrived: int | None, allocator: BoardAllocator
     ) -> list[bytes]:
+        """Commit the board, and return the records of the change."""
         board, ids = self.board, self.inventory.ids
         handovers = outcome.net(board)
         if arrived is not None and len(handovers) > 1:
@@ -312,50 +307,68 @@ class Pool:
         transfers: list[Transfer] = []
         explained = False
         for item, giver, taker in handovers:
-            # Only the agent that this event is about can have left its seat.
-            source = None if giver is None else board.agents[giver] or about["agent"]
-            target = None if taker is None else board.agents[taker]
+            source, target = None, None if taker is None else board.agents[taker]
+            if giver is not None:
+                # Only the agent that this event is about can have left its seat.
+                source = board.agents[giver] or about["agent"]
+                self.moves += taker is not None
+                explained |= taker is not None
+                if board.books:
+                    board.books.released(item, giver)
+            elif taker is not None:
+                board.count_turn(taker)
+                explained |= self.terms.kind.explains_hand_outs
             transfers.append({"item": ids[item], "from": source, "to": target})
-            explained |= taker is not None and (giver is not None or board.accounts is not None)
-            self._count(item, giver, taker, item != arrived)
-        waiting = [ids[item] for item in board.queue.newcomers()]
+            if self.on_transfer and item != arrived:
+                self.on_transfer(item, *(NOBODY if one is None else one for one in (giver, taker)))
+        waiting = board.queue.newcomers()
         board.commit()
         self.seq += 1
         if explained:
             about["why"] = allocator.why or "the item is pinned to the agent that it went to"
-        self.unfair = self._unfair(allocator)
+        self.unfair = None
+        if isinstance(allocator, ReplayAdapter):
+            self.unfair = allocator.change.get("unfair")
+        elif envy := allocator.envy:
+            agent, envied = (board.agents[seat] or "" for seat in envy[:2])
+            self.unfair = {"agent": agent, "envies": envied, "by": self.scale.text(envy.amount)}
         if self.unfair:
             about["unfair"] = self.unfair
-        return changes.encode(self.name, self.seq, about, transfers, waiting)
-
-    def _count(self, item: int, giver: int | None, taker: int | None, earlier: bool) -> None:
-        board = self.board
-        if giver is None:
-            assert taker is not None
-            board.count_turn(taker)
-        else:
-            self.moves += taker is not None
-            if board.accounts:
-                board.accounts.release(item, giver)
-        if earlier and self.on_transfer:
-            self.on_transfer(
-                item, NOBODY if giver is None else giver, NOBODY if taker is None else taker
-            )
-
-    def _unfair(self, allocator: BoardAllocator) -> dict[str, str] | None:
-        if isinstance(allocator, Recorded):
-            return allocator.change.get("unfair")
-        envy: Envy | None = allocator.envy
-        if envy is None:
-            return None
-        agent, envied = (self.board.agents[seat] or "" for seat in envy[:2])
-        return {"agent": agent, "envies": envied, "by": self.scale.text(envy.amount)}
+        if waiting:
+            about["waiting"] = [ids[item] for item in waiting]
+        return changes.encode(self.name, self.seq, about, transfers)
 
     def _close(self) -> list[bytes]:
-        self.closed, self.unfair, self.hint = True, None, None
+        self.closed, self.unfair = True, None
         self.forget()
-        emptied = founding.empty_inventory(self.terms)
+        emptied = empty_inventory(self.terms)
         emptied.format = self.inventory.format
         self._adopt(emptied)
         self.seq += 1
         return changes.encode(self.name, self.seq, {"cause": "close"}, [])
+
+
+def empty_inventory(terms: Terms) -> Inventory:
+    board = Board(terms.rules or PoolRules(), Scale(terms.precision).one)
+    board.books = terms.kind.new_books(board)
+    return Inventory(board, {})
+
+
+def _first_inventory(terms: Terms) -> Inventory:
+    inventory = empty_inventory(terms)
+    own_rules, usual, founder = dict(terms.agent_rules), terms.newcomer, Member()
+    for agent, weight in terms.weights:
+        inventory.board.seat(agent, weight, own_rules.get(agent, usual))
+        inventory.admit(agent, founder)
+    inventory.board.reindex()
+    inventory.format = compatibility.format_at_opening(terms)
+    return inventory
+
+
+def _in_one_record(records: list[bytes]) -> list[bytes]:
+    """A change can be split only between its entries, so its other fields must fit one record."""
+    if len(records[0]) > changes.RECORD_BYTES_MAX - 20_000:
+        raise Rejected(
+            Code.LIMIT_EXCEEDED, "the agents' ids are too long to publish together; name fewer"
+        )
+    return records

@@ -1,21 +1,14 @@
-"""From an event's fields to a typed value: the one place where they are picked apart."""
+"""From an event's fields to a typed value. `open` is read into `Terms` instead.
+
+The form of a typed event has been checked, but nothing that depends on its pool. Its numbers are
+still as the parser gave them, because the pool's precision decides how they are rounded.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
-from streamfair.engine import rulebook
-from streamfair.engine.typed import (
-    AgentUpdate,
-    Arrival,
-    Close,
-    Improve,
-    ItemUpdate,
-    Join,
-    Leave,
-    Removal,
-    Reweigh,
-    Scored,
-    Typed,
-)
+from streamfair.engine.compatibility import FORMAT, counts
 from streamfair.events.parsing import (
     Event,
     Imprecise,
@@ -28,72 +21,150 @@ from streamfair.events.parsing import (
     whole_number,
 )
 from streamfair.events.rejections import Code, Rejected
+from streamfair.events.rules import Listed, of_agent, of_arrival, of_item_update
 from streamfair.events.scale import WEIGHT_SCALE, read_weight
 
 _WORTH = ("value", "values", "wanted_by")
-_BEYOND_VALUES = frozenset(["value", "wanted_by", "tags", "rules"])
 
 
-def read(event: Event, source: bytes, with_rules: bool = True) -> Typed:
-    """Any event but `open`. Without `with_rules` it means what it did in format version 1."""
+@dataclass(slots=True)
+class ItemEvent:
+    """What an event says of an item."""
+
+    cause: str
+    item: str
+    values: dict[str, Any] | None
+    value: Any
+    wanted_by: list[str] | None
+    tags: Any
+    """Read only by a pool whose valuation uses them."""
+    rules: Listed | None
+    source: bytes
+    """The event as it came, for a number whose last digits matter."""
+
+
+@dataclass(slots=True)
+class Arrival(ItemEvent):
+    """`item` or `reopen`."""
+
+
+@dataclass(slots=True)
+class ItemUpdate(ItemEvent):
+    merge: bool = False
+
+
+@dataclass(slots=True)
+class Removal:
+    """`remove` or `cancel`."""
+
+    cause: str
+    item: str
+    rules = None
+
+
+@dataclass(slots=True)
+class Join:
+    agent: str
+    weight: int
+    values: dict[str, Any]
+    rules: Listed | None
+    cause = "join"
+
+
+@dataclass(slots=True)
+class Leave:
+    agent: str
+    cause = "leave"
+    rules = None
+
+
+@dataclass(slots=True)
+class AgentUpdate:
+    agent: str
+    rules: Listed
+    cause = "update"
+
+
+@dataclass(slots=True)
+class Reweigh:
+    weights: dict[str, int]
+    cause = "weights"
+    rules = None
+
+
+@dataclass(slots=True)
+class Improve:
+    moves: int
+    envy_only: bool
+    cause = "improve"
+    rules = None
+
+
+@dataclass(slots=True)
+class Close:
+    cause = "close"
+    rules = None
+
+
+Typed = Arrival | ItemUpdate | Removal | Join | Leave | AgentUpdate | Reweigh | Improve | Close
+
+
+def read(event: Event, source: bytes, version: int = FORMAT) -> Typed:
+    """Read any event but `open`, as it was meant in that format version."""
     kind = event.get("type")
     try:
         if kind == "item" or kind is None:
-            if type(values := event.get("values")) is dict and _BEYOND_VALUES.isdisjoint(event):
-                return Scored(identifier(event.get("item"), "item"), values, source)
-            return _arrival(event, source, with_rules)
+            return _arrival(event, source, version)
         check_type(kind)
-        return _READERS[kind](event, source, with_rules)
+        return _READERS[kind](event, source, version)
     except Imprecise:
-        return read(parse_exactly(source), source, with_rules)
+        return read(parse_exactly(source), source, version)
 
 
-def _arrival(event: Event, source: bytes, with_rules: bool, cause: str = "item") -> Arrival:
+def _arrival(event: Event, source: bytes, version: int, cause: str = "item") -> Arrival:
     get = event.get
     item, values, wanted_by = identifier(get("item"), "item"), get("values"), get("wanted_by")
     if values is not None and type(values) is not dict:
         mapping(values, "values")
     if wanted_by is not None:
         wanted_by = identifiers(wanted_by, "wanted_by")
-    arrival = Arrival(cause, item, values, get("value"), wanted_by, get("tags"), None, source)
-    if "rules" in event and with_rules and rulebook.is_ours(event["rules"]):
-        arrival.rules = rules = rulebook.of_item(event["rules"], arriving=True)
-        arrival.held_by = rules.pop("held_by", ())
-    return arrival
+    ruled = "rules" in event and counts(event["rules"], version)
+    rules = of_arrival(event["rules"]) if ruled else None
+    return Arrival(cause, item, values, get("value"), wanted_by, get("tags"), rules, source)
 
 
-def _reopen(event: Event, source: bytes, with_rules: bool) -> Arrival:
-    return _arrival(event, source, with_rules, "reopen")
+def _reopen(event: Event, source: bytes, version: int) -> Arrival:
+    return _arrival(event, source, version, "reopen")
 
 
-def _removal(event: Event, source: bytes, with_rules: bool) -> Removal:
+def _removal(event: Event, source: bytes, version: int) -> Removal:
     return Removal(event["type"], identifier(event.get("item"), "item"))
 
 
-def _join(event: Event, source: bytes, with_rules: bool) -> Join:
+def _join(event: Event, source: bytes, version: int) -> Join:
     event = parse_exactly(source)
     weight = WEIGHT_SCALE.one if event.get("weight") is None else read_weight(event["weight"])
-    ruled = with_rules and rulebook.is_ours(event.get("rules"))
+    ruled = counts(event.get("rules"), version)
     return Join(
         identifier(event.get("agent"), "agent"),
         weight,
         mapping(event.get("values"), "values"),
-        rulebook.of_agent(event["rules"]) if ruled else None,
+        of_agent(event["rules"]) if ruled else None,
     )
 
 
-def _leave(event: Event, source: bytes, with_rules: bool) -> Leave:
+def _leave(event: Event, source: bytes, version: int) -> Leave:
     return Leave(identifier(event.get("agent"), "agent"))
 
 
-def _reweigh(event: Event, source: bytes, with_rules: bool) -> Reweigh:
+def _reweigh(event: Event, source: bytes, version: int) -> Reweigh:
     given = mapping(event.get("weights"), "weights")
     if not given:
         raise Rejected(Code.INVALID_EVENT, 'name the new weights, as in "weights":{"ana":2}')
     return Reweigh({agent: read_weight(weight) for agent, weight in given.items()})
 
 
-def _update(event: Event, source: bytes, with_rules: bool) -> ItemUpdate | AgentUpdate:
+def _update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpdate:
     if (event.get("item") is None) == (event.get("agent") is None):
         raise Rejected(Code.INVALID_EVENT, "an update names either an 'item' or an 'agent'")
     rules, revalued = event.get("rules"), any(event.get(field) is not None for field in _WORTH)
@@ -104,30 +175,30 @@ def _update(event: Event, source: bytes, with_rules: bool) -> ItemUpdate | Agent
                 'an update of an agent takes only rules, as in "rules":{"paused":true}; '
                 "send its values as updates of items, and its weight as a 'weights' event",
             )
-        return AgentUpdate(identifier(event["agent"], "agent"), rulebook.of_agent(rules))
+        return AgentUpdate(identifier(event["agent"], "agent"), of_agent(rules))
     if rules in (None, {}) and not revalued:
         raise Rejected(
             Code.INVALID_EVENT,
             'an update of an item needs a value, values or rules, as in "rules":{"priority":1}',
         )
-    said = _arrival(event, source, with_rules=False)
+    said = _arrival({**event, "rules": None}, source, version)
     merge = flag(event.get("merge"), "merge")
     if merge and (said.values is None or said.value is not None or said.wanted_by is not None):
         raise Rejected(Code.INVALID_EVENT, "'merge' goes with 'values' alone")
-    listed = None if rules is None else rulebook.of_item(rules, arriving=False)
+    listed = None if rules is None else of_item_update(rules)
     return ItemUpdate(
         "update", said.item, said.values, said.value, said.wanted_by, None, listed, source, merge
     )
 
 
-def _improve(event: Event, source: bytes, with_rules: bool) -> Improve:
+def _improve(event: Event, source: bytes, version: int) -> Improve:
     if event.get("moves") is None:
         raise Rejected(Code.INVALID_EVENT, 'say how many moves improve may make: "moves":100')
     moves = whole_number(event["moves"], "moves")
     return Improve(moves, flag(event.get("envy_only"), "envy_only"))
 
 
-_READERS: dict[str, Callable[[Event, bytes, bool], Typed]] = {
+_READERS: dict[str, Callable[[Event, bytes, int], Typed]] = {
     "reopen": _reopen,
     "remove": _removal,
     "cancel": _removal,
@@ -136,5 +207,5 @@ _READERS: dict[str, Callable[[Event, bytes, bool], Typed]] = {
     "leave": _leave,
     "weights": _reweigh,
     "improve": _improve,
-    "close": lambda event, source, with_rules: Close(),
+    "close": lambda event, source, version: Close(),
 }

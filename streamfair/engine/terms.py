@@ -4,8 +4,11 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from streamfair.allocators import Traits, Valuation
+from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.plugin_adapter import PluginAdapter
 from streamfair.allocators.registry import (
     ALLOCATORS,
     DEFAULT_ALLOCATOR,
@@ -14,12 +17,12 @@ from streamfair.allocators.registry import (
     NotRegistered,
 )
 from streamfair.board import AgentRules, PoolRules
-from streamfair.engine import fit, rulebook
+from streamfair.engine import compatibility, trait_checks
+from streamfair.engine.compatibility import FORMAT
 from streamfair.events.parsing import AGENTS_MAX, Event, identifier, identifiers, mapping
 from streamfair.events.rejections import Code, Rejected, near_miss, quoted
+from streamfair.events.rules import Listed, of_pool
 from streamfair.events.scale import PRECISION_MAX, WEIGHT_SCALE, Scale, read_weight
-
-__all__ = ["AGENTS_MAX", "WEIGHT_SCALE", "Terms", "check_agent_count", "read_weight"]
 
 DEFAULT_PRECISION = 9
 
@@ -35,13 +38,19 @@ class Terms:
     valuation: str
     """The valuation's name and options, as canonical JSON."""
     traits: Traits = field(compare=False)
+    kind: type[BoardAllocator] = field(compare=False)
+    """The class that works on the board: the allocator's own, or the adapter for plug-ins."""
     rules: PoolRules | None = None
     """None for a pool that was opened without any."""
     agent_rules: tuple[tuple[str, AgentRules], ...] = ()
     """Of the founders whose rules are not the pool's default."""
+    rules_format: int = field(default=1, compare=False)
+    """The lowest format version that knows the rules that the event listed."""
 
     @classmethod
-    def read(cls, event: Event, allocators: Allocators = ALLOCATORS) -> "Terms":
+    def read(
+        cls, event: Event, allocators: Allocators = ALLOCATORS, version: int = FORMAT
+    ) -> "Terms":
         """Check an `open` event, which must have been parsed exactly."""
         weights = dict.fromkeys(_agents(event), WEIGHT_SCALE.one)
         for agent, weight in mapping(event.get("weights"), "weights").items():
@@ -50,37 +59,36 @@ class Terms:
             weights[agent] = read_weight(weight)
         allocator = identifier(_given(event, "allocator", DEFAULT_ALLOCATOR), "allocator")
         try:
-            traits = allocators.load(allocator).traits
+            loaded = allocators.load(allocator)
+            traits = loaded.traits
         except (NotRegistered, AttributeError) as error:
             raise Rejected(Code.UNKNOWN_ALLOCATOR, str(error)) from None
         valuation = _valuation(event)
-        fit.check_opening(
+        trait_checks.check_opening(
             allocator, traits, len(weights), len(set(weights.values())) > 1, str(valuation["name"])
         )
         options = json.dumps(valuation, sort_keys=True, default=str)
-        terms = cls(tuple(weights.items()), allocator, _precision(event), options, traits)
-        return terms._ruled(event["rules"]) if rulebook.is_ours(event.get("rules")) else terms
+        kind = loaded if traits.rules else PluginAdapter
+        terms = cls(tuple(weights.items()), allocator, _precision(event), options, traits, kind)
+        ruled = compatibility.counts(event.get("rules"), version)
+        return terms._with_rules(of_pool(event["rules"])) if ruled else terms
 
     def without_rules(self) -> "Terms":
         return replace(self, rules=None, agent_rules=())
 
-    @property
+    @cached_property
     def newcomer(self) -> AgentRules:
         """The rules of an agent that brings none."""
-        return AgentRules(self.rules.capacity if self.rules else None)
+        return (self.rules or PoolRules()).for_agents()
 
-    @property
-    def keeps_accounts(self) -> bool:
-        return self.traits.guarantee == "share"
-
-    @property
-    def may_be_deserted(self) -> bool:
-        """Whether the last agent may leave its items waiting."""
-        return self.rules is not None or self.keeps_accounts
-
-    @property
+    @cached_property
     def additive(self) -> bool:
         return bool(json.loads(self.valuation)["name"] == "additive")
+
+    def check_listed(self, rules: Listed) -> None:
+        """Reject rules that the pool's allocator does not take."""
+        if rules.limited or not self.traits.rules:
+            trait_checks.check_listed(self.allocator, self.traits, self.kind, rules)
 
     def build_valuation(self) -> Valuation:
         options = json.loads(self.valuation)
@@ -91,17 +99,20 @@ class Terms:
         except Exception as error:
             raise Rejected(Code.INVALID_EVENT, f"valuation {options['name']}: {error}") from None
 
-    def _ruled(self, given: object) -> "Terms":
-        listed, founders = rulebook.of_pool(given), dict(self.weights)
-        by_agent = listed.pop("agents", {})
-        fit.check_pool_rules(self.allocator, self.traits, listed)
+    def _with_rules(self, listed: Listed) -> "Terms":
+        founders, values = dict(self.weights), dict(listed.values)
+        by_agent: dict[str, Listed] = values.pop("agents", {})
+        for one in (listed, *by_agent.values()):
+            self.check_listed(one)
         for agent in by_agent:
             if agent not in founders:
                 raise _no_founder(agent, "rules", founders)
-        terms = replace(self, rules=PoolRules(**listed))
-        usual = terms.newcomer
-        own = ((name, replace(usual, **by_agent[name])) for name in founders if name in by_agent)
-        return replace(terms, agent_rules=tuple(pair for pair in own if pair[1] != usual))
+        rules = PoolRules(**values)
+        usual = rules.for_agents()
+        own = {name: replace(usual, **one.values) for name, one in by_agent.items()}
+        unusual = tuple((name, own[name]) for name in founders if own.get(name, usual) != usual)
+        version = max(one.format for one in (listed, *by_agent.values()))
+        return replace(self, rules=rules, agent_rules=unusual, rules_format=version)
 
 
 def check_agent_count(count: int) -> None:

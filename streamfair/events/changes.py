@@ -1,6 +1,6 @@
 """Changes as they are published: JSON records, split when one would be too large."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 import orjson
@@ -19,21 +19,20 @@ def to_json(document: object) -> bytes:
     return memoryview(orjson.dumps(document)).tobytes()
 
 
-def encode(
-    pool: str,
-    seq: int,
-    about: Mapping[str, object],
-    transfers: Sequence[Transfer],
-    waiting: Sequence[str] = (),
-) -> list[bytes]:
-    """The records of one change. All but the last carry `more`."""
-    head = {"v": 1, "pool": pool, "seq": seq, **about}
-    whole = to_json(_record(head, transfers, waiting))
-    if len(whole) <= RECORD_BYTES_MAX or not (transfers or waiting):
+def encode(pool: str, seq: int, about: Change, transfers: Sequence[Transfer]) -> list[bytes]:
+    """The records of one change. All but the last carry `more`.
+
+    `changes` is the last of the change's own fields, which `is_first` and its like rely on.
+    """
+    change: Change = {"v": 1, "pool": pool, "seq": seq, **about, "changes": transfers}
+    whole = to_json(change)
+    if len(whole) <= RECORD_BYTES_MAX or not (transfers or "waiting" in change):
         return [whole]
+    head = {field: value for field, value in change.items() if field not in ("waiting", "changes")}
     room = RECORD_BYTES_MAX - len(orjson.dumps(head)) - 64
-    records = [_record(head, part, ()) for part in _split(transfers, room)]
-    records += [_record(head, (), part) for part in _split(waiting, room)]
+    records = [head | {"changes": part} for part in _split(transfers, room)]
+    for part in _split(change.get("waiting", ()), room):
+        records.append(head | {"waiting": part, "changes": []})
     for number, record in enumerate(records, start=1):
         record["part"] = number
     for record in records[:-1]:
@@ -94,13 +93,6 @@ class Joiner:
         return join([*parts, record])
 
 
-def _record(head: Change, transfers: Sequence[Transfer], waiting: Sequence[str]) -> Change:
-    """`changes` comes last, which `is_first` and its like rely on."""
-    if waiting:
-        return {**head, "waiting": waiting, "changes": transfers}
-    return {**head, "changes": transfers}
-
-
 def _split(entries: Sequence[Entry], bytes_max: int) -> Iterator[list[Entry]]:
     part: list[Entry] = []
     size = 0
@@ -113,11 +105,3 @@ def _split(entries: Sequence[Entry], bytes_max: int) -> Iterator[list[Entry]]:
         size += length
     if part:
         yield part
-
-
-def placement_form(pool: str) -> bytes:
-    """What `encode` gives for a lone placement, with `seq`, item, item and taker to fill in."""
-    return (
-        b'{"v":1,"pool":' + to_json(pool).replace(b"%", b"%%") + b',"seq":%d,"cause":"item",'
-        b'"item":%b,"changes":[{"item":%b,"from":null,"to":%b}]}'
-    )

@@ -52,8 +52,8 @@ def _repeat(event: Event, pool: Pool) -> Outcome:
     repeat: Outcome = {"v": 1, "pool": pool.name, "seq": pool.seq}
     if event.get("type") in _ABOUT_ITEMS and event.get("item") is not None:
         repeat |= {"item": str(event["item"]), **_present_holders(pool, str(event["item"]))}
-    if pool.hint:
-        repeat["note"] = pool.hint
+    if pool.note:
+        repeat["note"] = pool.note
     return repeat
 
 

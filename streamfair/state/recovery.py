@@ -10,7 +10,7 @@ import orjson
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.engine import Pool, Rejected, snapshot
 from streamfair.engine.reading import read
-from streamfair.engine.recorded import Mismatch
+from streamfair.engine.replay_adapter import Mismatch
 from streamfair.errors import Damaged
 from streamfair.events.changes import Change, join
 from streamfair.events.parsing import parse
@@ -84,7 +84,7 @@ def _redo(pool: Pool, stored: Stored, entry: list[bytes], rerun: bool) -> None:
     A living allocator is rebuilt from the holders, so its pool just follows the records, whatever
     this version would decide. Any other has a state of its own and must decide the same again.
     """
-    lines, with_rules = parts.lines(entry), parts.version_of(entry) > 1
+    lines, version = parts.lines(entry), parts.version_of(entry)
     head = orjson.loads(next(lines))
     stored.trail.add(Mark(pool.seq + 1, head["cursor"], pool.moves))
     events = list(islice(lines, head["events"]))
@@ -92,7 +92,7 @@ def _redo(pool: Pool, stored: Stored, entry: list[bytes], rerun: bool) -> None:
     stored.publish(records)
     recorded = partial(_next_change, iter(records))
     for data in events:
-        event = read(parse(data), data, with_rules)
+        event = read(parse(data), data, version)
         if not rerun:
             pool.follow(event, recorded)
         elif _next_change(iter(pool.apply(event)))["changes"] != recorded()["changes"]:

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from streamfair.board.accounts import Accounts
+from streamfair.allocators.rota.accounts import Accounts
+from streamfair.allocators.rota.allocator import accounts_of
 from streamfair.engine import Pool
 from streamfair.events.scale import WEIGHT_SCALE
 from streamfair.views import takers
@@ -29,7 +30,7 @@ def explain(pool: Pool, agent: str) -> dict[str, Any]:
         "paused": rules.paused,
         "full": is_full(board, seat),
         "bundle": [pool.inventory.ids[item] for item in board.bundles[seat]],
-        **(_account(pool, board.accounts, seat) if board.accounts else _share(pool, seat)),
+        **(_account(pool, accounts_of(board), seat) if board.books else _share(pool, seat)),
     }
     return {**told, "text": list(about_agent(told))}
 

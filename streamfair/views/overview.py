@@ -4,6 +4,7 @@ from heapq import nsmallest
 from itertools import islice
 from typing import Any
 
+from streamfair.allocators.rota.allocator import accounts_of
 from streamfair.board import Board
 from streamfair.engine import Pool
 from streamfair.views import takers
@@ -31,7 +32,7 @@ class Overview:
         pool, board = self.pool, self.pool.board
         seats = list(board.seats.values())
         shown = seats[:AGENTS_SHOWN_MAX]
-        worths = None if board.accounts else self._current(shown)
+        worths = None if board.books else self._current(shown)
         ranked = seats if worst_first else shown
         rows = _by_value(board, ranked, worths) if worths else _by_account(pool, ranked)
         if worst_first:
@@ -40,7 +41,7 @@ class Overview:
         return {
             **summary(pool),
             "guarantee": pool.terms.traits.guarantee,
-            "accounts": board.accounts is not None,
+            "accounts": board.books is not None,
             "unfair_why": why_unfair(pool),
             "paused": sum(board.agent_rules[seat].paused for seat in seats),
             "full": sum(is_full(board, seat) for seat in seats),
@@ -84,8 +85,7 @@ def _by_value(board: Board, seats: list[int], worths: Worths) -> list[_Row]:
 
 
 def _by_account(pool: Pool, seats: list[int]) -> list[_Row]:
-    assert pool.board.accounts is not None
-    accounts, text = map(pool.board.accounts.by_seat.__getitem__, seats), pool.scale.text
+    accounts, text = map(accounts_of(pool.board).by_seat.__getitem__, seats), pool.scale.text
     return [
         (one.received - one.due, seat, {"received": text(one.received), "due": text(one.due)})
         for seat, one in zip(seats, accounts, strict=True)

@@ -93,8 +93,8 @@ def test_the_change_says_that_a_joiner_values_nothing():
 def test_a_removed_id_that_comes_again_is_a_repeat_that_names_reopen():
     pool, changes = played("reopened.jsonl")
     assert changes[-1]["cause"] == "leave"
-    assert "was removed" in pool.pool.hint
-    assert "reopen" in pool.pool.hint
+    assert "was removed" in pool.pool.note
+    assert "reopen" in pool.pool.note
     assert pool.send({"type": "reopen", "item": "C1", "value": 1})
     assert "C1" in pool.owners
 

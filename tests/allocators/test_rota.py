@@ -132,7 +132,7 @@ def test_an_event_that_fails_leaves_the_accounts_as_they_were(event, monkeypatch
     desk.take(value=3)
     desk.take(value=7)
     before = list(snapshot.dump(desk.pool))
-    monkeypatch.setattr(desk.pool, "_judge", None)
+    monkeypatch.setattr(desk.pool, "_check_turn", None)
     with pytest.raises(Rejected, match="rota failed"):
         desk.send(**event, value=50, rules={"copies": 2})
     assert list(snapshot.dump(desk.pool)) == before
@@ -244,7 +244,7 @@ def test_a_pool_that_follows_the_record_keeps_the_same_accounts(seed):
 
 
 def books(pool):
-    accounts = pool.board.accounts
+    accounts = pool.board.books
     present = map(accounts.by_seat.__getitem__, pool.board.seats.values())
     own = [(one.behind, one.received, one.last, len(one.receipts)) for one in present]
     return pool.seq, accounts.largest, accounts.largest_past, own

@@ -176,9 +176,9 @@ def test_no_allocator_can_break_a_rule(pool, monkeypatch, rules, misdeed, said):
     assert pool.engine.apply(json.dumps(item(**rules)).encode())[1]
 
 
-def test_the_short_way_is_held_to_the_rules_too(pool, monkeypatch):
+def test_an_item_without_rules_is_held_to_the_rules_too(pool, monkeypatch):
     pool.send(agent(capacity=0))
-    monkeypatch.setattr(Steady, "place", lambda self, new: BO)
+    monkeypatch.setattr(Steady, "arrive", lambda self, new, seeded: self._board.give(new, BO))
     assert "full, paused" in str(rejection(pool, {"item": "new", "value": 1}))
 
 

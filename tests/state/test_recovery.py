@@ -49,7 +49,7 @@ def test_recovery_gives_the_same_pools_and_the_same_bookkeeping():
 
 def test_steady_is_restored_without_deciding_anything(monkeypatch):
     kept = Kept(mixed(pools=1, items=50))
-    for method in ("place", "arrive", "settle"):
+    for method in ("arrive", "settle"):
         monkeypatch.delattr(Steady, method)
     assert dumps(recover(0, kept.state)[1]) == dumps(kept.shard.engine.pools.values())
 

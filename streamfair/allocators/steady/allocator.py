@@ -10,54 +10,86 @@ pools that have one, a fresh deal (`fallback`). `improving` spends moves on valu
 No choice depends on anything but the board: a `Steady` built anew decides as this one would.
 """
 
+from functools import partial
 from typing import ClassVar
 
+from streamfair.allocators import chains
+from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.protocol import Traits
-from streamfair.allocators.steady import chains, improving, repair
+from streamfair.allocators.steady import improving, repair
 from streamfair.allocators.steady.draft import Draft
 from streamfair.allocators.steady.ledger import Envies, Ledger
 from streamfair.allocators.steady.placement import Placer
-from streamfair.board import Board, rows
+from streamfair.board import Board, ItemRules, rows
+
+_PAIR_BYTES = 300
+"""For one agent's view of one bundle. The matrices take far less, but any event may bring a value
+that they cannot hold."""
+_CELL_BYTES = 60
 
 
-class Steady:
+class Steady(BoardAllocator):
+    name = "steady"
     traits: ClassVar[Traits] = Traits(living=True, rules=True)
+    format = 1
 
     def __init__(self, board: Board) -> None:
         self._board = board
         self._ledger = Ledger(board)
         self._envies = Envies(self._ledger)
         self._placer = Placer(self._ledger)
-        self.why = ""
         self.envy = self._envies.worst()
 
-    def place(self, item: int) -> int | None:
-        """For a good whose top scorer is free, if nobody objects. Most items come this way."""
-        board, ledger = self._board, self._ledger
-        if self.envy or board.rules.chores:
-            return None
-        if ledger.kind == "sparse":
-            ledger.choose_layout()
-        layout, row, default = ledger.layout, board.rows[item], board.default_values[item]
-        taker = layout.favourite(row, default)
-        try:
-            if taker not in board.free or layout.add(taker, row, default, True) is not None:
-                return None
-        except OverflowError:
-            return None
-        ledger.standings.add(taker, row.get(taker, default) if type(row) is dict else row[taker])
-        if (risen := layout.risen) or default:
-            ledger.standings.notice(risen, default)
-        return taker
+    @classmethod
+    def footprint(cls, board: Board) -> int:
+        """A bundle has a view for each agent that its items name, or their rules single out."""
+        agents, named = len(board.agents), board.cells + board.entries
+        for item, rules in board.item_rules.items():
+            viewers = len(board.rows[item])
+            named -= viewers
+            if board.default_values[item]:
+                viewers += _singled_out(rules, agents)
+            named += viewers * rules.copies
+        return _PAIR_BYTES * min(agents**2, named)
+
+    @classmethod
+    def growth(cls, board: Board, values: int, rules: ItemRules) -> int:
+        agents = len(board.agents)
+        if board.cells + board.entries >= agents * agents:
+            return _CELL_BYTES * agents
+        views = rules.copies * (values + _singled_out(rules, agents))
+        return _CELL_BYTES * agents + _PAIR_BYTES * views
 
     def arrive(self, item: int, seeded: bool) -> None:
         board, ledger = self._board, self._ledger
+        if self._top_scorer_takes(item):
+            return
         ledger.choose_layout()
         draft = self._draft(0 if seeded else board.rules.moves_max, routine=True)
         self._hand_out(draft, item, set(), arriving=True)
         board.requeue(item)
         ledger.notice(item)
         self._finish(draft)
+
+    def _top_scorer_takes(self, item: int) -> bool:
+        """Give a good to its top scorer, if that one is free and nobody objects. Most go so."""
+        board, ledger = self._board, self._ledger
+        if self.envy or board.rules.chores or item in board.item_rules or board.trail:
+            return False
+        if ledger.kind == "sparse":
+            ledger.choose_layout()
+        layout, row, default = ledger.layout, board.rows[item], board.default_values[item]
+        taker = layout.favourite(row, default)
+        try:
+            if taker not in board.free or layout.add(taker, row, default, True) is not None:
+                return False
+        except OverflowError:
+            return False
+        board.hold(item, taker)
+        ledger.standings.add(taker, row.get(taker, default) if type(row) is dict else row[taker])
+        if (risen := layout.risen) or default:
+            ledger.standings.notice(risen, default)
+        return True
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
@@ -106,32 +138,17 @@ class Steady:
                 board.requeue(item)
 
     def _serve(self, draft: Draft) -> bool:
-        """Hand out all that can be of what waits, and say whether any could."""
-        board = self._board
-        start = len(board.trail)
-        while board.free and not self._go_through_line(draft):
-            pass
-        return len(board.trail) > start
+        return chains.serve_queue(self._board, partial(self._hand_out, draft, arriving=False))
 
-    def _go_through_line(self, draft: Draft) -> bool:
-        """False if it must begin again, because moves may have changed who can take what."""
-        board = self._board
-        start, dead_ends = len(board.trail), set[int]()
-        for item in board.before:
-            board.requeue(item)
-        for item in board.waiting_for(board.seats.values()):
-            mark = len(board.trail)
-            self._hand_out(draft, item, dead_ends, arriving=False)
-            if any(one != item and one in board.queue.places for one, _, _ in board.trail[mark:]):
-                return False
-        return not any(agent in before for _, agent, before in board.trail[start:])
-
-    def _hand_out(self, draft: Draft, item: int, dead_ends: set[int], arriving: bool) -> None:
+    def _hand_out(
+        self, draft: Draft, item: int, dead_ends: chains.DeadEnds, arriving: bool
+    ) -> None:
         board, placer = self._board, self._placer
         while board.lacking(item) and board.free:
             if not board.has_taker(item):
-                if not chains.make_room(draft, item, dead_ends):
+                if not chains.make_room(board, item, dead_ends):
                     return
+                draft.reasons.append(chains.WHY)
             elif placer.place_with_keen(item):
                 continue
             elif repair.spare_from_indifferent(draft, item):
@@ -141,3 +158,7 @@ class Steady:
                 if not (last and repair.trade_in(draft, item, hosts)):
                     board.give(item, hosts[-1])
                     draft.arrival = arriving
+
+
+def _singled_out(rules: ItemRules, agents: int) -> int:
+    return agents if rules.needs else len(rules.only or rules.barred)

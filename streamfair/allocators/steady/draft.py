@@ -1,17 +1,10 @@
 """One turn in the making: moves that are already on the board and can still be taken back."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
+from streamfair.allocators.base import Move
 from streamfair.allocators.steady.ledger import Envies, Ledger
 from streamfair.allocators.steady.placement import Placer
-
-
-class Move(NamedTuple):
-    item: int
-    giver: int
-    taker: int
-
 
 Trade = tuple[Move, ...]
 

@@ -5,7 +5,8 @@ It tries every way in one move, then in two, and so on, until a count of steps r
 
 from collections.abc import Iterator
 
-from streamfair.allocators.steady.draft import Draft, Move
+from streamfair.allocators.base import Move
+from streamfair.allocators.steady.draft import Draft
 
 COPIES_MAX = 24
 AGENTS_MAX = 12

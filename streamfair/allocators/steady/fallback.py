@@ -7,8 +7,9 @@ one item, one of them has a move to make. Every move brings the pool one copy cl
 from collections import defaultdict
 from itertools import chain
 
+from streamfair.allocators.base import Move
 from streamfair.allocators.steady.deals import Dealer
-from streamfair.allocators.steady.draft import Draft, Move
+from streamfair.allocators.steady.draft import Draft
 from streamfair.allocators.steady.search import search
 
 

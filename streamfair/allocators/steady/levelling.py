@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from streamfair.allocators.boards import Envy
-from streamfair.allocators.steady.draft import Draft, Move, Trade, traders
+from streamfair.allocators.base import Envy, Move
+from streamfair.allocators.steady.draft import Draft, Trade, traders
 from streamfair.allocators.steady.market import Market
 from streamfair.allocators.steady.scatter import scatter
 from streamfair.allocators.steady.search import envy_after

@@ -10,8 +10,8 @@ from heapq import nlargest, nsmallest
 from itertools import chain
 from operator import itemgetter
 
-from streamfair.allocators.boards import Envy
-from streamfair.allocators.steady.draft import Draft, Move, Trade
+from streamfair.allocators.base import Envy, Move
+from streamfair.allocators.steady.draft import Draft, Trade
 from streamfair.allocators.steady.scatter import scatter
 
 TRIED_MAX = 96

@@ -11,7 +11,8 @@ from heapq import nlargest
 from itertools import chain, compress, islice
 from operator import itemgetter
 
-from streamfair.allocators.steady.draft import Draft, Move, Trade, traders
+from streamfair.allocators.base import Move
+from streamfair.allocators.steady.draft import Draft, Trade, traders
 from streamfair.allocators.steady.ledger.foresight import Foresight
 from streamfair.board import rows
 

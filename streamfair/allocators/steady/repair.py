@@ -4,7 +4,8 @@ from collections import defaultdict
 from math import fsum
 from typing import NamedTuple
 
-from streamfair.allocators.steady import chains, deals
+from streamfair.allocators import chains
+from streamfair.allocators.steady import deals
 from streamfair.allocators.steady.draft import Draft
 from streamfair.allocators.steady.exhaustive import exhaust
 from streamfair.allocators.steady.fallback import fall_back

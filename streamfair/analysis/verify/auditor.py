@@ -12,6 +12,7 @@ from streamfair.analysis.verify.check_rules import Check
 from streamfair.analysis.verify.earlier_releases import Release1
 from streamfair.analysis.verify.pool_audit import PoolAudit, Unrecorded
 from streamfair.engine import Code, Rejected
+from streamfair.engine.compatibility import FORMAT
 from streamfair.engine.reading import read
 from streamfair.engine.terms import Terms
 from streamfair.errors import StreamfairError
@@ -134,7 +135,7 @@ class _Auditor:
                 return False
             self._open_for_item(name, event, entry)
         audit = self._audits[name]
-        changed = audit.apply(event, read(event, entry.data or b"", with_rules))
+        changed = audit.apply(event, read(event, entry.data or b"", FORMAT if with_rules else 1))
         if audit.pool.closed:
             self._sum_up(self._audits.pop(name).check)
             self._closed.add(name)

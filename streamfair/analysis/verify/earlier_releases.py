@@ -6,7 +6,8 @@ To guess would excuse every broken rule as one that was ignored.
 from collections.abc import Mapping
 
 from streamfair.analysis.verify.change_log import ChangeLog
-from streamfair.engine import Code, Rejected, rulebook
+from streamfair.engine import Code, Rejected
+from streamfair.engine.compatibility import counts
 from streamfair.events.parsing import Event
 
 _LATER_TYPES = ("update", "reopen", "cancel", "improve")
@@ -26,7 +27,7 @@ class Release1:
         if pool in self._until and seq >= self._until[pool]:
             self._upgraded.add(pool)  # for good, though a `close` starts `seq` again
         if pool in self._upgraded or not (self._throughout or pool in self._until):
-            self._matters = self._matters or later or rulebook.is_ours(event.get("rules"))
+            self._matters = self._matters or later or counts(event.get("rules"), 2)
             return True
         if later:
             raise Rejected(Code.INVALID_EVENT, "release 1 has no such type")

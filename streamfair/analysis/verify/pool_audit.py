@@ -8,8 +8,8 @@ from streamfair.analysis.verify.check_rota import RotaCheck
 from streamfair.analysis.verify.check_rules import Check
 from streamfair.analysis.verify.check_steady import SteadyCheck
 from streamfair.engine import Pool
+from streamfair.engine.reading import Typed
 from streamfair.engine.terms import Terms
-from streamfair.engine.typed import Typed
 from streamfair.events.changes import Change
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted

@@ -2,7 +2,7 @@
 
 from heapq import heapify, heappop, heappush
 
-from streamfair.allocators.boards import Envy
+from streamfair.allocators.base import Envy
 from streamfair.allocators.steady.ledger.ledger import Ledger
 
 

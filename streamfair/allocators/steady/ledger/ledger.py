@@ -117,15 +117,15 @@ class Ledger:
     def revalued(self, item: int) -> None:
         self.notice(item)
 
-    def reseated(self, agents: Iterable[int], *, sight: bool) -> None:
+    def agents_changed(self, agents: Iterable[int], *, values_too: bool) -> None:
         agents = list(agents)
-        self.standings.reseated(agents, sight)
+        self.standings.reseated(agents, values_too)
         self.touched.update(agents)
         self.lightened.update(agents)
         if self.kind == "lists" != self._kind_of_layout():
             self._lay_out()
         try:
-            for agent in agents if sight else ():
+            for agent in agents if values_too else ():
                 views = [_appraised(sights(self.board, one, agent)) for one in self.board.bundles]
                 self.layout.restate(agent, views)
         except OverflowError:

@@ -5,66 +5,61 @@ from dataclasses import replace
 
 from streamfair.board import NO_RULES, Board, ItemRules, rows
 from streamfair.board.rows import NO_DETAILS
-from streamfair.engine import fit, footprint
+from streamfair.engine import compatibility, footprint, trait_checks
 from streamfair.engine.inventory import Inventory
-from streamfair.engine.offers import Pricer, Worth
-from streamfair.engine.steps import Repeat, Step
+from streamfair.engine.outcome import Repeat, Step
+from streamfair.engine.reading import Arrival, ItemEvent, ItemUpdate, Removal
 from streamfair.engine.terms import Terms
-from streamfair.engine.typed import Arrival, ItemUpdate, Offer, Removal
+from streamfair.engine.value_reader import ValueReader, Worth
 from streamfair.events.rejections import Code, Rejected, quoted
 
 
-def repeat(terms: Terms, inventory: Inventory, pricer: Pricer, event: Arrival) -> Repeat | None:
-    """For an id that the pool knows. None if the event reopens it."""
+def repeat(
+    terms: Terms, inventory: Inventory, reader: ValueReader, event: Arrival
+) -> Repeat | None:
+    """Check an arrival whose id the pool knows. None if the event reopens the item."""
     name, present = quoted(event.item), event.item in inventory.numbers
     if event.cause == "reopen":
         return Repeat() if present else None
-    rules = NO_RULES if inventory.ignored_rules else _listed(terms, inventory, event, NO_RULES)
+    ignored = compatibility.ignored_rules_so_far(inventory)
+    rules = NO_RULES if ignored else _listed(terms, inventory, event, NO_RULES)
     to_reopen = f'item {name} was removed; to bring it back, send it with "type":"reopen"'
-    if inventory.repeats(event.item, *pricer.by_name(event), rules):
+    if inventory.repeats(event.item, *reader.by_name(event), rules):
         return Repeat(None if present else to_reopen)
     advice = ", or change it with 'update'" if present and terms.traits.rules else ""
     reason = f"item {name} has come before with other values or rules; use a new id{advice}"
     raise Rejected(Code.CONFLICT, reason if present else f"{reason}. The {to_reopen}")
 
 
-def arrive(terms: Terms, inventory: Inventory, event: Arrival, worth: Worth) -> Step:
-    """The general way. `Pool` has a shorter one for an item without rules."""
-    board, item = inventory.board, len(inventory.ids)
-    listed = _listed(terms, inventory, event, NO_RULES)
+def rules_on_arrival(
+    terms: Terms, inventory: Inventory, event: Arrival
+) -> tuple[ItemRules, ItemRules, Sequence[str]]:
+    """The rules as listed, the same without pins to leavers, and who gets a copy at once."""
+    if event.rules is None and event.wanted_by is None:
+        return NO_RULES, NO_RULES, ()
+    board, listed = inventory.board, _listed(terms, inventory, event, NO_RULES)
+    held_by = event.rules.held_by if event.rules else ()
+    if not (listed.pinned or held_by):
+        return listed, listed, ()
     rules = _without_leavers(board, listed)
-    starters = [*rules.pinned_to, *(agent for agent in event.held_by if agent in board.seats)]
-    starters = list(dict.fromkeys(starters))
-    _check_holders(board, rules, starters, "held_by" if event.held_by else "pinned")
-    row, default, details = worth
-
-    def write() -> None:
-        board.append(row, default)
-        board.set_details(item, details)
-        board.set_item_rules(item, rules)
-        for agent in starters:
-            board.hand_out(item, board.seats[agent])
-
-    def remember() -> None:
-        inventory.removed.pop(event.item, None)
-        if rules != listed:
-            inventory.originals[event.item] = inventory.print_of(item, listed)
-
-    new = event.rules is not None or event.cause == "reopen"
-    growth = footprint.of_item(board, len(event.source), len(row), rules)
-    return Step(_about(event, rules), write, remember, item, 2 if new else 1, growth)
+    present = (agent for agent in held_by if agent in board.seats)
+    holders = list(dict.fromkeys([*rules.pinned_to, *present]))
+    _check_holders(board, rules, holders, "held_by" if held_by else "pinned")
+    return listed, rules, holders
 
 
-def update(terms: Terms, inventory: Inventory, pricer: Pricer, event: ItemUpdate) -> Step | Repeat:
-    fit.check_rules(terms.allocator, terms.traits, "update")
+def update(
+    terms: Terms, inventory: Inventory, reader: ValueReader, event: ItemUpdate
+) -> Step | Repeat:
+    trait_checks.check_rules(terms.allocator, terms.traits, "update")
     board, item = inventory.board, inventory.number(event.item)
     if item is None:
         return Repeat(f"item {quoted(event.item)} was removed, so there is nothing to update")
     rules = _without_leavers(board, _listed(terms, inventory, event, board.rules_of(item)))
-    if "pinned" not in (event.rules or ()):
+    if "pinned" not in (event.rules.values if event.rules else ()):
         rules = _keeping_pins(rules, (name for name in rules.pinned_to if _may(board, rules, name)))
     _check_holders(board, rules, rules.pinned_to, "pinned")
-    row, default, details = worth = pricer.revised(event, item, event.merge)
+    row, default, details = worth = reader.revised(event, item, event.merge)
     revalued = _differs(board, item, worth)
     if (rules, details, revalued) == (board.rules_of(item), board.details.get(item, NO_DETAILS), 0):
         return Repeat()
@@ -78,7 +73,7 @@ def update(terms: Terms, inventory: Inventory, pricer: Pricer, event: ItemUpdate
         board.set_details(item, details)
         if revalued:
             board.revalue(item, row, default)
-        _reseat(board, item, holders)
+        _give_back(board, item, holders)
 
     def remember() -> None:
         inventory.originals[event.item] = original
@@ -87,23 +82,23 @@ def update(terms: Terms, inventory: Inventory, pricer: Pricer, event: ItemUpdate
     old = board.rules_of(item)
     growth = max(0, footprint.of_rules(rules) - footprint.of_rules(old))
     if revalued or rules.copies > old.copies:
-        growth = footprint.of_item(board, len(event.source), len(row), rules)
-    return Step(_about(event, rules), write, remember, item, 2, growth)
+        growth = footprint.of_item(terms, board, len(event.source), len(row), rules)
+    return Step(about(event, rules), write, remember, item, growth)
 
 
 def remove(terms: Terms, inventory: Inventory, event: Removal) -> Step | Repeat:
-    fit.check_living(terms.allocator, terms.traits, event.cause)
+    trait_checks.check_living(terms.allocator, terms.traits, event.cause)
     board, item = inventory.board, inventory.number(event.item)
     cancelled = event.cause == "cancel"
     if item is None:
         too_late = f"item {quoted(event.item)} is gone; if it went by 'remove', it goes on counting"
-        return Repeat(too_late if cancelled and board.accounts else None)
+        return Repeat(too_late if cancelled and board.books else None)
     original = inventory.original(event.item)
 
     def write() -> None:
         for agent in board.holders[item] or ():
-            if cancelled and board.accounts:
-                board.accounts.cancel(item, agent)
+            if cancelled and board.books:
+                board.books.cancelled(item, agent)
             board.take(item, agent)
         board.discard(item)
 
@@ -111,26 +106,23 @@ def remove(terms: Terms, inventory: Inventory, event: Removal) -> Step | Repeat:
         board.details.pop(item, None)
         inventory.remove(event.item, original)
 
-    about: dict[str, object] = {"cause": event.cause, "item": event.item}
-    return Step(about, write, remember, item, 2 if cancelled else 1)
+    return Step({"cause": event.cause, "item": event.item}, write, remember, item)
 
 
 def unpinned(rules: ItemRules, agent: str) -> ItemRules:
     return _keeping_pins(rules, (name for name in rules.pinned_to if name != agent))
 
 
-def _listed(terms: Terms, inventory: Inventory, event: Offer, rules: ItemRules) -> ItemRules:
+def _listed(terms: Terms, inventory: Inventory, event: ItemEvent, rules: ItemRules) -> ItemRules:
     """These rules, with those that the event lists in their place."""
-    if event.rules is not None:
-        fit.check_rules(terms.allocator, terms.traits)
-        for key in ("only", "barred", "pinned"):
-            if isinstance(agents := event.rules.get(key), frozenset | tuple):
-                inventory.check_named(sorted(agents))
-        inventory.check_named(event.held_by if isinstance(event, Arrival) else ())
-        rules = replace(rules, **event.rules)
-    if event.wanted_by is not None and terms.keeps_accounts:
+    if (listed := event.rules) is not None:
+        terms.check_listed(listed)
+        if listed.agents:
+            inventory.check_named(listed.agents)
+        rules = listed.of_new_item if rules is NO_RULES else replace(rules, **listed.values)
+    if event.wanted_by is not None and terms.kind.takes_sizes:
         inventory.check_named(event.wanted_by)
-        only, also = frozenset(event.wanted_by), (event.rules or {}).get("only")
+        only, also = frozenset(event.wanted_by), listed and listed.of_new_item.only
         rules = replace(rules, only=only if also is None else only & also)
     return rules
 
@@ -141,7 +133,9 @@ def _without_leavers(board: Board, rules: ItemRules) -> ItemRules:
 
 def _keeping_pins(rules: ItemRules, agents: Iterable[str]) -> ItemRules:
     kept = tuple(agents)
-    return rules if kept == rules.pinned_to else replace(rules, pinned=kept or False)
+    if kept == rules.pinned_to:
+        return rules
+    return NO_RULES if (rest := replace(rules, pinned=kept or False)) == NO_RULES else rest
 
 
 def _may(board: Board, rules: ItemRules, agent: str) -> bool:
@@ -177,7 +171,7 @@ def _differs(board: Board, item: int, worth: Worth) -> bool:
     )
 
 
-def _reseat(board: Board, item: int, holders: Sequence[int]) -> None:
+def _give_back(board: Board, item: int, holders: Sequence[int]) -> None:
     """Give an updated item back to those of its holders that keep it, and to any new pins."""
     rules = board.rules_of(item)
     pins = [board.seats[agent] for agent in rules.pinned_to]
@@ -193,8 +187,8 @@ def _reseat(board: Board, item: int, holders: Sequence[int]) -> None:
             board.hand_out(item, agent)
 
 
-def _about(event: Offer, rules: ItemRules) -> dict[str, object]:
-    """With the two rules that a subscriber needs in order to keep the waiting line."""
+def about(event: ItemEvent, rules: ItemRules) -> dict[str, object]:
+    """The change's fields, with the two rules that a subscriber needs to keep the queue."""
     about: dict[str, object] = {"cause": event.cause, "item": event.item}
     if rules.copies > 1:
         about["copies"] = rules.copies

@@ -4,60 +4,76 @@ The allocator sees a `Table` of its own: a dense copy, without vacant seats. Not
 to that reaches the pool; only its answers do.
 """
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from sys import getsizeof
+from types import FunctionType, ModuleType
 from typing import Any, cast
 
-from streamfair.allocators import NOBODY, Allocator, LivingAllocator, Owners, Table
-from streamfair.allocators.table import GONE
-from streamfair.board import Board
+from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.protocol import Allocator, LivingAllocator, Owners
+from streamfair.allocators.table import GONE, NOBODY, Table
+from streamfair.allocators.valuations import Valuation
+from streamfair.board import Board, ItemRules
 from streamfair.board.rows import NO_DETAILS
-from streamfair.engine.terms import Terms
 
 _WHY_CHARACTERS_MAX = 1000
+_CELL_BYTES = 12
+_SAMPLE = 16
+_DEPTH_MAX = 12
 
 
-class Tabled:
-    envy = None
+class PluginAdapter(BoardAllocator):
+    format = 1
 
-    def __init__(self, board: Board, terms: Terms, kind: type[Allocator], saved: list[Any]) -> None:
+    def __init__(
+        self,
+        board: Board,
+        kind: type[Allocator],
+        new_valuation: Callable[[], Valuation],
+        saved: list[Any],
+    ) -> None:
         """Without a `saved` state, an allocator that is not a living one sees every item again."""
-        self._board, self._terms, self._kind = board, terms, kind
+        self._board, self._kind, self._new_valuation = board, kind, new_valuation
         self._allocator: Allocator | None = None
-        self._answer: Owners = {}
         self._project()
         if not board.seats:
             return
-        anew = not (saved or terms.traits.living) and board.holders
+        anew = not (saved or kind.traits.living) and board.holders
         self._allocator = kind(self.table, self._state_anew() if anew else next(iter(saved), None))
 
+    @classmethod
+    def footprint(cls, board: Board) -> int:
+        """The table counts twice, because a new one is made before the old is dropped."""
+        return 2 * _CELL_BYTES * len(board.rows) * (len(board.agents) + 1)
+
+    @classmethod
+    def growth(cls, board: Board, values: int, rules: ItemRules) -> int:
+        return 5 * _CELL_BYTES * len(board.agents)
+
+    def state_bytes(self) -> int:
+        """About how much the plug-in holds besides its table."""
+        counted_elsewhere = self._board, self._new_valuation, self.table, self.table.grid
+        return _deep_size(self, set(map(id, counted_elsewhere)), _DEPTH_MAX)
+
     @property
-    def why(self) -> str:
+    def why(self) -> str:  # type: ignore[override]
         with suppress(Exception):  # the moves are made by now, so this must not fail
             if self._allocator and (text := self._allocator.why):
                 return text[:_WHY_CHARACTERS_MAX].encode(errors="replace").decode()
-        return f"to keep {self._terms.traits.guarantee}"
+        return f"to keep {self._kind.traits.guarantee}"
 
     def saved(self) -> list[Any]:
         """The allocator's state in a list, or an empty list if it is to be rebuilt instead."""
-        if self._allocator is not None and not self._terms.traits.living:
+        if self._allocator is not None and not self._kind.traits.living:
             with suppress(Exception):
                 return [self._allocator.snapshot()]
         return []
 
-    def place(self, item: int) -> int | None:
-        assert self._allocator is not None
-        self._answer = self._allocator.add(item, self._append(item))
-        agent = self._answer.get(item)
-        if len(self._answer) > 1 or type(agent) is not int or not 0 <= agent < len(self._seats):
-            return None
-        self.table.owners[item] = agent
-        return self._seats[agent]
-
     def arrive(self, item: int, seeded: bool) -> None:
-        if item == len(self.table.owners):  # it has not been asked yet
-            self.place(item)
-        self._apply(self._answer)
+        assert self._allocator is not None
+        self._apply(self._allocator.add(item, self._append(item)))
 
     def settle(self, cause: str, item: int | None) -> None:
         if item is not None:
@@ -71,14 +87,11 @@ class Tabled:
         if self._allocator:
             self._apply(cast(LivingAllocator, self._allocator).rebalance())
 
-    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
-        raise NotImplementedError("the engine rejects 'improve' for these allocators")
-
     def _project(self) -> None:
         board = self._board
         self._seats = list(board.seats.values())
         weights = [board.weights[seat] for seat in self._seats]
-        self.table = Table(list(board.seats), weights, self._terms.build_valuation())
+        self.table = Table(list(board.seats), weights, self._new_valuation())
         numbers = {seat: number for number, seat in enumerate(self._seats)}
         for item, holders in enumerate(board.holders):
             self._append(item)
@@ -119,3 +132,14 @@ class Tabled:
         if past.owners != table.owners or NOBODY in past.owners:
             raise ValueError("it does not decide the earlier items as it did before")
         return allocator.snapshot()
+
+
+def _deep_size(thing: object, seen: set[int], depth: int) -> int:
+    """Its size with all that it refers to, judging a long collection by a sample."""
+    if id(thing) in seen or isinstance(thing, type | ModuleType | FunctionType):
+        return 0
+    seen.add(id(thing))
+    parts = gc.get_referents(thing) if depth else []
+    step = len(parts) // _SAMPLE | 1  # odd, so that it meets both the keys and the values of a dict
+    sample = (_deep_size(part, seen, depth - 1) for part in parts[::step])
+    return getsizeof(thing) + step * sum(sample)

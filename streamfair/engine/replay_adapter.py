@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from streamfair.allocators.base import BoardAllocator
 from streamfair.engine.inventory import Inventory
 from streamfair.events.changes import Change
 from streamfair.events.rejections import quoted
@@ -11,21 +12,10 @@ class Mismatch(Exception):
     """A change on record cannot be the outcome of its event."""
 
 
-class Recorded:
-    why = ""
-    envy = None
-
+class ReplayAdapter(BoardAllocator):
     def __init__(self, inventory: Inventory, fetch: Callable[[], Change]) -> None:
         self._inventory, self._fetch = inventory, fetch
         self.change: Change = {}
-
-    def place(self, item: int) -> int | None:
-        board, self.change = self._inventory.board, self._fetch()
-        if len(entries := self.change["changes"]) != 1 or "unfair" in self.change or board.accounts:
-            return None
-        taker = board.seats.get(entries[0]["to"])
-        new = entries[0]["item"] == self._inventory.ids[item]
-        return taker if new and taker in board.free else None
 
     def arrive(self, item: int, seeded: bool) -> None:
         self._repeat()
@@ -38,9 +28,9 @@ class Recorded:
 
     def _repeat(self) -> None:
         """What the rules force is on the board already, and the record has it too."""
-        self.change = self.change or self._fetch()
+        self.change = self._fetch()
         board = self._inventory.board
-        forced = {item: holders for item, _, holders in reversed(board.trail)}
+        forced = {item: held for item, _, held in reversed(board.trail)} if board.trail else {}
         lost: set[tuple[int, int | None]] = set()
         for transfer in self.change["changes"]:
             item = self._item(transfer["item"])

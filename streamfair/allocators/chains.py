@@ -1,20 +1,48 @@
 """Making room for a copy that no agent is able to take: a full agent passes another item on.
 
-This is an augmenting path, found breadth first. When none is left for any waiting copy, as many
-are placed as a maximum flow allows.
+A chain of such moves is an augmenting path, found breadth first. When none is left for any waiting
+copy, as many are placed as a maximum flow allows. Any allocator that moves items can use this.
 """
 
+from collections.abc import Callable
 from itertools import islice
 
-from streamfair.allocators.steady.draft import Draft, Move
+from streamfair.allocators.base import Move
 from streamfair.board import Board
+
+WHY = "items were passed along to make room for one that had no taker"
+DeadEnds = set[int]
+"""Agents from which no chain leads to room. They stay so for as long as only chains move items."""
 
 _EXITS_WEIGHED = 16
 
 
-def make_room(draft: Draft, item: int, dead_ends: set[int]) -> bool:
-    """`dead_ends` are agents from which no chain leads to room. A failed search adds to them."""
-    board = draft.board
+def serve_queue(board: Board, hand_out: Callable[[int, DeadEnds], None]) -> bool:
+    """Hand out all that can be of what waits, and say whether any could.
+
+    `hand_out` places as many of one item's copies as it can, with `make_room` where need be.
+    """
+    start = len(board.trail)
+    while board.free and not _go_through_queue(board, hand_out):
+        pass
+    return len(board.trail) > start
+
+
+def _go_through_queue(board: Board, hand_out: Callable[[int, DeadEnds], None]) -> bool:
+    """False if it must begin again, because moves may have changed who can take what."""
+    start, dead_ends = len(board.trail), DeadEnds()
+    for item in board.before:
+        board.requeue(item)
+    for item in board.waiting_for(board.seats.values()):
+        mark = len(board.trail)
+        hand_out(item, dead_ends)
+        if any(one != item and one in board.queue.places for one, _, _ in board.trail[mark:]):
+            return False
+    return not any(agent in before for _, agent, before in board.trail[start:])
+
+
+def make_room(board: Board, item: int, dead_ends: DeadEnds) -> bool:
+    """Place one copy at the start of a shortest chain. A failed search adds to `dead_ends`."""
     others = sorted(set(board.seats.values()) - dead_ends - board.free)
     unseen = [agent for agent in others if board.room(agent) == 0]
     hosts = [agent for agent in unseen if board.may_take(item, agent)]
@@ -28,7 +56,6 @@ def make_room(draft: Draft, item: int, dead_ends: set[int]) -> bool:
                 board.move(*move)
                 agent, move = move.giver, arrivals[move.giver]
             board.give(item, agent)
-            draft.reasons.append("items were passed along to make room for one that had no taker")
             return True
         for held in movable:
             if (kind := (board.rules_of(held), board.holders[held])) not in kinds:

@@ -1,9 +1,11 @@
 """Whether an event is within an allocator's traits, and which allocator to use if it is not."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from streamfair.allocators import Traits
+from streamfair.allocators.base import BoardAllocator
 from streamfair.events.rejections import Code, Rejected
+from streamfair.events.rules import Listed
 
 
 def check_values(allocator: str, traits: Traits, row: Sequence[int]) -> None:
@@ -18,9 +20,9 @@ def check_values(allocator: str, traits: Traits, row: Sequence[int]) -> None:
         raise _unsupported(allocator, "needs one value for all who want an item", "steady")
 
 
-def negative(allocator: str, traits: Traits) -> Rejected:
+def negative(allocator: str, traits: Traits, sizes: bool = False) -> Rejected:
     chores = 'a pool opened with "rules":{"chores":true}'
-    if traits.guarantee == "share":
+    if sizes:
         reason = f"{allocator} takes no negative sizes or preferences; send 0 or more"
     elif traits.rules:
         reason = f"this pool takes no negative values; {chores} takes them as work to be shared"
@@ -59,21 +61,17 @@ def check_rules(allocator: str, traits: Traits, what: str = "rules") -> None:
         raise _unsupported(allocator, f"cannot honour {what!r}", "steady")
 
 
-def check_moving(allocator: str, traits: Traits, what: str) -> None:
-    """For what only makes sense where items are held, and move to stay EF1."""
-    check_rules(allocator, traits, what)
-    if traits.guarantee == "share":
-        raise _unsupported(allocator, f"moves nothing and has no {what!r}", "steady")
-
-
-def check_pool_rules(allocator: str, traits: Traits, listed: Mapping[str, object]) -> None:
-    if "slack" in listed and traits.guarantee != "share":
-        raise _unsupported(allocator, "has no 'slack'", "rota")
+def check_listed(allocator: str, traits: Traits, kind: type[BoardAllocator], rules: Listed) -> None:
+    for rule in rules.limited:
+        if kind.name not in rule.allocators:
+            raise _unsupported(allocator, f"has no {rule.key!r}", " or ".join(rule.allocators))
     check_rules(allocator, traits)
-    if listed.get("chores") and traits.guarantee == "share":
-        raise _unsupported(allocator, "takes work as sizes of 0 or more, not as 'chores'", "steady")
-    if listed.get("moves_max"):
-        check_moving(allocator, traits, "moves_max")
+
+
+def check_improve(allocator: str, traits: Traits, kind: type[BoardAllocator]) -> None:
+    check_rules(allocator, traits, "improve")
+    if not kind.moves_items:
+        raise _unsupported(allocator, "moves nothing and has no 'improve'", "steady")
 
 
 def _for_any(traits: Traits, agents: int) -> str:

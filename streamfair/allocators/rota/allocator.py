@@ -1,4 +1,4 @@
-"""`rota`: work that passes through, shared fairly over time and never moved. See docs/rota.md.
+"""Who takes the next copy on `rota`.
 
 Each hand-out makes the able agents due a part of its size, and goes to the one that is then
 furthest behind: Fagin and Williams's carpool rule, with sizes and weights. Nothing falls due to an
@@ -9,48 +9,45 @@ from collections.abc import Iterable
 from itertools import compress
 from typing import ClassVar
 
+from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.protocol import Traits
-from streamfair.board import Board, Row
-from streamfair.board.accounts import FINE_BITS, TOLERANCE
+from streamfair.allocators.rota.accounts import FINE_BITS, SHARER_BYTES, TOLERANCE, Accounts
+from streamfair.board import Board, ItemRules, Row
 
 _EXPLAINED_MAX = 20
 _KEENEST = "was the keenest of those near enough to their turn"
 
 
-class Rota:
+class Rota(BoardAllocator):
+    name = "rota"
     traits: ClassVar[Traits] = Traits(guarantee="share", living=True, rules=True)
-    envy = None
+    format = 2
+    takes_sizes = True
+    moves_items = False
+    explains_hand_outs = True
 
     def __init__(self, board: Board) -> None:
-        assert board.accounts is not None
-        self._board, self._accounts = board, board.accounts
+        self._board, self._accounts = board, accounts_of(board)
         self._slack = (board.rules.slack << FINE_BITS) // 10**9
-        self.why = ""
 
-    def place(self, item: int) -> int | None:
-        """Book one copy, and say why to whom. None if nobody is able."""
-        board, accounts = self._board, self._accounts
-        if not (able := board.able(item)):
-            return None
-        size = board.size(item)
-        behind = accounts.share(size, able, board.raw_weights)
-        if len(able) == 1:
-            taker, reason = able[0], "alone was able"
-        else:
-            taker, reason = self.choose(item, able, behind, size)
-        accounts.credit(item, taker, behind)
-        self.why = f"{board.agents[taker]} {reason}"
-        return taker
+    @classmethod
+    def new_books(cls, board: Board) -> Accounts:
+        return Accounts(board)
+
+    @classmethod
+    def footprint(cls, board: Board) -> int:
+        return accounts_of(board).footprint()
+
+    @classmethod
+    def growth(cls, board: Board, values: int, rules: ItemRules) -> int:
+        return SHARER_BYTES * rules.copies * len(board.agents)
 
     def arrive(self, item: int, seeded: bool) -> None:
-        self._serve([item])
+        self._serve((item,))
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
         self._serve(board.waiting_for(board.free) if board.queue.places else ())
-
-    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
-        raise NotImplementedError("the engine rejects 'improve' for rota")
 
     def choose(self, item: int, able: list[int], behind: list[int], size: int) -> tuple[int, str]:
         """Which of several agents takes a copy, and why. `behind` counts the copy as due."""
@@ -76,14 +73,28 @@ class Rota:
         return equals[moments.index(min(moments))], f"{reason}, and had waited longest"
 
     def _serve(self, items: Iterable[int]) -> None:
-        reasons = []
+        board, accounts, reasons = self._board, self._accounts, []
         for item in items:
-            while self._board.lacking(item) and (taker := self.place(item)) is not None:
-                self._board.hold(item, taker)
-                reasons.append(self.why)
+            for _ in range(board.lacking(item)):
+                if not (able := board.able(item)):
+                    break
+                size = board.size(item)
+                behind = accounts.share(size, able)
+                if len(able) == 1:
+                    taker, reason = able[0], "alone was able"
+                else:
+                    taker, reason = self.choose(item, able, behind, size)
+                accounts.credit(item, taker, behind)
+                board.hold(item, taker)
+                reasons.append(f"{board.agents[taker]} {reason}")
         if len(reasons) > _EXPLAINED_MAX:
             reasons[_EXPLAINED_MAX:] = [f"and so on for {len(reasons) - _EXPLAINED_MAX:,} more"]
         self.why = "; ".join(reasons)
+
+
+def accounts_of(board: Board) -> Accounts:
+    assert isinstance(board.books, Accounts)
+    return board.books
 
 
 def _wishes(row: Row, able: list[int]) -> list[int]:

@@ -1,0 +1,75 @@
+"""What the engine asks of an allocator that works on the `Board` itself.
+
+The engine first writes the event and what the rules force: evictions and pins. Then the allocator
+has its turn, and gives and takes as it likes. The engine checks the result against the rules, and
+takes everything back if one is broken. An allocator keeps nothing that the board and its books do
+not determine, so the engine may build a new one at any time, as `kind(board)`.
+"""
+
+from typing import ClassVar, NamedTuple
+
+from streamfair.allocators.protocol import Traits
+from streamfair.board import Board, Books, ItemRules
+
+
+class Move(NamedTuple):
+    item: int
+    giver: int
+    taker: int
+
+
+class Envy(NamedTuple):
+    """What a change publishes as `unfair`."""
+
+    agent: int
+    envied: int
+    amount: int
+    """In the pool's units."""
+
+
+class BoardAllocator:
+    """The class attributes tell the engine how to treat a pool of this allocator."""
+
+    name: ClassVar[str] = ""
+    """What the declarations of rules call it."""
+    traits: ClassVar[Traits]
+    format: ClassVar[int]
+    """The lowest format version that can store its pools."""
+    takes_sizes: ClassVar[bool] = False
+    """Whether an item's `value` is its `Board.size`, and `wanted_by` means `only`."""
+    moves_items: ClassVar[bool] = True
+    """Whether it makes room along chains, and takes `improve`."""
+    explains_hand_outs: ClassVar[bool] = False
+    """Whether `why` is published for first placements too, and not only for moves."""
+
+    why = ""
+    """The reason for what the latest turn did."""
+    envy: Envy | None = None
+    """The worst that the latest turn has left, if the pool is not as fair as it ought to be."""
+
+    @classmethod
+    def new_books(cls, board: Board) -> Books | None:
+        """For a new board that has no agents yet."""
+        return None
+
+    @classmethod
+    def footprint(cls, board: Board) -> int:
+        """The memory to allow for the allocator of this board, in bytes."""
+        raise NotImplementedError
+
+    @classmethod
+    def growth(cls, board: Board, values: int, rules: ItemRules) -> int:
+        """The most that a new item adds to `footprint`, if its row has so many values."""
+        raise NotImplementedError
+
+    def arrive(self, item: int, seeded: bool) -> None:
+        """Hand out the copies that the newest item lacks. If `seeded`, move none for fairness."""
+        raise NotImplementedError
+
+    def settle(self, cause: str, item: int | None) -> None:
+        """Serve the queue, and regain the guarantee, after any other event but `improve`."""
+        raise NotImplementedError
+
+    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
+        """Spend moves on fairness, and unless `envy_only` then on value."""
+        raise NotImplementedError

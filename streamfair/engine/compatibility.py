@@ -1,0 +1,131 @@
+"""What earlier releases meant, and how a pool stays readable by them.
+
+A pool is stored in the lowest format version that can hold it, so that during an upgrade an older
+instance can take over any pool that uses nothing newer. A pool's version never falls.
+
+Version 1 has no rules: one holder for each item, and a value for every agent. Release 1 ignored a
+field called `rules`, and its journals are read that way. Version 2 stores the rules that release 2
+had, each at a fixed position in a list.
+"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from streamfair.board import NO_RULES, AgentRules, ItemRules, PoolRules
+from streamfair.events import rules
+from streamfair.events.rules import Rules
+
+if TYPE_CHECKING:
+    from streamfair.engine.inventory import Inventory
+    from streamfair.engine.terms import Terms
+
+FORMAT = 2
+"""The highest version. Every lower one is read too."""
+WIDE = 64
+"""With more agents than this, a pool beyond version 1 remembers only the values that were named."""
+
+_AGENTS_MAX_IN_FORMAT_1 = 2000
+_CELLS_MAX_IN_FORMAT_1 = 1_000_000
+_EVENTS_OF_FORMAT_1 = frozenset(["item", "remove", "join", "leave", "weights"])
+_POSITIONS_IN_FORMAT_2: dict[type, tuple[str, ...]] = {
+    ItemRules: ("only", "except", "needs", "copies", "priority", "pinned"),
+    AgentRules: ("capacity", "skills", "paused"),
+    PoolRules: ("capacity", "chores", "moves_max", "slack"),
+}
+
+
+class UnknownFormat(Exception):
+    def __init__(self, found: object) -> None:
+        super().__init__(
+            f"format version {found!r} is unknown: this streamfair reads versions up to {FORMAT}. "
+            "Run the release that wrote it, or a later one"
+        )
+
+
+def check_format(version: object) -> int:
+    if type(version) is not int or not 1 <= version <= FORMAT:
+        raise UnknownFormat(version)
+    return version
+
+
+# Which version a pool needs.
+
+
+def format_at_opening(terms: "Terms") -> int:
+    crowded = len(terms.weights) > _AGENTS_MAX_IN_FORMAT_1
+    return max(terms.kind.format, terms.rules_format, 2 if crowded else 1)
+
+
+def raise_format(inventory: "Inventory", cause: str, listed: rules.Listed | None) -> None:
+    """After an event, make the pool's version one that can store it."""
+    if listed is not None:
+        inventory.format = max(inventory.format, listed.format)
+    elif inventory.format == 1:
+        crowded = len(inventory.members) > _AGENTS_MAX_IN_FORMAT_1
+        inventory.format = 2 if crowded or cause not in _EVENTS_OF_FORMAT_1 else 1
+
+
+def raise_format_if_sparse(inventory: "Inventory") -> None:
+    """After an item that names few agents: leave version 1 once its blanks would take much room."""
+    agents = len(inventory.members)
+    if agents > WIDE and inventory.format == 1 and not inventory.inherited:
+        cells = agents * (len(inventory.ids) + len(inventory.removed))
+        inventory.format = 2 if cells > _CELLS_MAX_IN_FORMAT_1 else 1
+
+
+def stores_every_value(inventory: "Inventory") -> bool:
+    return inventory.format == 1
+
+
+# What an event means.
+
+
+def counts(given: object, version: int) -> bool:
+    """Whether a field called `rules` is ours. A producer may have one of its own."""
+    if type(given) is not dict or version == 1:
+        return False
+    return not rules.KEYS.keys().isdisjoint(given) or any(map(rules.ANY_RULE.resembled_by, given))
+
+
+def ignored_rules_so_far(inventory: "Inventory") -> bool:
+    """Whether an event that comes again may have rules that release 1 ignored the first time."""
+    return inventory.inherited and inventory.format == 1
+
+
+def waits_without_agents(terms: "Terms") -> bool:
+    """Whether the last agent may leave its items waiting, and an item without a value is worth 1.
+
+    Release 1 rejected both, and a pool that it could have opened goes on doing so.
+    """
+    return terms.rules is not None or terms.kind.format > 1
+
+
+# Rules as they are stored.
+
+
+def stored_rules(own: Rules, usual: Rules, version: int) -> list[object]:
+    """By position in version 2."""
+    known = rules.declared(type(own))
+    values = (
+        (known[key], getattr(own, known[key].field)) for key in _POSITIONS_IN_FORMAT_2[type(own)]
+    )
+    return [None if value is None else rule.form.stored(value) for rule, value in values]
+
+
+def restored_rules(data: Any, usual: Rules) -> Rules:
+    by_key = dict(zip(_POSITIONS_IN_FORMAT_2[type(usual)], data, strict=True))
+    return rules.restored(by_key, usual)
+
+
+def digested_item_rules(own: ItemRules) -> list[Iterable[object]]:
+    """What an item's rules add to its fingerprint. Earlier releases stored these digests."""
+    if own is NO_RULES or own == NO_RULES:
+        return []
+    only = ["*"] if own.only is None else ["", *sorted(own.only)]
+    lists = [only, sorted(own.barred), sorted(own.needs), sorted(own.pinned_to)]
+    return [*lists, [own.copies, own.priority, own.pinned is True]]
+
+
+def digested_agent_rules(own: AgentRules, usual: AgentRules) -> list[Iterable[object]]:
+    """What a joiner's rules add to the fingerprint of its event, likewise."""
+    return [] if own == usual else [[own.capacity, own.paused], sorted(own.skills)]

@@ -1,0 +1,415 @@
+"""Every rule of an item, an agent or a pool, declared once. docs/rules.md says what they mean.
+
+A rule is a field of `ItemRules`, `AgentRules` or `PoolRules`. Reading it from an event, storing it,
+counting its memory, refusing it on the wrong allocator and listing it in an explanation all follow
+from that declaration. A hard rule also needs an `Obstacle`, and a line in `Board.obstacle`.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from difflib import get_close_matches
+from enum import StrEnum, auto
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
+
+import orjson
+
+from streamfair.events.changes import to_json
+from streamfair.events.parsing import AGENTS_MAX, WHOLE_MAX, flag, identifiers, whole_number
+from streamfair.events.rejections import Code, Rejected, quoted
+from streamfair.events.scale import WEIGHT_SCALE
+from streamfair.words import joined, listed
+
+COPIES_MAX = 1000
+SKILLS_MAX = 1000
+SLACK_MAX = 1000
+
+
+# The forms that a rule's value can have.
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True)
+class Form:
+    """How one type of value is read and stored. None of its functions is ever given None."""
+
+    read: Callable[[Any, str], Any]
+    """Takes what an event says, and the rule's key. Raises `Rejected`."""
+    stored: Callable[[Any], Any] = _same
+    """To JSON data that is the same for equal values."""
+    restored: Callable[[Any], Any] = _same
+    names: Callable[[Any], Collection[str]] | None = None
+    """The strings in a value, which are what it costs in memory."""
+    of_agents: bool = False
+    """Whether those strings are agents, which the pool must know."""
+
+
+def _names(value: object, key: str, most: int) -> list[str]:
+    if type(value) is not list:
+        raise _invalid(f'{key!r} takes a list like ["a","b"], not {quoted(value)}')
+    if len(value) > most:
+        raise Rejected(Code.LIMIT_EXCEEDED, f"{key!r} takes at most {most:,} names; list fewer")
+    return identifiers(value, key)
+
+
+def _set_of(most: int, of_agents: bool) -> Form:
+    def read(value: object, key: str) -> frozenset[str]:
+        return frozenset(_names(value, key, most))
+
+    return Form(read, sorted, frozenset, _same, of_agents)
+
+
+def _whole(least: int, most: int = WHOLE_MAX) -> Form:
+    return Form(lambda value, key: whole_number(value, key, least, most))
+
+
+def _billionths(most: int) -> Form:
+    def read(value: object, key: str) -> int:
+        advice = f"{key!r} is a number from 0 to {most:,}, not {quoted(value)}"
+        try:
+            units = WEIGHT_SCALE.units(value)
+        except Rejected:
+            raise Rejected(Code.INVALID_VALUE, advice) from None
+        if not 0 <= units <= most * WEIGHT_SCALE.one:
+            raise Rejected(Code.INVALID_VALUE if units < 0 else Code.LIMIT_EXCEEDED, advice)
+        return units
+
+    return Form(read)
+
+
+def _holders(value: object, key: str) -> tuple[str, ...]:
+    names = _names(value, key, COPIES_MAX)
+    if len(set(names)) < len(names):
+        raise _invalid(f"{key!r} lists an agent twice; name each one once")
+    return tuple(names)
+
+
+def _pins(value: object, key: str) -> bool | tuple[str, ...]:
+    if not isinstance(value, bool | list):
+        raise _invalid(f"{key!r} is true, false or a list of agents, not {quoted(value)}")
+    return value if isinstance(value, bool) else _holders(value, key) or False
+
+
+def _rules_by_agent(value: object, key: str) -> "dict[str, Listed]":
+    if type(value) is not dict:
+        example = '{"ana":{"capacity":3}}'
+        raise _invalid(f"the rule {key!r} takes an object like {example}, not {quoted(value)}")
+    return {agent: of_agent(rules) for agent, rules in value.items()}
+
+
+_FLAG = Form(flag)
+_COUNT = _whole(0)
+_AGENTS = _set_of(AGENTS_MAX, of_agents=True)
+_SKILLS = _set_of(SKILLS_MAX, of_agents=False)
+_PINS = Form(
+    _pins,
+    restored=lambda pins: pins if isinstance(pins, bool) else tuple(pins),
+    names=lambda pins: () if isinstance(pins, bool) else pins,
+    of_agents=True,
+)
+
+
+# The rules.
+
+
+@dataclass(frozen=True)
+class Rule:
+    default: Any
+    """Null in an event stands for it too, which is how an `update` lifts a rule."""
+    form: Form
+    key: str = ""
+    """What events call it, if that is not the name of its field."""
+    allocators: tuple[str, ...] = ()
+    """The only ones that take it, if not all do."""
+    harmless: tuple[object, ...] = ()
+    """Values that ask nothing of the other allocators, which therefore accept them."""
+    format: int = 2
+    """The format version that brought it."""
+    sentence: Callable[[Any], str] | None = None
+    """What `explain` says of an item or an agent that has another value than the default."""
+    field: str = ""
+
+
+def _rule(default: Any, form: Form, **more: Any) -> Any:
+    return field(default=default, metadata={"rule": Rule(default, form, **more)})
+
+
+@dataclass(frozen=True, slots=True)
+class ItemRules:
+    """Agents go by name here, so a rule outlasts an agent's leaving and joining again."""
+
+    only: frozenset[str] | None = _rule(None, _AGENTS)
+    barred: frozenset[str] = _rule(frozenset(), _AGENTS, key="except")
+    needs: frozenset[str] = _rule(frozenset(), _SKILLS)
+    copies: int = _rule(1, _whole(1, COPIES_MAX))
+    priority: int = _rule(0, _whole(-WHOLE_MAX))
+    pinned: bool | tuple[str, ...] = _rule(False, _PINS)
+
+    @property
+    def restricted(self) -> bool:
+        """Whether there can be an agent that may not hold the item."""
+        return self.only is not None or bool(self.barred or self.needs)
+
+    @property
+    def pinned_to(self) -> tuple[str, ...]:
+        return () if isinstance(self.pinned, bool) else self.pinned
+
+    def obstacle(self, agent: str | None, skills: frozenset[str]) -> "Obstacle | None":
+        """Why an agent may not hold the item at all, whoever holds what."""
+        if agent in self.barred:
+            return Obstacle.EXCEPTED
+        if self.only is not None and agent not in self.only:
+            return Obstacle.UNLISTED
+        return None if self.needs <= skills else Obstacle.UNSKILLED
+
+    def allows(self, agent: str | None, skills: frozenset[str]) -> bool:
+        return self.obstacle(agent, skills) is None
+
+
+@dataclass(frozen=True, slots=True)
+class AgentRules:
+    """An agent starts with the pool's value of any rule that `PoolRules` has too."""
+
+    capacity: int | None = _rule(None, _COUNT)
+    skills: frozenset[str] = _rule(
+        frozenset(), _SKILLS, sentence=lambda skills: f"Its skills: {listed(sorted(skills))}."
+    )
+    paused: bool = _rule(False, _FLAG)
+
+
+@dataclass(frozen=True, slots=True)
+class PoolRules:
+    capacity: int | None = _rule(None, _COUNT)
+    chores: bool = _rule(False, _FLAG, allocators=("steady",), harmless=(False,))
+    moves_max: int | None = _rule(None, _COUNT, allocators=("steady",), harmless=(None, 0))
+    slack: int = _rule(2 * WEIGHT_SCALE.one, _billionths(SLACK_MAX), allocators=("rota",))
+    """In billionths of the largest size."""
+
+    def for_agents(self) -> AgentRules:
+        """The rules of an agent that brings none."""
+        shared = declared(AgentRules).keys() & declared(PoolRules).keys()
+        return AgentRules(**{key: getattr(self, key) for key in shared})
+
+
+class Obstacle(StrEnum):
+    """Why an agent is not able to take a copy of an item. `explain` groups agents by these."""
+
+    HOLDS = auto()
+    FULL = auto()
+    PAUSED = auto()
+    UNSKILLED = auto()
+    EXCEPTED = auto()
+    UNLISTED = auto()
+
+    def clause(self, rules: ItemRules, plural: bool) -> str:
+        """What follows the names of the agents in a sentence, as in "are paused"."""
+        be, s = ("are", "") if plural else ("is", "s")
+        skills = "the skill" if len(rules.needs) == 1 else "one of the skills"
+        return {
+            Obstacle.HOLDS: f"hold{s} a copy already",
+            Obstacle.FULL: f"{be} full",
+            Obstacle.PAUSED: f"{be} paused",
+            Obstacle.UNSKILLED: f"lack{s} {skills} {joined(sorted(rules.needs))}",
+            Obstacle.EXCEPTED: f"{be} in its 'except'",
+            Obstacle.UNLISTED: f"{be} not in its 'only'",
+        }[self]
+
+
+NO_RULES = ItemRules()
+Rules = TypeVar("Rules", ItemRules, AgentRules, PoolRules)
+
+
+# What follows from the declarations.
+
+
+def _declarations(subject: type) -> dict[str, Rule]:
+    rules = (replace(one.metadata["rule"], field=one.name) for one in fields(subject))
+    return {rule.key or rule.field: replace(rule, key=rule.key or rule.field) for rule in rules}
+
+
+_DECLARED = {subject: _declarations(subject) for subject in (ItemRules, AgentRules, PoolRules)}
+
+
+def declared(subject: type[Rules]) -> Mapping[str, Rule]:
+    """The rules of items, of agents or of pools, by key."""
+    return _DECLARED[subject]
+
+
+def stored(rules: Rules, usual: Rules) -> dict[str, Any]:
+    """As JSON data, by key: the rules that differ from the usual ones."""
+    return {
+        key: None if value is None else rule.form.stored(value)
+        for key, rule in declared(type(rules)).items()
+        if (value := getattr(rules, rule.field)) != getattr(usual, rule.field)
+    }
+
+
+def restored(data: Mapping[str, Any], usual: Rules) -> Rules:
+    """The inverse of `stored`. Raises `KeyError` for a rule that this release does not know."""
+    known = declared(type(usual))
+    values: dict[str, Any] = {
+        known[key].field: None if value is None else known[key].form.restored(value)
+        for key, value in data.items()
+    }
+    return replace(usual, **values)
+
+
+def names_in(rules: Rules) -> Iterator[Collection[str]]:
+    """Each collection of strings that these rules hold."""
+    for rule in declared(type(rules)).values():
+        if rule.form.names and (value := getattr(rules, rule.field)):
+            yield rule.form.names(value)
+
+
+def sentences(rules: Rules) -> Iterator[str]:
+    for rule in declared(type(rules)).values():
+        if rule.sentence and (value := getattr(rules, rule.field)) != rule.default:
+            yield rule.sentence(value)
+
+
+# Reading a `rules` object.
+
+
+class Listed(NamedTuple):
+    """The rules that one event lists. Many events may share one, so it must not be changed."""
+
+    values: dict[str, Any]
+    """By the name of the rule's field."""
+    format: int
+    """The lowest format version that can store the event."""
+    agents: tuple[str, ...]
+    """All that the rules name."""
+    limited: tuple[Rule, ...]
+    """The rules that not every allocator takes."""
+    of_new_item: ItemRules = NO_RULES
+    held_by: tuple[str, ...] = ()
+
+
+# These two keys are instructions for one event, and no rules that stay.
+_HELD_BY = Rule((), Form(_holders, names=_same, of_agents=True), "held_by", field="held_by")
+_FOUNDERS = Rule({}, Form(_rules_by_agent), "agents", field="agents")
+_ARRIVAL = {**declared(ItemRules), "held_by": _HELD_BY}
+_OPENING = {**declared(PoolRules), "agents": _FOUNDERS}
+KEYS = {**_OPENING, **declared(AgentRules), **_ARRIVAL}
+"""Every key that a `rules` object may have."""
+_HOMES = {
+    **dict.fromkeys(_OPENING, "a pool, in its 'open'"),
+    **dict.fromkeys(
+        declared(AgentRules), "an agent, in 'join', 'update' or under 'agents' in 'open'"
+    ),
+    **dict.fromkeys(_ARRIVAL, "an item as it arrives"),
+    **dict.fromkeys(declared(ItemRules), "an item"),
+}
+
+_CACHED_MAX = 2048
+_CACHED_BYTES_MAX = 256
+_arrivals: dict[bytes, Listed] = {}
+"""By their JSON. Most streams have few distinct rules, and items that share them save memory."""
+
+
+def of_arrival(rules: object) -> Listed:
+    try:
+        text = orjson.dumps(rules)
+    except TypeError:  # the event was parsed exactly, and has decimals or very large integers
+        return _of_item(rules, _ARRIVAL)
+    if (known := _arrivals.get(text)) is None:
+        known = _of_item(rules, _ARRIVAL)
+        if len(text) <= _CACHED_BYTES_MAX:
+            if len(_arrivals) >= _CACHED_MAX:
+                _arrivals.clear()
+            _arrivals[to_json(rules)] = known
+    return known
+
+
+def of_item_update(rules: object) -> Listed:
+    return _of_item(rules, declared(ItemRules))
+
+
+def of_agent(rules: object) -> Listed:
+    return _read(rules, declared(AgentRules), "an agent")
+
+
+def of_pool(rules: object) -> Listed:
+    """The founders' own rules are in `values["agents"]`, if there are any."""
+    return _read(rules, _OPENING, "a pool")
+
+
+def _of_item(rules: object, known: Mapping[str, Rule]) -> Listed:
+    values, version, agents, limited, _, _ = _read(rules, known, "an item")
+    held_by = values.pop("held_by", ())
+    whole = ItemRules(**values)
+    if whole.only and whole.only <= whole.barred:
+        raise _invalid("'except' bars every agent that 'only' allows; change one of them")
+    return Listed(
+        values, version, agents, limited, NO_RULES if whole == NO_RULES else whole, held_by
+    )
+
+
+def _read(rules: object, known: Mapping[str, Rule], subject: str) -> Listed:
+    """Every key must be known, since a mistyped rule must not be dropped."""
+    if type(rules) is not dict:
+        raise _invalid(
+            f"the rules of {subject} are an object with some of {', '.join(known)}, "
+            f"not {quoted(rules)}"
+        )
+    for key in rules:
+        if key not in known:
+            raise _invalid(_unknown(key, known, subject))
+    values, version, agents, limited = {}, 2, list[str](), []
+    for key, given in rules.items():
+        rule = known[key]
+        values[rule.field] = value = rule.default if given is None else rule.form.read(given, key)
+        version = max(version, rule.format)
+        if rule.form.of_agents and rule.form.names and value:
+            agents += sorted(rule.form.names(value))
+        if rule.allocators and value not in rule.harmless:
+            limited.append(rule)
+    return Listed(values, version, tuple(agents), tuple(limited))
+
+
+def _unknown(key: str, known: Mapping[str, Rule], subject: str) -> str:
+    choices = f"{subject} takes {', '.join(known)}"
+    if key in _HOMES:
+        return f"{key!r} is a rule of {_HOMES[key]}; here {choices}"
+    meant = ANY_RULE.resembled_by(key)
+    if meant not in known:
+        meant = get_close_matches(key[:40], known, n=1, cutoff=0)[0]
+    return f"unknown rule {quoted(key)}; did you mean {meant!r}? ({choices})"
+
+
+def _invalid(reason: str) -> Rejected:
+    return Rejected(Code.INVALID_EVENT, reason)
+
+
+class Spelling:
+    """Finds the rule that a key would be but for its case, a slip, or the order of its letters."""
+
+    _OTHER_WORDS = (
+        ("copy", "copies"),
+        ("pin", "pinned"),
+        ("exclude", "except"),
+        ("max_moves", "moves_max"),
+    )
+    _LIKENESS = 0.8
+
+    def __init__(self, keys: Collection[str]) -> None:
+        self._keys = list(keys)
+        self._jumbled = {"".join(sorted(key)): key for key in keys}
+        self._nearest = lru_cache(4096)(self._find)
+
+    def resembled_by(self, key: str) -> str | None:
+        return self._nearest(key[:40])
+
+    def _find(self, key: str) -> str | None:
+        word = key.strip().casefold().replace("-", "_").replace(" ", "_")
+        return (
+            dict(self._OTHER_WORDS).get(word)
+            or self._jumbled.get("".join(sorted(word)))
+            or next(iter(get_close_matches(word, self._keys, 1, self._LIKENESS)), None)
+        )
+
+
+ANY_RULE = Spelling(KEYS)
