@@ -28,7 +28,6 @@ _CHOICES = (
     "the item) or chore (a burden, which ranks below 0)"
 )
 
-_WHOLE = re.compile(r"([-+]?\d{1,18})(?:[.,]0{1,2})?", re.ASCII)
 _PINS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -142,8 +141,11 @@ def _number(cell: str) -> Any:
 
 
 def whole(cell: str) -> int | None:
-    match = _WHOLE.fullmatch(cell)
-    return int(match[1]) if match else None
+    """The cell's whole number, as in `2`, `2.0` or `1 000`. None if it could be another too."""
+    numbers = {_key(number) for number in readings(cell).values()}
+    number = numbers.pop() if len(numbers) == 1 else None
+    is_whole = isinstance(number, Decimal) and number.adjusted() < 18 and number == int(number)
+    return int(number) if number is not None and is_whole else None
 
 
 def rules_of(cells: Sequence[str], columns: Mapping[str, int], scores: Scores) -> dict[str, Any]:

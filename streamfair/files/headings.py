@@ -55,7 +55,11 @@ _CHOICE = re.compile(
     rf"|(\d{{1,3}}|{'|'.join(_ORDINALS)})(?:st|nd|rd|th)? (?:\w+ )?(?:{_CHOICES}))(?: .*)?"
 )
 _PUNCTUATION = re.compile(r"[\W_]+")
-_NO = ("", "no", "n", "false", "0", "0.0", "none", "-", "n/a", "no conflict")
+_NO = re.compile(
+    r"(no?|none|no conflicts?|n/a|nan|null|-|0([.,]0+)?|false|\u2610"
+    r"|nein|non|nee|nej|falsch|faux|falso|onwaar|ложь)?\.?"
+)
+"""With the FALSE of spreadsheets in other languages, and an empty tick box."""
 
 
 def plain(heading: str) -> str:
@@ -86,4 +90,4 @@ def rank_of(heading: str) -> int | None:
 
 def is_ticked(cell: str) -> bool:
     """Tools mark a conflict with anything from `x` to its reason, so all but a plain no counts."""
-    return bool(cell) and folded(cell) not in _NO
+    return bool(cell) and not _NO.fullmatch(folded(cell))

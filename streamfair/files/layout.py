@@ -187,6 +187,13 @@ class _Finder:
             raise self._unknown()
         if scored and "agent" not in self._options.columns:
             raise self._unknown()
+        for cells in self._sheet.peek(1):
+            name = cells[self._found["agent"]]
+            if headings.is_a(headings.ITEM, name) and not any(map(self._scores.is_value, cells)):
+                raise self._sheet.error(
+                    f"{quoted(name)} stands where the first agent should. "
+                    "If it is a heading, join it with the header in one row"
+                )
         return Form.TURNED
 
     def _long(self) -> Form:

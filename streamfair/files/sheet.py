@@ -240,10 +240,11 @@ def _pivot_header(
     The second row starts with the name of the columns, and only the third with that of the rows.
     """
     starts_here = _repeats_one_name(header)
-    follows = starts_here or (bool(above) and _repeats_one_name(above[-1]))
+    follows = starts_here or _repeats_one_name(next(filter(any, reversed(above)), []))
     corner = next(filter(None, header), "")
     if not (follows or headings.is_known(corner)):
         return header, rows
+    rows = (row for row in rows if any(row[1]))
     seen = list(islice(rows, 2 if starts_here else 1))
     *_, upper, lower = [], header, *(_trimmed(cells) for _, cells in seen)
     width = len(lower)

@@ -86,6 +86,7 @@ def test_one_value_for_all(tmp_path, table, options, value):
     [
         ("name,ana,bo\nx,1,2\n", {}, "item=1 if each row is an item, agent=1 if"),
         ("x,1,2\ny,3,4\n", {}, "item=1,agent=2,value=3"),
+        ("reviewer,ana,bo,note\npaper,,,new\nx,1,2,\n", {}, "'paper' stands where the first agent"),
         ("x,1,2,3\n", {}, "item=1,agent=2,value=3"),
         ("reviewer,thing,score\nana,x,1\n", {}, "which column is the item"),
         ("id,paper,ana\n1,x,2\n", {}, r"which column is the item: 'id', 'paper'\?"),
@@ -155,7 +156,7 @@ def test_an_export_keeps_its_conflicts_and_the_order_of_its_preferences(tmp_path
 
 @pytest.mark.parametrize("rows", ["x,a,3,\nx,a,,author\n", "x,a,3,X\nx,a,3,no\n"])
 def test_a_conflict_outranks_a_bid_on_another_row(tmp_path, rows):
-    item = read(tmp_path, f"item,agent,value,Conflict\n{rows}x,b,1,FALSE\n").events[1]
+    item = read(tmp_path, f"item,agent,value,Conflict\n{rows}x,b,1,FALSE\nx,b,1,FALSCH\n").events[1]
     assert item == {"item": "x", "values": {"b": 1}, "rules": {"except": ["a"]}}
 
 
@@ -183,7 +184,7 @@ def test_without_a_score_one_may_not_hold(tmp_path):
 def test_rule_columns(tmp_path):
     table = (
         "ticket,language,urgency,rules.copies,rules.pinned,rules.except\n"
-        'x,"es, fr",high,2.0,ana,bo\ny,,-1,,TRUE,\nz,,,many,,\n'
+        'x,"es, fr",high,2.0,ana,bo\ny,,-1E+00,,TRUE,\nz,,,many,,\n'
     )
     columns = {"needs": "language", "priority": "urgency"}
     found = read(tmp_path, table, agents=TEAM, columns=columns, words={"high": "5"})
@@ -263,7 +264,7 @@ def test_a_word_for_blank_is_a_chore_like_any_other_value(tmp_path):
         (",bid\nitem,x\nagent,\nana,1\nbo,2\n", {}),
         (",,bid,bid\n,reviewer,ana,bo\npool,paper,,\n,x,1,2\n", {}),
         (",bid,bid\nwho,ana,bo\nthing,,\nx,1,2\n", {"columns": {"item": "thing"}}),
-        ("reviewer,ana,bo\npaper,,\nx,1,2\n", {}),
+        ("reviewer,ana,bo\n\npaper,,\n\nx,1,2\n", {}),
         ("paper,ana,bo,All\nx,1,2,3\nAll,1,2,3\n", {}),
     ],
 )
