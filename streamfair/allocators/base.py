@@ -6,10 +6,11 @@ takes everything back if one is broken. An allocator keeps nothing that the boar
 not determine, so the engine may build a new one at any time, as `kind(board)`.
 """
 
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 from streamfair.allocators.protocol import Traits
-from streamfair.board import Board, Books, ItemRules
+from streamfair.board import Board, Books, Holders, ItemRules
 
 
 class Move(NamedTuple):
@@ -37,10 +38,16 @@ class BoardAllocator:
     """The lowest format version that can store its pools."""
     takes_sizes: ClassVar[bool] = False
     """Whether an item's `value` is its `Board.size`, and `wanted_by` means `only`."""
+    takes_values: ClassVar[bool] = True
+    """Whether an item or a joiner may have `values`, which differ from agent to agent."""
     moves_items: ClassVar[bool] = True
     """Whether it makes room along chains, and takes `improve`."""
     explains_hand_outs: ClassVar[bool] = False
     """Whether `why` is published for first placements too, and not only for moves."""
+    may_displace: ClassVar[bool] = False
+    """Whether `improve` may send a placed copy back to the queue, to place another."""
+    has_leaders: ClassVar[bool] = False
+    """Whether an item's first holder is its leader, which changes then publish."""
 
     why = ""
     """The reason for what the latest turn did."""
@@ -72,4 +79,12 @@ class BoardAllocator:
 
     def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
         """Spend moves on fairness, and unless `envy_only` then on value."""
+        raise NotImplementedError
+
+    def choose_leaders(self, earlier: Mapping[int, Holders]) -> Mapping[int, int]:
+        """With `has_leaders`, the end of every turn: name the items' leaders that should change.
+
+        `earlier` has the holders from before the event of each item that was given or taken. By
+        now each move has replaced a holder where it stood, and first placements have come last.
+        """
         raise NotImplementedError

@@ -1,18 +1,24 @@
 """Making room for a copy that no agent is able to take: a full agent passes another item on.
 
-A chain of such moves is an augmenting path, found breadth first. When none is left for any waiting
-copy, as many are placed as a maximum flow allows. Any allocator that moves items can use this.
+Placing copies is a flow from each item through (item, zone) and (agent, group) to an agent, with
+the hard rules as its capacities. A chain of moves is an augmenting path of that flow, found breadth
+first. When none is left for any waiting copy, as many are placed as any assignment could place.
+Any allocator that moves items can use this.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 from streamfair.allocators.base import Move
-from streamfair.board import Board
+from streamfair.board import Board, Obstacle
 
 WHY = "items were passed along to make room for one that had no taker"
-DeadEnds = set[int]
-"""Agents from which no chain leads to room. They stay so for as long as only chains move items."""
+Link = tuple[int, str | None]
+"""An agent that can take a copy if it passes an item on: one of this group, or with None any."""
+DeadEnds = set[Link]
+"""Links from which no chain leads to room. They stay so for as long as only chains move items."""
+Worth = Callable[[int, int], float]
+"""`worth(item, agent)` is how good that pair is. It decides among chains of one length."""
 
 _EXITS_WEIGHED = 16
 
@@ -33,7 +39,7 @@ def _go_through_queue(board: Board, hand_out: Callable[[int, DeadEnds], None]) -
     start, dead_ends = len(board.trail), DeadEnds()
     for item in board.before:
         board.requeue(item)
-    for item in board.waiting_for(board.seats.values()):
+    for item in board.waiting_for(board.seats.values(), chains=True):
         mark = len(board.trail)
         hand_out(item, dead_ends)
         if any(one != item and one in board.queue.places for one, _, _ in board.trail[mark:]):
@@ -41,43 +47,94 @@ def _go_through_queue(board: Board, hand_out: Callable[[int, DeadEnds], None]) -
     return not any(agent in before for _, agent, before in board.trail[start:])
 
 
-def make_room(board: Board, item: int, dead_ends: DeadEnds) -> bool:
-    """Place one copy at the start of a shortest chain. A failed search adds to `dead_ends`."""
-    others = sorted(set(board.seats.values()) - dead_ends - board.free)
-    unseen = [agent for agent in others if board.room(agent) == 0]
-    hosts = [agent for agent in unseen if board.may_take(item, agent)]
-    hosts.sort(key=lambda agent: -board.value(item, agent))
-    arrivals: dict[int, Move | None] = dict.fromkeys(hosts)
-    kinds = set()
-    for agent in hosts:  # it grows as the search goes
-        movable = [held for held in board.bundles[agent] if board.may_move(held, agent)]
-        if move := best_exit(board, agent, movable):
-            while move:
+def make_room(board: Board, item: int, dead_ends: DeadEnds, worth: Worth | None = None) -> bool:
+    """Place one copy, which nobody is able to take, at the start of a shortest chain.
+
+    A failed search adds to `dead_ends`. `worth` is the agents' values unless it is given.
+    """
+    worth = worth or board.value
+    # An agent that is over its capacity would still be so after passing one item on.
+    unseen = [agent for agent in sorted(board.seats.values()) if board.room(agent) >= 0]
+    if not board.group_bundles:
+        unseen = [agent for agent in unseen if agent not in board.free]
+    links = [link for link in _links(board, item, None, unseen) if _is_new(link, dead_ends)]
+    links.sort(key=lambda link: -worth(item, link[0]))
+    reached_by: dict[Link, tuple[Move, Link] | None] = dict.fromkeys(links)
+    seen, kinds = dead_ends.union(links), set()
+    for link in links:  # it grows as the search goes
+        agent, group = link
+        held = board.bundles[agent] if group is None else board.group_bundles[group][agent]
+        movable = [one for one in held if board.may_move(one, agent)]
+        if move := best_exit(board, agent, movable, worth):
+            board.move(*move)
+            while step := reached_by[link]:
+                move, link = step
                 board.move(*move)
-                agent, move = move.giver, arrivals[move.giver]
-            board.give(item, agent)
+            board.give(item, link[0])
             return True
-        for held in movable:
-            if (kind := (board.rules_of(held), board.holders[held])) not in kinds:
+        for one in movable:
+            kind = board.rules_of(one), board.holders[one], board.agent_rules[agent].zone
+            if kind not in kinds:
                 kinds.add(kind)
-                unseen = [other for other in unseen if other not in arrivals]
-                for other in (one for one in unseen if board.may_take(held, one)):
-                    arrivals[other] = Move(held, agent, other)
-                    hosts.append(other)
-    dead_ends.update(hosts)
+                unseen = [other for other in unseen if (other, None) not in seen]
+                for onward in _links(board, one, agent, unseen):
+                    if _is_new(onward, seen):
+                        reached_by[onward] = Move(one, agent, onward[0]), link
+                        links.append(onward)
+                        seen.add(onward)
+    dead_ends.update(links)
     return False
 
 
-def best_exit(board: Board, agent: int, items: list[int]) -> Move | None:
-    """The move of one of these items to an able agent that loses least value."""
+def _links(board: Board, item: int, giver: int | None, agents: list[int]) -> Iterator[Link]:
+    """Those of the agents that could take a copy by passing an item on."""
+    group = board.rules_of(item).group
+    holders = board.group_bundles.get(group or "", ())
+    for agent in agents:
+        obstacle = Obstacle.HOLDS if agent == giver else board.obstacle(item, agent, giver)
+        if obstacle is Obstacle.FULL:
+            yield agent, None
+        elif (
+            obstacle is Obstacle.GROUP_FULL
+            and agent in holders
+            and not board.group_room(group, agent)
+        ):
+            yield agent, group
 
-    def gain(move: Move) -> int:
-        return board.value(move.item, move.taker) - board.value(move.item, agent)
 
-    takers = ((item, board.able(item)) for item in reversed(items))
+def _is_new(link: Link, seen: set[Link]) -> bool:
+    """An agent that may pass any item on has been tried for each of its groups too."""
+    return link not in seen and (link[0], None) not in seen
+
+
+def best_exit(
+    board: Board, agent: int, items: Sequence[int], worth: Worth | None = None
+) -> Move | None:
+    """The move of one of these items to an able agent that loses least."""
+    value = worth or board.value
+    takers = ((item, board.able(item, giver=agent)) for item in reversed(items))
     exits = (
-        Move(item, agent, max(able, key=lambda taker: board.value(item, taker)))
+        Move(item, agent, max(able, key=lambda taker: value(item, taker)))
         for item, able in takers
         if able
     )
-    return max(islice(exits, _EXITS_WEIGHED), key=gain, default=None)
+    return max(
+        islice(exits, _EXITS_WEIGHED),
+        key=lambda move: value(move.item, move.taker) - value(move.item, agent),
+        default=None,
+    )
+
+
+def over_limits(board: Board) -> Iterator[tuple[int, int]]:
+    """Each movable copy, as item and holder, that is beyond `per_zone` or `per_group`.
+
+    Pins, `held_by` and updates can leave such copies. Each is judged when it is yielded, so the
+    caller may move it and go on.
+    """
+    if board.zone_sizes or board.group_bundles:
+        for item in sorted(board.item_rules):
+            group = board.item_rules[item].group
+            for agent in reversed(board.holders[item] or ()):
+                over = board.zone_room(item, agent) < 0 or board.group_room(group, agent) < 0
+                if over and agent in (board.holders[item] or ()) and board.may_move(item, agent):
+                    yield item, agent

@@ -18,8 +18,8 @@ Owners = Mapping[int, int]
 class Traits:
     """What an allocator takes and keeps. The engine rejects events outside these terms."""
 
-    guarantee: Literal["EF1", "PROPa", "share"] = "EF1"
-    """`share` is `rota`'s: over time, each agent receives about what it is due."""
+    guarantee: Literal["EF1", "PROPa", "share", "score", "level"] = "EF1"
+    """Plug-ins keep one of the first two. The rest are `rota`'s, `match`'s and `level`'s."""
     contiguous: bool = False
     values: Literal["identical", "restricted", "additive", "mixed"] = "additive"
     """Each class holds the ones before it; only `mixed` has negative values."""

@@ -14,7 +14,7 @@ from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from math import gcd
+from math import gcd, inf
 from typing import TypeVar
 
 from streamfair.board import rows
@@ -28,6 +28,7 @@ Entry = TypeVar("Entry")
 
 _VACANT = AgentRules(capacity=0, paused=True)
 _FULL = Obstacle.FULL
+_NOTHING_HELD: dict[int, list[int]] = {}
 
 
 class Board:
@@ -47,6 +48,10 @@ class Board:
         self.divisor = 0
         """The greatest common divisor of the raw weights."""
         self.agent_rules: list[AgentRules] = []
+        self.zone_sizes: dict[str, int] = {}
+        """How many agents each named zone has, paused or not. Empty in a pool without zones."""
+        self.zone_count = 0
+        """The named zones, and one more for each agent that names none."""
         self.bundles: list[array[int]] = []
         """Each agent's items, in order of arrival."""
         self.free: set[int] = set()
@@ -63,6 +68,8 @@ class Board:
         """None marks a gap, which keeps its row."""
         self.item_rules: dict[int, ItemRules] = {}
         self.details: dict[int, Details] = {}
+        self.group_bundles: dict[str, dict[int, list[int]]] = {}
+        """By group and then by seat, the items held, in order of arrival. None of it is empty."""
         self.queue = Queue()
         self.features: Counter[str] = Counter()
         """How many items are `restricted`, are `pinned`, and have `copies`."""
@@ -126,7 +133,28 @@ class Board:
     def room(self, agent: int) -> float:
         """Infinite without a capacity, and negative for an agent that is over it."""
         capacity = self.agent_rules[agent].capacity
-        return float("inf") if capacity is None else capacity - len(self.bundles[agent])
+        return inf if capacity is None else capacity - len(self.bundles[agent])
+
+    def group_room(self, group: str | None, agent: int) -> float:
+        """Like `room`, for items of one group."""
+        if group is None or (limit := self.agent_rules[agent].group_limit(group)) is None:
+            return inf
+        return limit - len(self.group_bundles.get(group, _NOTHING_HELD).get(agent, ()))
+
+    def zone_limit(self, item: int) -> int:
+        """The most copies of the item that one zone may get."""
+        return self.rules.per_zone or -(-self.rules_of(item).copies // max(self.zone_count, 1))
+
+    def zone_room(self, item: int, agent: int, giver: int | None = None) -> int:
+        """How many more copies the agent's zone may get, if `giver` lets go of its own."""
+        rules, zone = self.agent_rules, self.agent_rules[agent].zone
+        room = self.zone_limit(item)
+        for holder in self.holders[item] or ():
+            if holder != giver and (
+                holder == agent if zone is None else rules[holder].zone == zone
+            ):
+                room -= 1
+        return room
 
     def reach(self, agent: int, other: int) -> int | None:
         """If the agent is full, how many items its capacity comes to at the other's weight."""
@@ -148,6 +176,11 @@ class Board:
             return lasting
         if own.paused:
             return Obstacle.PAUSED
+        if rules is not None:
+            if own.zone is not None and self.zone_room(item, agent, giver) <= 0:
+                return Obstacle.ZONE_FULL
+            if own.per_group is not None and self.group_room(rules.group, agent) + holds <= 0:
+                return Obstacle.GROUP_FULL
         return None if agent in self.free or (holds and self.room(agent) == 0) else _FULL
 
     def may_hold(self, item: int, agent: int) -> bool:
@@ -183,11 +216,12 @@ class Board:
             return holder not in self.before.get(item, (holder,))
         return not pinned or self.agents[holder] not in pinned
 
-    def waiting_for(self, agents: Iterable[int]) -> Iterator[int]:
+    def waiting_for(self, agents: Iterable[int], chains: bool = False) -> Iterator[int]:
         """The waiting items in order of service, for as long as any agent has room.
 
         It leaves out what all these agents lack the skills for. An item that the caller leaves
-        waiting holds back the rest of its kind, which would find no taker either.
+        waiting holds back the rest of its kind, which would find no taker either. `chains` says
+        whether the pool's allocator makes room by moves.
         """
         rules = self.agent_rules
 
@@ -201,6 +235,31 @@ class Board:
             yield item
             for touched, _, _ in self.trail[mark:]:
                 self.requeue(touched)
+            if len(self.trail) == mark and item in self.queue.places:
+                self.block_if_hopeless(item, chains)
+
+    def block_if_hopeless(self, item: int, chains: bool) -> None:
+        """Block a waiting item's kind if it would find no taker even if every agent had room.
+
+        With `chains`, an agent whose group is full might pass another item of that group on, so
+        the same must hold for those items.
+        """
+        held = self.group_bundles.get(self.rules_of(item).group or "", _NOTHING_HELD)
+        copies: list[tuple[int, int | None]] = [(item, None)]
+        unseen: Iterable[int] = self.seats.values()
+        for one, giver in copies:  # it grows as the search goes
+            rest = []
+            for agent in unseen:
+                obstacle = self.obstacle(one, agent, giver)
+                if obstacle is None or obstacle is _FULL:
+                    return
+                if obstacle is not Obstacle.GROUP_FULL:
+                    rest.append(agent)
+                elif chains:
+                    copies += ((other, agent) for other in held.get(agent, ()))
+            if not (unseen := rest):
+                break
+        self.queue.block(item)
 
     # Holding
 
@@ -258,10 +317,10 @@ class Board:
             if item in self.queue.places:
                 self.queue.leave(item)
             return
-        shut_out: frozenset[str | None] = rules.barred
-        if holders:
-            shut_out = shut_out.union(map(self.agents.__getitem__, holders))
-        self.queue.enter(item, rules.priority, rules.needs, (rules.only, shut_out))
+        # How many copies a zone may get depends on their number, which matters once some are out.
+        placed = (frozenset(holders), rules.copies) if holders else None
+        kind = rules.needs, rules.group, (rules.only, rules.barred, placed)
+        self.queue.enter(item, rules.priority, kind)
 
     # Only the engine calls the rest.
 
@@ -308,7 +367,7 @@ class Board:
         _keep(self.details, item, None if details is NO_DETAILS else details)
 
     def set_item_rules(self, item: int, rules: ItemRules) -> None:
-        """If who may hold it changes, nobody must hold the item meanwhile."""
+        """If its group or who may hold it changes, nobody must hold the item meanwhile."""
         old = self.item_rules.get(item)
         if old or rules is not NO_RULES:
             self.undoing.append(partial(_keep, self.item_rules, item, old))
@@ -323,6 +382,7 @@ class Board:
         self.raw_weights.append(raw_weight)
         self.weights.append(1)
         self.agent_rules.append(rules)
+        self._count_zone(rules.zone, 1)
         self.bundles.append(array("q"))
         self.turns.append(self.present_turn)
         self.alone.append((agent,))
@@ -344,6 +404,7 @@ class Board:
     def vacate(self, agent: int) -> None:
         """The agent, which holds nothing, leaves."""
         del self.seats[self.agents[agent] or ""]
+        self._count_zone(self.agent_rules[agent].zone, -1)
         self._set(self.agents, agent, None, old=self.agents[agent])
         self._set(self.raw_weights, agent, 0, old=self.raw_weights[agent])
         self._set(self.agent_rules, agent, _VACANT, old=self.agent_rules[agent])
@@ -352,6 +413,9 @@ class Board:
     def set_agent_rules(self, agent: int, rules: AgentRules) -> None:
         old = self.agent_rules[agent]
         self._set(self.agent_rules, agent, rules, old=old)
+        self._count_zone(old.zone, -1)
+        self._count_zone(rules.zone, 1)
+        self.queue.unblock_all()
         if old.paused and not rules.paused:
             turn = self.turns[agent]
             self._set(self.turns, agent, max(turn, self.present_turn), old=turn)
@@ -402,9 +466,14 @@ class Board:
                     self.holders[item] = self.alone[agent]
             elif holders is not None:
                 self.requeue(item)
+        self.group_bundles, self.zone_sizes, self.zone_count = {}, {}, 0
         for item, rules in self.item_rules.items():
             self._count_features(rules, 1)
             self.requeue(item)
+            for agent in self.holders[item] or ():
+                self._enter_group(rules, item, agent)
+        for agent in self.seats.values():
+            self._count_zone(self.agent_rules[agent].zone, 1)
         self.queue.newcomers()
         self.entries = sum(len(row) for row in self.rows if isinstance(row, dict))
         self.cells = sum(map(len, self.rows)) - self.entries
@@ -426,12 +495,42 @@ class Board:
             bundle.append(item)
         if self.agent_rules[agent].capacity is not None:
             self._check_room(agent)
+        if item in self.item_rules:
+            self._enter_group(self.item_rules[item], item, agent)
 
     def _unbundle(self, item: int, agent: int) -> None:
         bundle = self.bundles[agent]
         del bundle[bisect_left(bundle, item)]
         if self.agent_rules[agent].capacity is not None:
             self._check_room(agent)
+        if item in self.item_rules:
+            self._leave_group(self.item_rules[item], item, agent)
+
+    def _enter_group(self, rules: ItemRules, item: int, agent: int) -> None:
+        if (group := rules.group) is not None:
+            insort(self.group_bundles.setdefault(group, {}).setdefault(agent, []), item)
+            if group in self.queue.blocked:
+                self.queue.unblock(group)
+
+    def _leave_group(self, rules: ItemRules, item: int, agent: int) -> None:
+        if (group := rules.group) is not None:
+            by_seat = self.group_bundles[group]
+            del by_seat[agent][bisect_left(by_seat[agent], item)]
+            if not by_seat[agent]:
+                del by_seat[agent]
+            if not by_seat:
+                del self.group_bundles[group]
+            if group in self.queue.blocked:
+                self.queue.unblock(group)
+
+    def _count_zone(self, zone: str | None, members: int) -> None:
+        if zone is None:
+            self.zone_count += members
+            return
+        size = self.zone_sizes.pop(zone, 0)
+        self.zone_count += (size + members > 0) - (size > 0)
+        if size + members:
+            self.zone_sizes[zone] = size + members
 
     def _check_room(self, agent: int) -> None:
         if self.room(agent) > 0 and not self.agent_rules[agent].paused:
@@ -446,6 +545,7 @@ class Board:
         self.divisor = divisor
         for agent in agents:
             self._check_room(agent)
+        self.queue.unblock_all()
         if self.books:
             self.books.weights_changed()
         if self.watcher:

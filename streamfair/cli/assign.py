@@ -92,14 +92,14 @@ class _Run:
         note = Notes()
         for line, data in stages.through("placing", events):
             try:
-                pool, records = self._engine.apply(data)
+                pool, _ = self._engine.apply(data)
             except Rejected as rejected:
                 self.rejections += 1
                 if self.rejections <= _REJECTIONS_TOLD_MAX:
                     tell(f"{self._file}, line {line}: {rejected}")
                 continue
             self.items_seen = self.items_seen or bool(pool.inventory.numbers)
-            if not records and pool.note:
+            if pool.note:
                 note(f"{self._file}, line {line}: {pool.note}")
 
     def improve(self, pool: Pool, moves: int, stages: Stages) -> None:

@@ -100,7 +100,7 @@ def _play(
                 if len(lines) >= lines_per_write:
                     write_lines(lines)
                     lines.clear()
-            elif pool.note:
+            if pool.note:
                 source = origin(place, event)[0]
                 where = ", ".join(f"{part} {source[part]}" for part in list(source)[1:])
                 note(f"{where}: {pool.note}")

@@ -33,7 +33,7 @@ class Pool(Sender[Change | None]):
         self._engine = Engine()
         event = opening(agents, allocator, rules, terms)
         self._pool, _ = self._engine.apply(encode(event), name.encode())
-        self._note: str | None = None
+        self._note = self._pool.note
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -84,7 +84,7 @@ class Pool(Sender[Change | None]):
 
     @property
     def note(self) -> str | None:
-        """If the last event was a repeat that may not have been meant as one: what to send."""
+        """Advice on the last event: its `rules` were ignored, or it was an unexpected repeat."""
         return self._note
 
     def owner(self, item: str) -> str | None:
@@ -107,7 +107,5 @@ class Pool(Sender[Change | None]):
         joiner, whole = Joiner(), None
         for record in records:
             whole = joiner.feed(orjson.loads(record))
-        if whole is None:
-            self._note = self._pool.note
-            return None
-        return Change.read(whole)
+        self._note = self._pool.note
+        return None if whole is None else Change.read(whole)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 Event = Mapping[str, Any] | bytes
 """An event as a dictionary, or as JSON that is already written."""
 Number = int | float | str | Decimal
-_OF_THE_OUTCOME = frozenset(["status", "owner", "holders", "waits"])
+_OF_THE_OUTCOME = frozenset(["status", "owner", "holders", "waits", "note"])
 
 
 def encode(event: Event) -> bytes:
@@ -42,7 +42,10 @@ class Transfer:
 
 @dataclass(frozen=True, slots=True)
 class Unfair:
-    """The largest envy in a pool that is not EF1 under its rules."""
+    """The largest envy in a pool that is not EF1 under its rules.
+
+    On `level`, `agent` is the most loaded node, `envies` the least, and `by` their difference.
+    """
 
     agent: str
     envies: str
@@ -84,6 +87,11 @@ class Change:
         return tuple(self.record.get("waiting", ()))
 
     @property
+    def leaders(self) -> Mapping[str, str]:
+        """On `level`, each item of several copies whose leader is new, to that leader."""
+        return dict(self.record.get("leaders", {}))
+
+    @property
     def unfair(self) -> Unfair | None:
         return Unfair.read(self.record.get("unfair"))
 
@@ -103,7 +111,7 @@ class Outcome:
     waits: bool = False
     """Whether a copy of that item has no holder."""
     note: str | None = None
-    """On a repeat that may not have been meant as one: why nothing happened, and what to send."""
+    """Advice for the sender: its `rules` were ignored, or a repeat may not be meant as one."""
 
     @classmethod
     def read(cls, answer: Mapping[str, Any]) -> "Outcome":

@@ -1,7 +1,7 @@
 """The `rules` of an event, for type checkers and editors. At run time they are dictionaries."""
 
 from collections.abc import Mapping, Sequence, Set
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 from streamfair.client.messages import Number
 
@@ -18,6 +18,8 @@ ItemRules = TypedDict(
         "priority": int | None,
         "pinned": bool | Names | None,
         "held_by": Names,
+        "group": str | None,
+        "prefer": Sequence[str | Names] | None,
     },
     total=False,
 )
@@ -27,6 +29,9 @@ class AgentRules(TypedDict, total=False):
     capacity: int | None
     skills: Names | None
     paused: bool | None
+    zone: str | None
+    per_group: int | Mapping[str, int] | None
+    minimum: int | None
 
 
 class PoolRules(TypedDict, total=False):
@@ -35,3 +40,8 @@ class PoolRules(TypedDict, total=False):
     chores: bool
     moves_max: int | None
     slack: Number
+    per_zone: int | None
+    per_group: int | Mapping[str, int] | None
+    minimum: int
+    aim: Literal["weakest", "total"]
+    tolerance: Number

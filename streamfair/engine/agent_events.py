@@ -33,6 +33,8 @@ def join(terms: Terms, inventory: Inventory, reader: ValueReader, event: Join) -
         )
     if event.rules is not None:
         terms.check_listed(event.rules)
+    if values:
+        reader.check_takes_values()
     check_agent_count(len(inventory.members) + 1)
     numbered = {inventory.number(name): value for name, value in values.items()}
     column = {item: value for item, value in numbered.items() if item is not None}

@@ -5,21 +5,27 @@ instance can take over any pool that uses nothing newer. A pool's version never 
 
 Version 1 has no rules: one holder for each item, and a value for every agent. Release 1 ignored a
 field called `rules`, and its journals are read that way. Version 2 stores the rules that release 2
-had, each at a fixed position in a list.
+had, each at a fixed position in a list. Release 2 ignored a `rules` that had none of those.
+Version 3 stores rules by name, so a new rule needs only a new version number.
 """
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import orjson
 
 from streamfair.board import NO_RULES, AgentRules, ItemRules, PoolRules
 from streamfair.events import rules
+from streamfair.events.parsing import Event
+from streamfair.events.rejections import Code, NoRoom, Rejected, quoted
 from streamfair.events.rules import Rules
 
 if TYPE_CHECKING:
     from streamfair.engine.inventory import Inventory
     from streamfair.engine.terms import Terms
 
-FORMAT = 2
+FORMAT = 3
 """The highest version. Every lower one is read too."""
 WIDE = 64
 """With more agents than this, a pool beyond version 1 remembers only the values that were named."""
@@ -32,6 +38,17 @@ _POSITIONS_IN_FORMAT_2: dict[type, tuple[str, ...]] = {
     AgentRules: ("capacity", "skills", "paused"),
     PoolRules: ("capacity", "chores", "moves_max", "slack"),
 }
+_LATER_RULES = {
+    subject: [rule for rule in rules.declared(subject).values() if rule.format > 2]
+    for subject in _POSITIONS_IN_FORMAT_2
+}
+_KEYS = {
+    version: frozenset(key for key, rule in rules.KEYS.items() if rule.format <= version)
+    for version in range(2, FORMAT + 1)
+}
+_SPELLING_OF_FORMAT_2 = rules.Spelling(sorted(_KEYS[2]))
+
+Result = TypeVar("Result")
 
 
 class UnknownFormat(Exception):
@@ -81,10 +98,46 @@ def stores_every_value(inventory: "Inventory") -> bool:
 
 
 def counts(given: object, version: int) -> bool:
-    """Whether a field called `rules` is ours. A producer may have one of its own."""
+    """Whether a field called `rules` is ours. A producer may have one of its own.
+
+    A slip in one of release 2's keys counts, so that it is rejected. A slip in a later key does
+    not, because release 2 accepted the event.
+    """
     if type(given) is not dict or version == 1:
         return False
-    return not rules.KEYS.keys().isdisjoint(given) or any(map(rules.ANY_RULE.resembled_by, given))
+    return not _KEYS[version].isdisjoint(given) or _SPELLING_OF_FORMAT_2.resembled_by_any(given)
+
+
+def as_release_2(event: Event, rejected: Rejected, apply: Callable[[int], Result]) -> Result:
+    """Apply a rejected event in format version 2, if release 2 would have ignored its `rules`.
+
+    Otherwise, or if that fails too, raise the rejection. Recovery must come to the same result, so
+    a rejection that depends on the moment always stands.
+    """
+    given = event.get("rules")
+    passing = isinstance(rejected, NoRoom) or rejected.code is Code.ALLOCATOR_FAILED
+    if passing or not counts(given, FORMAT) or counts(given, 2):
+        raise rejected
+    try:
+        return apply(2)
+    except NoRoom:
+        raise
+    except Rejected:
+        raise rejected from None
+
+
+def why_ignored(given: object) -> str:
+    """The note for a sender whose `rules` has none of our keys."""
+    return _why_ignored(next(iter(given))[:80] if type(given) is dict else None)
+
+
+@lru_cache(256)
+def _why_ignored(key: str | None) -> str:
+    if key is None:
+        return "'rules' was ignored, since it is not an object"
+    meant = rules.ANY_RULE.resembled_by(key)
+    advice = f"did you mean {meant!r}?" if meant else f"the rules are {', '.join(rules.KEYS)}"
+    return f"'rules' was ignored, since {quoted(key)} is no rule; {advice}"
 
 
 def ignored_rules_so_far(inventory: "Inventory") -> bool:
@@ -104,17 +157,17 @@ def waits_without_agents(terms: "Terms") -> bool:
 
 
 def stored_rules(own: Rules, usual: Rules, version: int) -> list[object]:
-    """By position in version 2."""
-    known = rules.declared(type(own))
-    values = (
-        (known[key], getattr(own, known[key].field)) for key in _POSITIONS_IN_FORMAT_2[type(own)]
-    )
+    """A value for each of version 2's positions, or else one object of the unusual rules by key."""
+    if version > 2:
+        return [rules.stored(own, usual)]
+    known = map(rules.declared(type(own)).__getitem__, _POSITIONS_IN_FORMAT_2[type(own)])
+    values = ((rule, getattr(own, rule.field)) for rule in known)
     return [None if value is None else rule.form.stored(value) for rule, value in values]
 
 
-def restored_rules(data: Any, usual: Rules) -> Rules:
-    by_key = dict(zip(_POSITIONS_IN_FORMAT_2[type(usual)], data, strict=True))
-    return rules.restored(by_key, usual)
+def restored_rules(data: list[Any], usual: Rules) -> Rules:
+    keys = _POSITIONS_IN_FORMAT_2[type(usual)]
+    return rules.restored(data[0] if len(data) == 1 else dict(zip(keys, data, strict=True)), usual)
 
 
 def digested_item_rules(own: ItemRules) -> list[Iterable[object]]:
@@ -123,9 +176,20 @@ def digested_item_rules(own: ItemRules) -> list[Iterable[object]]:
         return []
     only = ["*"] if own.only is None else ["", *sorted(own.only)]
     lists = [only, sorted(own.barred), sorted(own.needs), sorted(own.pinned_to)]
-    return [*lists, [own.copies, own.priority, own.pinned is True]]
+    return [*lists, [own.copies, own.priority, own.pinned is True], *_later(own, NO_RULES)]
 
 
 def digested_agent_rules(own: AgentRules, usual: AgentRules) -> list[Iterable[object]]:
     """What a joiner's rules add to the fingerprint of its event, likewise."""
-    return [] if own == usual else [[own.capacity, own.paused], sorted(own.skills)]
+    if own == usual:
+        return []
+    return [[own.capacity, own.paused], sorted(own.skills), *_later(own, usual)]
+
+
+def _later(own: Rules, usual: Rules) -> list[Iterable[object]]:
+    """The unusual rules that came after version 2, each as its key and its JSON."""
+    return [
+        [rule.key, orjson.dumps(rule.form.stored(value) if value is not None else None).decode()]
+        for rule in _LATER_RULES[type(own)]
+        if (value := getattr(own, rule.field)) != getattr(usual, rule.field)
+    ]

@@ -1,10 +1,12 @@
-"""Many pools behind one door: bytes in, the records of a change out."""
+"""All pools of one process or partition: bytes in, the records of a change out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.engine import footprint
+from streamfair.engine.compatibility import FORMAT, as_release_2, why_ignored
 from streamfair.engine.pool import Pool, Room
 from streamfair.engine.reading import read
 from streamfair.engine.terms import Terms
@@ -12,6 +14,9 @@ from streamfair.events.parsing import Event, Imprecise, check_type, parse, parse
 from streamfair.events.rejections import Code, Rejected, near_miss, quoted
 
 _NEAR_MISSES_AMONG_MAX = 1000
+
+Applied = tuple[Pool, list[bytes]]
+"""An event's pool, and the records to publish: none for a repeat."""
 
 
 @dataclass(frozen=True)
@@ -45,30 +50,21 @@ class Engine:
         """Open pools of other engines that count towards `pools_max`."""
         self._admit, self._allocators, self._room = admit, allocators, room
 
-    def apply(self, data: bytes | None, key: bytes | None = None) -> tuple[Pool, list[bytes]]:
-        """Return the event's pool and the records to publish: none for a repeat.
-
-        Raises `Rejected`. `key` names the pool of an event that does not.
-        """
+    def apply(self, data: bytes | None, key: bytes | None = None) -> Applied:
+        """Raises `Rejected`. `key` names the pool of an event that does not."""
         event = parse(data)
         assert data is not None
         try:
             name = pool_name(event, key)
         except Imprecise:
             name = pool_name(parse_exactly(data), key)
-        pool = self.pools.get(name)
         try:
-            if pool is None:
-                return self._apply_unopened(name, event, data)
-            if event.get("type") == "open":
-                return self._open(name, data)
-            records = pool.apply(read(event, data))
+            if self._admit and name not in self.pools:
+                self._admit(name)
+            return self._apply(name, event, data)
         except Rejected as rejected:
             rejected.pool = name
             raise
-        if pool.closed:
-            self.adopt(pool)
-        return pool, records
 
     def adopt(self, pool: Pool) -> None:
         """Take in a new or restored pool, in place of any of the same name."""
@@ -77,29 +73,51 @@ class Engine:
         self.closed.pop(pool.name, None)
         (self.closed if pool.closed else self.pools)[pool.name] = pool
 
-    def _open(self, name: str, data: bytes) -> tuple[Pool, list[bytes]]:
-        terms = Terms.read(parse_exactly(data), self._allocators)  # options keep all their digits
-        if pool := self.pools.get(name):
-            pool.note = None
-            if pool.inventory.inherited and pool.terms == terms.without_rules() != terms:
-                pool.note = "the pool was opened when rules were ignored; set them by 'update'"
-            elif pool.terms != terms:
-                raise Rejected(
-                    Code.CONFLICT, f"pool {quoted(name)} is open on other terms; close it first"
-                )
-            return pool, []
-        pool = self._new_pool(name, terms)
-        records = pool.opening()
-        self.adopt(pool)
+    def _apply(self, name: str, event: Event, data: bytes, version: int = FORMAT) -> Applied:
+        pool = self.pools.get(name)
+        try:
+            if event.get("type") == "open":
+                return self._open(name, data, version)
+            if pool is None:
+                return self._apply_unopened(name, event, data, version)
+            return self._apply_to(pool, event, data, version)
+        except Rejected as rejected:
+            if version < FORMAT:
+                raise
+            pool, records = as_release_2(event, rejected, partial(self._apply, name, event, data))
+            pool.note = f"'rules' was ignored: {rejected.reason}"
+            return pool, records
+
+    def _apply_to(self, pool: Pool, event: Event, data: bytes, version: int) -> Applied:
+        typed = read(event, data, version)
+        records = pool.apply(typed)
+        if typed.rules is None and "rules" in event and event["rules"]:
+            pool.note = pool.note or why_ignored(event["rules"])
+        if pool.closed:
+            self.adopt(pool)
         return pool, records
 
-    def _apply_unopened(self, name: str, event: Event, data: bytes) -> tuple[Pool, list[bytes]]:
-        if self._admit:
-            self._admit(name)
+    def _open(self, name: str, data: bytes, version: int) -> Applied:
+        event = parse_exactly(data)  # a valuation's options keep all their digits
+        terms, records = Terms.read(event, self._allocators, version), []
+        note = why_ignored(event["rules"]) if event.get("rules") and terms.rules is None else None
+        if (pool := self.pools.get(name)) is None:
+            pool = self._new_pool(name, terms)
+            records = pool.opening()
+            self.adopt(pool)
+        elif pool.inventory.inherited and pool.terms == terms.without_rules() != terms:
+            note = "the pool was opened when rules were ignored; set them by 'update'"
+        elif pool.terms != terms:
+            raise Rejected(
+                Code.CONFLICT, f"pool {quoted(name)} is open on other terms; close it first"
+            )
+        pool.note = note
+        return pool, records
+
+    def _apply_unopened(self, name: str, event: Event, data: bytes, version: int) -> Applied:
         kind = event.get("type")
-        if kind == "open":
-            return self._open(name, data)
         if kind == "close" and name in self.closed:
+            self.closed[name].note = None
             return self.closed[name], []
         check_type(kind)
         if kind not in ("item", None) or not self.settings.agents:
@@ -109,7 +127,7 @@ class Engine:
             raise Rejected(Code.UNKNOWN_POOL, f"pool {quoted(name)} is not open{advice}")
         opening = {"agents": list(self.settings.agents), "allocator": self.settings.allocator}
         pool = self._new_pool(name, Terms.read(opening, self._allocators))
-        records = pool.opening() + pool.apply(read(event, data))
+        records = pool.opening() + self._apply_to(pool, event, data, version)[1]
         self.adopt(pool)
         return pool, records
 

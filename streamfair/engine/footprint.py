@@ -39,6 +39,7 @@ _ENTRY = 190
 _PAIR = 300
 """What an allocator may keep of one agent's view of one bundle."""
 _RULES = 300
+_GROUP_BUNDLE = 250
 _COPY = 50
 _WAITING = 500
 _FINGERPRINT = 480
@@ -130,7 +131,8 @@ def _values(inventory: Inventory) -> int:
 def _rules(board: Board) -> int:
     rules, details = board.item_rules.values(), board.details.values()
     lists = chain.from_iterable(map(attrgetter("tags", "wanted_by"), details))
-    return _RULES * (len(rules) + len(details)) + _strings_of(rules) + _sets(lists)
+    groups = _GROUP_BUNDLE * sum(map(len, board.group_bundles.values()))
+    return _RULES * (len(rules) + len(details)) + _strings_of(rules) + _sets(lists) + groups
 
 
 def _fingerprints(inventory: Inventory) -> int:

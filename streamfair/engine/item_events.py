@@ -43,7 +43,8 @@ def rules_on_arrival(
         return listed, listed, ()
     rules = _without_leavers(board, listed)
     present = (agent for agent in held_by if agent in board.seats)
-    holders = list(dict.fromkeys([*rules.pinned_to, *present]))
+    order = [*present, *rules.pinned_to] if terms.kind.has_leaders else [*rules.pinned_to, *present]
+    holders = list(dict.fromkeys(order))
     _check_holders(board, rules, holders, "held_by" if held_by else "pinned")
     return listed, rules, holders
 

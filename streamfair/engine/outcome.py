@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from streamfair.allocators.base import BoardAllocator
 from streamfair.board import Board, Obstacle
 
 Handover = tuple[int, int | None, int | None]
 """One copy: the item, who had it, and who has it."""
+_LEFT_WAITING = "an item was left without an owner"
 
 
 @dataclass(slots=True)
@@ -37,11 +39,11 @@ class BrokenRule(Exception):
     """An allocator has left the board in a state that the rules forbid."""
 
 
-def enforce(board: Board) -> None:
-    """Check all that the allocator gave and took in its turn."""
+def enforce(board: Board, displacing: bool) -> None:
+    """Check what the allocator gave and took. Only if `displacing` may a placed copy now wait."""
     for item, before in board.before.items():
         after = board.holders[item]
-        if after is None or len(after) < len(before):
+        if after is None or (len(after) < len(before) and not displacing):
             raise BrokenRule("it took a copy away, and gave it to nobody")
         if len(after) > 1 and (len(set(after)) < len(after) or board.lacking(item) < 0):
             raise BrokenRule("it gave out more copies than there are")
@@ -61,10 +63,15 @@ def _wrong_taker(board: Board, item: int, agent: int) -> BrokenRule:
     return BrokenRule(f"it gave a copy to an agent that may not hold it: the agent {clause}")
 
 
-def check_waiting(board: Board, item: int) -> None:
-    """An item may wait only if nobody is able to take it."""
-    if board.has_taker(item):
-        raise BrokenRule("an item was left without an owner")
+def check_queue(board: Board, arrived: int | None, chains: bool) -> None:
+    """An item may wait only if nobody is able to take it. An arrival answers only for itself."""
+    if arrived is None:
+        if any(map(board.has_taker, board.waiting_for(board.free, chains))):
+            raise BrokenRule(_LEFT_WAITING)
+    elif arrived in board.queue.places:
+        if board.has_taker(arrived):
+            raise BrokenRule(_LEFT_WAITING)
+        board.block_if_hopeless(arrived, chains)
 
 
 def net(board: Board) -> list[Handover]:
@@ -100,3 +107,21 @@ def net(board: Board) -> list[Handover]:
             board.holders[item] = (*kept, *gained[len(lost) :])
     timed.sort()
     return [handover for _, handover in timed]
+
+
+def new_leaders(board: Board, allocator: BoardAllocator) -> dict[int, int]:
+    """After `net`, put the chosen leaders first, and return each item's leader that is new."""
+    earlier = {item: holders for item, _, holders in reversed(board.trail)}
+    chosen = allocator.choose_leaders(earlier)
+    if any(agent not in (board.holders[item] or ()) for item, agent in chosen.items()):
+        raise BrokenRule("it chose a leader that holds no copy")
+    for item, agent in chosen.items():
+        holders = board.holders[item] or ()
+        earlier.setdefault(item, holders)
+        board.holders[item] = (agent, *(other for other in holders if other != agent))
+    return {
+        item: now[0]
+        for item in sorted(earlier)
+        if (now := board.holders[item]) and now[:1] != earlier[item][:1]
+        if board.rules_of(item).copies > 1
+    }

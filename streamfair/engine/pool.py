@@ -23,7 +23,7 @@ from streamfair.engine import (
     trait_checks,
 )
 from streamfair.engine.inventory import Inventory, Member
-from streamfair.engine.outcome import Repeat, Step
+from streamfair.engine.outcome import Handover, Repeat, Step
 from streamfair.engine.reading import (
     AgentUpdate,
     Arrival,
@@ -215,11 +215,12 @@ class Pool:
                     board.hand_out(item, board.seats[agent])
                 board.before.clear()
             allocator.arrive(item, event.rules is not None and bool(event.rules.held_by))
-            self._check_turn(item, replay, arrived=True)
+            about = item_events.about(event, rules)
+            handovers = self._end_turn(event, item, allocator, about)
         except Exception as error:
             del inventory.numbers[inventory.ids.pop()]
             raise self._rolled_back(error, replay) from error
-        records = self._publish(item_events.about(event, rules), item, allocator)
+        records = self._publish(about, handovers, item, allocator)
         compatibility.raise_format(inventory, event.cause, event.rules)
         if known:
             del inventory.removed[name]
@@ -254,10 +255,10 @@ class Pool:
                 allocator.improve(event.moves, event.envy_only, self.seq)
             else:
                 allocator.settle(event.cause, step.item)
-            self._check_turn(step.item, replay, arrived=False)
+            handovers = self._end_turn(event, step.item, allocator, step.about)
         except Exception as error:
             raise self._rolled_back(error, replay) from error
-        records = self._publish(step.about, None, allocator)
+        records = self._publish(step.about, handovers, None, allocator)
         step.remember()
         compatibility.raise_format(inventory, event.cause, event.rules)
         compacted = inventory.compact()
@@ -269,21 +270,25 @@ class Pool:
         self.revision += reskilled or isinstance(event, ItemUpdate)
         return records
 
-    def _check_turn(self, item: int | None, replay: ReplayAdapter | None, arrived: bool) -> None:
-        """Bring the queue up to date, and hold the allocator to the rules."""
-        board = self.board
+    def _end_turn(
+        self, event: Typed, item: int | None, allocator: BoardAllocator, about: Change
+    ) -> list[Handover]:
+        """Hold the allocator to the rules, and return what changed hands. Leaders go in `about`."""
+        board, kind = self.board, self.terms.kind
         if item is not None and item not in board.before:
             board.requeue(item)
         for touched in board.before:
             board.requeue(touched)
-        if replay:
-            return
-        outcome.enforce(board)
-        if board.queue.places and not arrived:
-            for waiting in board.waiting_for(board.free):
-                outcome.check_waiting(board, waiting)
-        elif item in board.queue.places:
-            outcome.check_waiting(board, item)
+        if not isinstance(allocator, ReplayAdapter):
+            outcome.enforce(board, kind.may_displace and isinstance(event, Improve))
+            if board.queue.places:
+                arrived = item if isinstance(event, Arrival) else None
+                outcome.check_queue(board, arrived, kind.moves_items)
+        handovers = outcome.net(board)
+        if kind.has_leaders and (leaders := outcome.new_leaders(board, allocator)):
+            ids = self.inventory.ids
+            about["leaders"] = {ids[one]: board.agents[agent] for one, agent in leaders.items()}
+        return handovers
 
     def _rolled_back(self, error: Exception, replay: ReplayAdapter | None) -> Exception:
         self.board.rollback()
@@ -297,11 +302,14 @@ class Pool:
         return Rejected(Code.ALLOCATOR_FAILED, f"{self.terms.allocator} failed: {error!r}")
 
     def _publish(
-        self, about: Change, arrived: int | None, allocator: BoardAllocator
+        self,
+        about: Change,
+        handovers: list[Handover],
+        arrived: int | None,
+        allocator: BoardAllocator,
     ) -> list[bytes]:
         """Commit the board, and return the records of the change."""
         board, ids = self.board, self.inventory.ids
-        handovers = outcome.net(board)
         if arrived is not None and len(handovers) > 1:
             handovers.sort(key=lambda handover: handover[0] != arrived)
         transfers: list[Transfer] = []
@@ -312,7 +320,7 @@ class Pool:
                 # Only the agent that this event is about can have left its seat.
                 source = board.agents[giver] or about["agent"]
                 self.moves += taker is not None
-                explained |= taker is not None
+                explained |= taker is not None or about["cause"] == "improve"
                 if board.books:
                     board.books.released(item, giver)
             elif taker is not None:

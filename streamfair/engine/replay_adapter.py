@@ -1,8 +1,9 @@
 """Takes an allocator's turn by repeating what a published change says, so that none runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from streamfair.allocators.base import BoardAllocator
+from streamfair.board import Holders
 from streamfair.engine.inventory import Inventory
 from streamfair.events.changes import Change
 from streamfair.events.rejections import quoted
@@ -25,6 +26,10 @@ class ReplayAdapter(BoardAllocator):
 
     def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
         self._repeat()
+
+    def choose_leaders(self, earlier: Mapping[int, Holders]) -> Mapping[int, int]:
+        leaders = self.change.get("leaders", {})
+        return {self._item(item): self._seat(agent) for item, agent in leaders.items()}
 
     def _repeat(self) -> None:
         """What the rules force is on the board already, and the record has it too."""

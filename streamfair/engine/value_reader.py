@@ -38,7 +38,8 @@ class ValueReader:
         self._narrow = terms.traits.values in ("identical", "restricted")
         self._default_of_one = compatibility.waits_without_agents(terms)
         self._in_seat_order: Callable[[Any], Sequence[Any]] = itemgetter(*board.agents or [None])
-        self._full_width = len(board.agents) if len(board.seats) == len(board.agents) > 1 else -1
+        no_vacancies = len(board.seats) == len(board.agents) > 1
+        self._full_width = len(board.agents) if no_vacancies and terms.kind.takes_values else -1
 
     def worth(self, event: ItemEvent) -> Worth:
         """Raises `Rejected` for values that the pool does not take."""
@@ -57,6 +58,14 @@ class ValueReader:
             present = [spread[seat] for seat in self._board.seats.values()]
             trait_checks.check_values(self._terms.allocator, self._terms.traits, present)
         return worth
+
+    def check_takes_values(self) -> None:
+        if not self._terms.kind.takes_values:
+            raise Rejected(
+                Code.UNSUPPORTED,
+                f"{self._terms.allocator} takes one size for an item, as its 'value', and no "
+                "'values'; a pool opened with steady takes this",
+            )
 
     def check_chore(self) -> None:
         if not self._chores:
@@ -155,6 +164,7 @@ class ValueReader:
                 return self._rounded(self._in_seat_order(values), agents, event)
             except KeyError:  # it names an agent that is not in the pool
                 pass
+        self.check_takes_values()
         seats = self._board.seats
         if not values.keys() <= seats.keys():
             self._inventory.check_named(values)

@@ -12,6 +12,8 @@ Entry = TypeVar("Entry")
 
 RECORD_BYTES_MAX = 900_000
 """Leaves room for the key and the framing under Kafka's default limit of about 1 MB."""
+_LONG_FIELDS = ("waiting", "leaders")
+"""Besides `changes`, these are spread over the parts of a change that is split."""
 
 
 def to_json(document: object) -> bytes:
@@ -26,13 +28,17 @@ def encode(pool: str, seq: int, about: Change, transfers: Sequence[Transfer]) ->
     """
     change: Change = {"v": 1, "pool": pool, "seq": seq, **about, "changes": transfers}
     whole = to_json(change)
-    if len(whole) <= RECORD_BYTES_MAX or not (transfers or "waiting" in change):
+    if len(whole) <= RECORD_BYTES_MAX or not (transfers or change.keys() & _LONG_FIELDS):
         return [whole]
-    head = {field: value for field, value in change.items() if field not in ("waiting", "changes")}
+    head = {
+        field: value for field, value in change.items() if field not in {"changes", *_LONG_FIELDS}
+    }
     room = RECORD_BYTES_MAX - len(orjson.dumps(head)) - 64
     records = [head | {"changes": part} for part in _split(transfers, room)]
     for part in _split(change.get("waiting", ()), room):
         records.append(head | {"waiting": part, "changes": []})
+    for pairs in _split(list(change.get("leaders", {}).items()), room):
+        records.append(head | {"leaders": dict(pairs), "changes": []})
     for number, record in enumerate(records, start=1):
         record["part"] = number
     for record in records[:-1]:
@@ -45,8 +51,8 @@ def join(parts: Sequence[Change]) -> Change:
     whole = {field: value for part in parts for field, value in part.items()}
     for field in whole.keys() & {"changes", "waiting", "agents"}:
         whole[field] = [entry for part in parts for entry in part.get(field, ())]
-    if "weights" in whole:
-        whole["weights"] = dict(pair for part in parts for pair in part.get("weights", {}).items())
+    for field in whole.keys() & {"weights", "leaders"}:
+        whole[field] = dict(pair for part in parts for pair in part.get(field, {}).items())
     return {field: value for field, value in whole.items() if field not in ("part", "more")}
 
 

@@ -64,6 +64,10 @@ class Rejected(Exception):
         return to_json(record)
 
 
+class NoRoom(Rejected):
+    """Refused for lack of memory, so the same event may be accepted at another time."""
+
+
 def quoted(value: object) -> str:
     """A user's value, short enough for a reason."""
     text = repr(value) if isinstance(value, str) else str(value)

@@ -5,24 +5,36 @@ counting its memory, refusing it on the wrong allocator and listing it in an exp
 from that declaration. A hard rule also needs an `Obstacle`, and a line in `Board.obstacle`.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
 from enum import StrEnum, auto
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import orjson
 
 from streamfair.events.changes import to_json
-from streamfair.events.parsing import AGENTS_MAX, WHOLE_MAX, flag, identifiers, whole_number
+from streamfair.events.parsing import (
+    AGENTS_MAX,
+    WHOLE_MAX,
+    flag,
+    identifier,
+    identifiers,
+    whole_number,
+)
 from streamfair.events.rejections import Code, Rejected, quoted
 from streamfair.events.scale import WEIGHT_SCALE
-from streamfair.words import joined, listed
+from streamfair.words import counted, joined, listed
 
 COPIES_MAX = 1000
 SKILLS_MAX = 1000
 SLACK_MAX = 1000
+GROUPS_MAX = 10_000
+
+GroupLimits = int | dict[str, int]
+"""One limit for every group, or a limit for each group that has one."""
+Tiers = tuple[tuple[str, ...], ...]
 
 
 # The forms that a rule's value can have.
@@ -93,6 +105,36 @@ def _pins(value: object, key: str) -> bool | tuple[str, ...]:
     return value if isinstance(value, bool) else _holders(value, key) or False
 
 
+def _group_limits(value: object, key: str) -> GroupLimits:
+    if isinstance(value, list | str | bool):
+        example = '{"chat":2}'
+        raise _invalid(f"{key!r} is a number, or an object like {example}, not {quoted(value)}")
+    if not isinstance(value, dict):
+        return whole_number(value, key)
+    groups = (group for group in _names(list(value), key, GROUPS_MAX) if value[group] is not None)
+    return {group: whole_number(value[group], key) for group in sorted(groups)}
+
+
+def _tiers(value: object, key: str) -> Tiers:
+    if type(value) is not list:
+        example = '["ana",["bo","cy"]]'
+        raise _invalid(
+            f"{key!r} takes a list of agents or tiers like {example}, not {quoted(value)}"
+        )
+    tiers = [tier if type(tier) is list else [tier] for tier in value]
+    _names([agent for tier in tiers for agent in tier], key, AGENTS_MAX)
+    return tuple(tuple(sorted(set(identifiers(tier, key)))) for tier in tiers if tier)
+
+
+def _one_of(*words: str) -> Form:
+    def read(value: object, key: str) -> object:
+        if value not in words:
+            raise _invalid(f"{key!r} is {' or '.join(map(repr, words))}, not {quoted(value)}")
+        return value
+
+    return Form(read)
+
+
 def _rules_by_agent(value: object, key: str) -> "dict[str, Listed]":
     if type(value) is not dict:
         example = '{"ana":{"capacity":3}}'
@@ -104,6 +146,14 @@ _FLAG = Form(flag)
 _COUNT = _whole(0)
 _AGENTS = _set_of(AGENTS_MAX, of_agents=True)
 _SKILLS = _set_of(SKILLS_MAX, of_agents=False)
+_NAME = Form(identifier, names=lambda name: (name,))
+_GROUP_LIMITS = Form(_group_limits, names=lambda limits: () if isinstance(limits, int) else limits)
+_TIERS = Form(
+    _tiers,
+    restored=lambda tiers: tuple(map(tuple, tiers)),
+    names=lambda tiers: [agent for tier in tiers for agent in tier],
+    of_agents=True,
+)
 _PINS = Form(
     _pins,
     restored=lambda pins: pins if isinstance(pins, bool) else tuple(pins),
@@ -137,6 +187,17 @@ def _rule(default: Any, form: Form, **more: Any) -> Any:
     return field(default=default, metadata={"rule": Rule(default, form, **more)})
 
 
+def _about_group_limits(limits: GroupLimits) -> str:
+    if isinstance(limits, int):
+        return f"It may hold {counted(limits, 'item')} of each group."
+    each = [f"{limit:,} of {group}" for group, limit in limits.items()]
+    return f"It may hold {joined(each)}." if each else "It has no limit in any group."
+
+
+def _about_tiers(tiers: Tiers) -> str:
+    return f"It prefers {listed([' or '.join(tier) for tier in tiers])}, in that order."
+
+
 @dataclass(frozen=True, slots=True)
 class ItemRules:
     """Agents go by name here, so a rule outlasts an agent's leaving and joining again."""
@@ -147,6 +208,10 @@ class ItemRules:
     copies: int = _rule(1, _whole(1, COPIES_MAX))
     priority: int = _rule(0, _whole(-WHOLE_MAX))
     pinned: bool | tuple[str, ...] = _rule(False, _PINS)
+    group: str | None = _rule(None, _NAME, format=3, sentence="It is in the group {}.".format)
+    prefer: Tiers = _rule(
+        (), _TIERS, allocators=("rota",), harmless=((),), format=3, sentence=_about_tiers
+    )
 
     @property
     def restricted(self) -> bool:
@@ -178,6 +243,17 @@ class AgentRules:
         frozenset(), _SKILLS, sentence=lambda skills: f"Its skills: {listed(sorted(skills))}."
     )
     paused: bool = _rule(False, _FLAG)
+    zone: str | None = _rule(None, _NAME, format=3, sentence="It is in the zone {}.".format)
+    """None is a zone of the agent's own."""
+    per_group: GroupLimits | None = _rule(
+        None, _GROUP_LIMITS, format=3, sentence=_about_group_limits
+    )
+    minimum: int = _rule(0, _COUNT, allocators=("match",), harmless=(0,), format=3)
+
+    def group_limit(self, group: str) -> int | None:
+        """The most items of this group that the agent may hold, if it has a limit."""
+        limits = self.per_group
+        return limits.get(group) if isinstance(limits, dict) else limits
 
 
 @dataclass(frozen=True, slots=True)
@@ -187,6 +263,13 @@ class PoolRules:
     moves_max: int | None = _rule(None, _COUNT, allocators=("steady",), harmless=(None, 0))
     slack: int = _rule(2 * WEIGHT_SCALE.one, _billionths(SLACK_MAX), allocators=("rota",))
     """In billionths of the largest size."""
+    per_zone: int | None = _rule(None, _whole(1), format=3)
+    """None spreads each item's copies as evenly as the number of zones allows."""
+    per_group: GroupLimits | None = _rule(None, _GROUP_LIMITS, format=3)
+    minimum: int = _rule(0, _COUNT, allocators=("match",), harmless=(0,), format=3)
+    aim: str = _rule("weakest", _one_of("weakest", "total"), allocators=("match",), format=3)
+    tolerance: int = _rule(WEIGHT_SCALE.one // 20, _billionths(1), allocators=("level",), format=3)
+    """In billionths of a node's share."""
 
     def for_agents(self) -> AgentRules:
         """The rules of an agent that brings none."""
@@ -199,6 +282,8 @@ class Obstacle(StrEnum):
 
     HOLDS = auto()
     FULL = auto()
+    GROUP_FULL = auto()
+    ZONE_FULL = auto()
     PAUSED = auto()
     UNSKILLED = auto()
     EXCEPTED = auto()
@@ -211,6 +296,8 @@ class Obstacle(StrEnum):
         return {
             Obstacle.HOLDS: f"hold{s} a copy already",
             Obstacle.FULL: f"{be} full",
+            Obstacle.GROUP_FULL: f"{be} at the 'per_group' limit for {rules.group}",
+            Obstacle.ZONE_FULL: f"{be} in a zone that has all the copies that 'per_zone' allows",
             Obstacle.PAUSED: f"{be} paused",
             Obstacle.UNSKILLED: f"lack{s} {skills} {joined(sorted(rules.needs))}",
             Obstacle.EXCEPTED: f"{be} in its 'except'",
@@ -387,29 +474,36 @@ def _invalid(reason: str) -> Rejected:
 class Spelling:
     """Finds the rule that a key would be but for its case, a slip, or the order of its letters."""
 
-    _OTHER_WORDS = (
-        ("copy", "copies"),
-        ("pin", "pinned"),
-        ("exclude", "except"),
-        ("max_moves", "moves_max"),
-    )
-    _LIKENESS = 0.8
+    _OTHER_WORDS: ClassVar[dict[str, str]] = {
+        "copy": "copies",
+        "pin": "pinned",
+        "exclude": "except",
+        "max_moves": "moves_max",
+    }
 
     def __init__(self, keys: Collection[str]) -> None:
-        self._keys = list(keys)
         self._jumbled = {"".join(sorted(key)): key for key in keys}
+        self._without_letters = {key: str.maketrans("", "", key) for key in keys}
         self._nearest = lru_cache(4096)(self._find)
 
     def resembled_by(self, key: str) -> str | None:
         return self._nearest(key[:40])
 
+    def resembled_by_any(self, keys: Iterable[str]) -> bool:
+        return any(self._nearest(key[:40]) for key in keys)
+
     def _find(self, key: str) -> str | None:
         word = key.strip().casefold().replace("-", "_").replace(" ", "_")
-        return (
-            dict(self._OTHER_WORDS).get(word)
-            or self._jumbled.get("".join(sorted(word)))
-            or next(iter(get_close_matches(word, self._keys, 1, self._LIKENESS)), None)
-        )
+        if meant := self._OTHER_WORDS.get(word) or self._jumbled.get("".join(sorted(word))):
+            return meant
+        # difflib is slow, so it sees only the keys that have enough of the word's letters.
+        size = len(word)
+        near = [
+            key
+            for key, without in self._without_letters.items()
+            if 5 * (size - len(word.translate(without))) >= 2 * (size + len(key))
+        ]
+        return next(iter(get_close_matches(word, near, 1, 0.8)), None) if near else None
 
 
 ANY_RULE = Spelling(KEYS)

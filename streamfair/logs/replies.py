@@ -45,6 +45,8 @@ def answer(event: bytes | None, pool: Pool, records: list[bytes]) -> tuple[bytes
     if b',"cause":"update","item":' in records[-1]:  # this change does not tell who kept a copy
         last = orjson.loads(records[-1])
         records[-1] = orjson.dumps(last | _present_holders(pool, last["item"]))
+    if pool.note:
+        records[-1] = orjson.dumps(orjson.loads(records[-1]) | {"note": pool.note})
     return b"accepted", records
 
 
@@ -131,5 +133,7 @@ class _Sender:
             outcome = whole
             if outcome["cause"] in ("item", "reopen"):
                 takers = [one["to"] for one in whole["changes"] if one["item"] == whole["item"]]
+                leader = whole.get("leaders", {}).get(whole["item"])
+                takers.sort(key=lambda taker: taker != leader)
                 outcome |= _holders(takers, whole.get("copies", 1))
         self.outcomes[index] = outcome

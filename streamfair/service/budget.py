@@ -16,6 +16,7 @@ from time import monotonic
 import structlog
 
 from streamfair.engine import Code, Pool, Rejected
+from streamfair.events.rejections import NoRoom
 from streamfair.service import os_limits
 from streamfair.state.store import JOURNAL_BYTES_MIN, Store
 
@@ -122,7 +123,7 @@ class Budget:
             sizes = {"used": self.used, "budget": self.size, "resident": os_limits.memory_used()}
             in_mb = {f"{name}_mb": size >> 20 for name, size in sizes.items()}
             logger.warning("out of memory for pools: rejecting events that need more", **in_mb)
-        return Rejected(
+        return NoRoom(
             Code.LIMIT_EXCEEDED,
             f"the memory budget of {self.size >> 20:,} MB has no room for this; close pools, or "
             "give the service more memory (--memory-mb), and then send the event again",

@@ -9,11 +9,12 @@ import orjson
 
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.engine import Pool, Rejected, snapshot
+from streamfair.engine.compatibility import as_release_2
 from streamfair.engine.reading import read
 from streamfair.engine.replay_adapter import Mismatch
 from streamfair.errors import Damaged
 from streamfair.events.changes import Change, join
-from streamfair.events.parsing import parse
+from streamfair.events.parsing import Event, parse
 from streamfair.state import parts
 from streamfair.state.parts import State
 from streamfair.state.store import PART_COST_BYTES, Position, Store, Stored
@@ -91,12 +92,20 @@ def _redo(pool: Pool, stored: Stored, entry: list[bytes], rerun: bool) -> None:
     records = list(lines)
     stored.publish(records)
     recorded = partial(_next_change, iter(records))
-    for data in events:
-        event = read(parse(data), data, version)
+
+    def redo(event: Event, data: bytes, version: int) -> None:
+        typed = read(event, data, version)
         if not rerun:
-            pool.follow(event, recorded)
-        elif _next_change(iter(pool.apply(event)))["changes"] != recorded()["changes"]:
+            pool.follow(typed, recorded)
+        elif _next_change(iter(pool.apply(typed)))["changes"] != recorded()["changes"]:
             raise ValueError(f"{pool.terms.allocator} now decides seq {pool.seq} differently")
+
+    for data in events:
+        event = parse(data)
+        try:
+            redo(event, data, version)
+        except Rejected as rejected:
+            as_release_2(event, rejected, partial(redo, event, data))
 
 
 def _next_change(records: Iterator[bytes]) -> Change:

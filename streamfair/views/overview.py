@@ -135,7 +135,7 @@ def _margin(own: int, theirs: int) -> float:
 
 def _line(pool: Pool) -> list[dict[str, Any]]:
     board = pool.board
-    first = nsmallest(WAITING_SHOWN_MAX, (place for place, _, _ in board.queue.places.values()))
+    first = nsmallest(WAITING_SHOWN_MAX, (place for place, _ in board.queue.places.values()))
     return [
         {
             "item": pool.inventory.ids[item],

@@ -49,6 +49,20 @@ class Rota(BoardAllocator):
         board = self._board
         self._serve(board.waiting_for(board.free) if board.queue.places else ())
 
+    def _taker(self, item: int, able: list[int], behind: list[int], size: int) -> tuple[int, str]:
+        """The first tier of `prefer` with an able agent narrows the choice, but not the dues."""
+        if len(able) == 1:
+            return able[0], "alone was able"
+        for tier in self._board.rules_of(item).prefer:
+            seats = set(map(self._board.seats.get, tier))
+            if preferred := [at for at, agent in enumerate(able) if agent in seats]:
+                if len(preferred) == 1:
+                    return able[preferred[0]], "was preferred"
+                able, behind = [able[at] for at in preferred], [behind[at] for at in preferred]
+                taker, reason = self.choose(item, able, behind, size)
+                return taker, f"{reason}, of those preferred"
+        return self.choose(item, able, behind, size)
+
     def choose(self, item: int, able: list[int], behind: list[int], size: int) -> tuple[int, str]:
         """Which of several agents takes a copy, and why. `behind` counts the copy as due."""
         reason = "was furthest behind its due"
@@ -80,10 +94,7 @@ class Rota(BoardAllocator):
                     break
                 size = board.size(item)
                 behind = accounts.share(size, able)
-                if len(able) == 1:
-                    taker, reason = able[0], "alone was able"
-                else:
-                    taker, reason = self.choose(item, able, behind, size)
+                taker, reason = self._taker(item, able, behind, size)
                 accounts.credit(item, taker, behind)
                 board.hold(item, taker)
                 reasons.append(f"{board.agents[taker]} {reason}")
