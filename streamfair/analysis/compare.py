@@ -10,10 +10,10 @@ from typing import IO, Any, Literal
 import orjson
 
 from streamfair.analysis.baselines import BASELINES, CONTENDERS
-from streamfair.analysis.endings import value_and_envy
-from streamfair.analysis.shares import Shares
+from streamfair.analysis.measures import MEASURES, Column, Measure, Outline, ValueAndEnvy
 from streamfair.engine import Code, Engine, Pool, Rejected
-from streamfair.events.parsing import parse, parse_exactly, pool_of
+from streamfair.events import changes, rules
+from streamfair.events.parsing import TYPES, Event, parse, parse_exactly, pool_of
 from streamfair.files.json_events import with_field
 from streamfair.files.options import Numbered
 
@@ -21,7 +21,7 @@ _CURVE_POINTS_MAX = 1000
 _PROGRESS_SECONDS = 0.1
 _REJECTIONS_KEPT_MAX = 1000
 _MISFITS = frozenset([Code.UNSUPPORTED, Code.UNKNOWN_ALLOCATOR, Code.ALLOCATOR_FAILED])
-_FOR_DESKS = frozenset(["rota", *BASELINES])
+_NOT_FOR_ALL = frozenset(key for key, rule in rules.KEYS.items() if rule.allocators)
 
 OnProgress = Callable[[str, int, int], None]
 """Is told the allocator, the events it has taken, and the events there are."""
@@ -29,7 +29,7 @@ OnProgress = Callable[[str, int, int], None]
 
 @dataclass
 class Outcome:
-    """For an allocator that was stopped, the counts are so far and the final figures are None."""
+    """For an allocator that was stopped, the counts are so far and there are no `figures`."""
 
     allocator: str
     status: Literal["finished", "stopped", "unfit"] = "finished"
@@ -38,11 +38,8 @@ class Outcome:
     events: int = 0
     moves: int = 0
     largest_burst: int = 0
-    total_value: Fraction | None = None
-    worst_envy: Fraction | None = None
-    furthest_from_due: Fraction | None = None
-    """In largest sizes. This and `longest_run` are measured for a desk only."""
-    longest_run: int | None = None
+    figures: dict[str, Fraction] = field(default_factory=dict)
+    """What the measures found, by the key of each column."""
     seconds: float = 0.0
     rejected: int = 0
     """Events that are at fault themselves, whatever the allocator."""
@@ -61,10 +58,8 @@ class Comparison:
     events: int
     budget_seconds: float
     outcomes: list[Outcome]
-    desk: bool
-    """Whether items pass through, so that what each agent is given over time matters."""
-    held: bool
-    """Whether what the agents hold in the end matters: not if the stream is for `rota`."""
+    columns: list[Column]
+    """The figures that matter for this stream, which a table shows."""
 
 
 def compare(
@@ -75,22 +70,42 @@ def compare(
 ) -> Comparison:
     """Each allocator takes the place of the one in every `open`, and has the same time budget.
 
-    By default all are tried, and for a desk the baselines too.
+    By default all are tried. A desk also gets the baselines, but no allocator for another job.
     """
     with tempfile.TemporaryFile() as file:
         stream = _Stream(events, file)
         budget = 10 + stream.length // 20_000 if budget_seconds is None else budget_seconds
 
-        desk = stream.is_desk or not _FOR_DESKS.isdisjoint(allocators or ())
-        names = allocators or [*CONTENDERS.names(), *(BASELINES if desk else ())]
+        jobs = _jobs(stream.outline, allocators or ())
+        names = allocators or _contenders(jobs)
+        measures = [MEASURES[job] for job in jobs]
 
         def trials(misfits: frozenset[Code]) -> list[Outcome]:
-            return [_Trial(name, misfits, desk).run(stream, budget, on_progress) for name in names]
+            every = (_Trial(name, misfits, [ValueAndEnvy, *measures]) for name in names)
+            return [trial.run(stream, budget, on_progress) for trial in every]
 
         outcomes = trials(_MISFITS | {Code.NEGATIVE_VALUE})
         if all(outcome.status == "unfit" for outcome in outcomes):
             outcomes = trials(_MISFITS)  # no allocator takes its chores, so they are bad events
-    return Comparison(stream.length, budget, _on_equal_terms(outcomes), desk, not stream.for_rota)
+    if not any(MEASURES[job].hides_envy for job in stream.outline.allocators & MEASURES.keys()):
+        measures.append(ValueAndEnvy)
+    columns = [column for measure in measures for column in measure.columns]
+    return Comparison(stream.length, budget, _on_equal_terms(outcomes), columns)
+
+
+def _jobs(stream: Outline, asked_for: Sequence[str]) -> list[str]:
+    """The keys of the measures to take: those named by the user or the stream, or else guessed."""
+    named = stream.allocators & MEASURES.keys()
+    guessed = {job for job, measure in MEASURES.items() if measure.suits(stream)}
+    asked = {"rota" if name in BASELINES else name for name in asked_for}
+    return [job for job in MEASURES if job in (named or guessed) | asked]
+
+
+def _contenders(jobs: Sequence[str]) -> list[str]:
+    if "rota" not in jobs:
+        return CONTENDERS.names()
+    others = MEASURES.keys() - jobs
+    return [*(name for name in CONTENDERS.names() if name not in others), *BASELINES]
 
 
 def _on_equal_terms(outcomes: list[Outcome]) -> list[Outcome]:
@@ -98,12 +113,12 @@ def _on_equal_terms(outcomes: list[Outcome]) -> list[Outcome]:
     finished = [outcome for outcome in outcomes if outcome.status == "finished"]
     willing = min(finished, key=lambda outcome: outcome.rejected, default=None)
 
-    def judged(outcome: Outcome) -> Outcome:
+    def settled(outcome: Outcome) -> Outcome:
         if willing and (lines := outcome.rejections.keys() - willing.rejections.keys()):
             return Outcome(outcome.allocator, "unfit", outcome.rejections[min(lines)])
         return outcome
 
-    return list(map(judged, outcomes))
+    return list(map(settled, outcomes))
 
 
 class _Stream:
@@ -112,76 +127,95 @@ class _Stream:
     def __init__(self, events: Iterable[Numbered], file: IO[bytes]) -> None:
         self._file = file
         self.length = 0
-        self.for_rota = self._scored = False
-        self._kinds: set[str] = set()
+        self.outline = Outline()
         for line, data in events:
-            file.write(b"%d %b %b\n" % (line, self._turning_point(data), data))
+            file.write(b"%d %b %b\n" % (line, *self._read(data)))
             self.length += 1
 
     def __iter__(self) -> Iterator[tuple[int, bytes, bytes]]:
+        """Each event's line, its mark and its JSON."""
         self._file.seek(0)
         for record in self._file:
-            line, turning_point, data = record[:-1].split(b" ", 2)
-            yield int(line), turning_point, data
+            line, mark, data = record[:-1].split(b" ", 2)
+            yield int(line), mark, data
 
-    @property
-    def is_desk(self) -> bool:
-        """Items are finished, or they only have sizes and the team changes."""
-        finishes = bool(self._kinds & {"remove", "cancel"})
-        shifts = bool(self._kinds & {"join", "leave", "update"})
-        return self.for_rota or finishes or (shifts and not self._scored)
-
-    def _turning_point(self, data: bytes) -> bytes:
+    def _read(self, data: bytes) -> tuple[bytes, bytes]:
+        """Note the event in the outline, and mark it if a trial must do more than pass it on."""
         try:
             event = parse(data)
         except Rejected:
-            return b"-"
-        kind = event.get("type")
-        self.for_rota |= kind == "open" and event.get("allocator") == "rota"
-        self._scored |= event.get("values") is not None
-        if kind in ("remove", "cancel", "join", "leave", "update"):
-            self._kinds.add(kind)
-        return kind.encode() if kind in ("open", "close") else b"-"
+            return b"-", data
+        kind, listed, outline = str(event.get("type")), event.get("rules"), self.outline
+        listed = listed if isinstance(listed, dict) else {}
+        outline.scored |= event.get("values") is not None
+        outline.copies |= "copies" in listed
+        if kind in TYPES:
+            outline.kinds.add(kind)
+        if kind == "open":
+            outline.allocators.add(str(event.get("allocator")))
+        if kind in ("open", "close"):
+            return kind.encode(), data
+        return b"rules" if _NOT_FOR_ALL.intersection(listed) else b"-", data
 
 
-def _opened_with(data: bytes, allocator: str) -> bytes:
-    """`slack` and `moves_max` tune one allocator each, and must not shut out the others."""
-    data, rules = with_field(data, "allocator", allocator), parse(data).get("rules")
-    foreign = {"moves_max"} if allocator in _FOR_DESKS else {"slack"}
-    if isinstance(rules, dict) and rules.keys() & foreign:
-        kept: Any = {key: rules[key] for key in rules if key not in foreign}
-        return with_field(data, "rules", kept)
-    return data
+def _adapted(data: bytes, allocator: str) -> bytes | None:
+    """The event without the rules that only other allocators take, or None if nothing is left."""
+    event = parse(data)
+    kind = CONTENDERS.load(allocator)
+    name = kind.name if kind.traits.rules else None
+    listed = _without_foreign(event.get("rules"), name)
+    if event.get("type") == "open":
+        data = with_field(data, "allocator", allocator)
+        ruled = listed != event.get("rules") or str(event.get("allocator")) in MEASURES
+        if name and ruled and not listed:
+            # As in the pool that the stream is for, an item needs no value and the last may leave.
+            listed = {"capacity": None}
+    elif event.get("type") == "update" and not listed and not _revalues(event):
+        return None
+    return data if listed == event.get("rules") else with_field(data, "rules", listed)
+
+
+def _without_foreign(listed: Any, allocator: str | None) -> Any:
+    if not isinstance(listed, dict):
+        return listed
+    foreign = {key for key in _NOT_FOR_ALL if allocator not in rules.KEYS[key].allocators}
+    kept = {key: value for key, value in listed.items() if key not in foreign}
+    if isinstance(founders := kept.get("agents"), dict):
+        kept["agents"] = {name: _without_foreign(own, allocator) for name, own in founders.items()}
+    return kept
+
+
+def _revalues(event: Event) -> bool:
+    return any(event.get(field) is not None for field in ("value", "values", "wanted_by"))
 
 
 class _Trial:
-    def __init__(self, allocator: str, misfits: frozenset[Code], desk: bool) -> None:
+    def __init__(
+        self, allocator: str, misfits: frozenset[Code], measures: Sequence[type[Measure]]
+    ) -> None:
         self._outcome = Outcome(allocator)
-        self._misfits, self._desk = misfits, desk
+        self._misfits, self._kinds = misfits, measures
+        self._follows = any(kind.follows for kind in measures)
         self._engine = Engine(allocators=CONTENDERS)
-        self._shares: dict[str, Shares] = {}
+        self._measures: dict[str, list[Measure]] = {}
         self._moves: dict[str, int] = {}
-        """Of each open pool, up to its latest event."""
-        self._total_value = self._worst_envy = self._furthest = Fraction()
-        self._longest_run = 0
+        """The measures of each open pool, and its moves up to its latest event."""
+        self._figures: dict[str, Fraction] = {}
 
     def run(self, stream: _Stream, budget_seconds: float, on_progress: OnProgress) -> Outcome:
         outcome, reported = self._outcome, -_PROGRESS_SECONDS
         stride = stream.length // _CURVE_POINTS_MAX + 1
-        for line, turning_point, data in stream:
+        for line, mark, data in stream:
             if outcome.seconds > budget_seconds:
                 outcome.status = "stopped"
                 break
             if outcome.seconds >= reported + _PROGRESS_SECONDS:
                 reported = outcome.seconds
                 on_progress(outcome.allocator, outcome.events, stream.length)
-            if turning_point == b"open":
-                data = _opened_with(data, outcome.allocator)
-            elif turning_point == b"close" and (
-                pool := self._engine.pools.get(pool_of(data) or "")
-            ):
+            if mark == b"close" and (pool := self._engine.pools.get(pool_of(data) or "")):
                 self._measure(pool)
-            if misfit := self._apply(line, data):
+            adapted = _adapted(data, outcome.allocator) if mark in (b"open", b"rules") else data
+            if adapted is not None and (misfit := self._apply(line, adapted)):
                 return Outcome(outcome.allocator, "unfit", misfit)
             outcome.events += 1
             if outcome.events % stride == 0:
@@ -190,9 +224,7 @@ class _Trial:
         if outcome.status == "finished":
             for pool in self._engine.pools.values():
                 self._measure(pool)
-            outcome.total_value, outcome.worst_envy = self._total_value, self._worst_envy
-            if self._desk:
-                outcome.furthest_from_due, outcome.longest_run = self._furthest, self._longest_run
+            outcome.figures = self._figures
         return outcome
 
     def _apply(self, line: int, data: bytes) -> str | None:
@@ -208,7 +240,7 @@ class _Trial:
             return reason if rejected.code in self._misfits else None
         finally:
             outcome.seconds += time.perf_counter() - start
-        if self._desk and records:
+        if records:
             self._follow(pool, data, records)
         if pool.closed:
             self._moves.pop(pool.name, None)
@@ -220,17 +252,21 @@ class _Trial:
 
     def _follow(self, pool: Pool, data: bytes, records: list[bytes]) -> None:
         if pool.closed:
-            del self._shares[pool.name]
+            del self._measures[pool.name]
         elif pool.seq == 0:
-            self._shares[pool.name] = Shares(parse_exactly(data), pool.terms.kind.takes_sizes)
-        else:
-            entries = [entry for record in records for entry in orjson.loads(record)["changes"]]
-            self._shares[pool.name].follow(parse_exactly(data), entries)
+            sized = pool.terms.kind.takes_sizes
+            self._measures[pool.name] = [kind(parse_exactly(data), sized) for kind in self._kinds]
+        elif self._follows:
+            event, change = parse_exactly(data), changes.join(list(map(orjson.loads, records)))
+            for measure in self._measures[pool.name]:
+                measure.follow(event, change)
 
     def _measure(self, pool: Pool) -> None:
-        value, envy = value_and_envy(pool)
-        self._total_value += value
-        self._worst_envy = max(self._worst_envy, envy)
-        if shares := self._shares.get(pool.name):
-            self._furthest = max(self._furthest, shares.furthest_from_due)
-            self._longest_run = max(self._longest_run, shares.longest_run)
+        """Add the figures of a pool that has ended to those of the earlier ones."""
+        for measure in self._measures[pool.name]:
+            for (key, _, combine, _), figure in zip(
+                measure.columns, measure.figures(pool), strict=True
+            ):
+                if figure is not None:
+                    earlier, now = self._figures.get(key), Fraction(figure)
+                    self._figures[key] = now if earlier is None else combine(earlier, now)

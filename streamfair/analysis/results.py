@@ -10,10 +10,15 @@ import orjson
 from streamfair.allocators import Traits
 from streamfair.analysis.baselines import BASELINES, CONTENDERS
 from streamfair.analysis.compare import Comparison, Outcome
+from streamfair.analysis.measures import MEASURES, Column, ValueAndEnvy
 from streamfair.events.scale import PRECISION_MAX, Scale
 
 _TEXT_COLUMNS = 2
 _EXACT = Scale(PRECISION_MAX)
+_EVERY_COLUMN = [
+    *ValueAndEnvy.columns,
+    *(one for kind in MEASURES.values() for one in kind.columns),
+]
 
 
 def ranked(comparison: Comparison) -> list[Outcome]:
@@ -46,10 +51,7 @@ def as_json(comparison: Comparison) -> bytes:
             "rejected": outcome.rejected,
             "moves": outcome.moves,
             "largest_burst": outcome.largest_burst,
-            "total_value": _exact(outcome.total_value),
-            "worst_envy": _exact(outcome.worst_envy),
-            "furthest_from_due": _in_sizes(outcome.furthest_from_due),
-            "longest_run": outcome.longest_run,
+            **{column.key: _in_json(column, outcome) for column in _EVERY_COLUMN},
             "seconds": round(outcome.seconds, 4),
         }
         for outcome in ranked(comparison)
@@ -60,7 +62,7 @@ def as_json(comparison: Comparison) -> bytes:
 
 
 def _cells(outcome: Outcome, comparison: Comparison) -> dict[str, str]:
-    """By heading."""
+    """One row of the table, by heading."""
     so_far = "+" if outcome.status == "stopped" else ""
     cells = {
         "allocator": outcome.allocator,
@@ -68,13 +70,7 @@ def _cells(outcome: Outcome, comparison: Comparison) -> dict[str, str]:
         "moves": f"{outcome.moves:,}{so_far}",
         "largest burst": f"{outcome.largest_burst:,}{so_far}",
     }
-    if comparison.desk:
-        furthest = _in_sizes(outcome.furthest_from_due)
-        cells["from due"] = "-" if furthest is None else f"{furthest:,.2f}"
-        cells["longest run"] = "-" if outcome.longest_run is None else f"{outcome.longest_run:,}"
-    if comparison.held:
-        cells["total value"] = _rounded(outcome.total_value)
-        cells["worst envy"] = _rounded(outcome.worst_envy)
+    cells |= {column.heading: _in_table(column, outcome) for column in comparison.columns}
     return cells | {"seconds": f"{outcome.seconds:.2f}{so_far}"}
 
 
@@ -83,10 +79,6 @@ def _keeps(allocator: str) -> str:
         return "nothing"
     traits: Traits = CONTENDERS.load(allocator).traits
     return traits.guarantee + (", blocks" if traits.contiguous else "")
-
-
-def _in_sizes(distance: Fraction | None) -> float | None:
-    return None if distance is None else round(float(distance), 4)
 
 
 def _stopped(comparison: Comparison) -> list[str]:
@@ -100,7 +92,7 @@ def _stopped(comparison: Comparison) -> list[str]:
 
 
 def _unfit(comparison: Comparison) -> list[str]:
-    """Allocators with the same reason share a line. The engine's advice is cut: the table is it."""
+    """Allocators with the same reason share a line. The advice on what to use instead is cut."""
     by_reason = defaultdict(list)
     for outcome in comparison.outcomes:
         if outcome.reason:
@@ -127,13 +119,17 @@ def _text(amount: Fraction) -> str:
     return _EXACT.text(int(amount * _EXACT.one))
 
 
-def _exact(amount: Fraction | None) -> orjson.Fragment | None:
-    return None if amount is None else orjson.Fragment(_text(amount))
+def _in_json(column: Column, outcome: Outcome) -> orjson.Fragment | float | None:
+    if (amount := outcome.figures.get(column.key)) is None:
+        return None
+    return round(float(amount), 4) if column.ratio else orjson.Fragment(_text(amount))
 
 
-def _rounded(amount: Fraction | None) -> str:
-    if amount is None:
+def _in_table(column: Column, outcome: Outcome) -> str:
+    if (amount := outcome.figures.get(column.key)) is None:
         return "-"
+    if column.ratio:
+        return f"{float(amount):,.2f}"
     number = Decimal(_text(amount))
     if number and not Decimal("0.1") <= abs(number) < 10**15:
         return f"{number:.3g}"

@@ -1,6 +1,7 @@
 import json
 from fractions import Fraction
 from itertools import count
+from pathlib import Path
 
 import pytest
 
@@ -31,8 +32,10 @@ def test_the_figures_are_those_of_the_published_changes(allocator):
     events = generate.events("correlated", 60, 3, allocator="round-robin")
     (outcome,) = compared(events, allocator).outcomes
     assert (outcome.moves, outcome.largest_burst) == (sum(bursts), max(bursts))
-    assert outcome.total_value == sum(seen[agent][agent] for agent in range(3))
-    assert outcome.worst_envy == max(max(view) - view[agent] for agent, view in enumerate(seen))
+    assert outcome.figures["total_value"] == sum(seen[agent][agent] for agent in range(3))
+    assert outcome.figures["worst_envy"] == max(
+        max(view) - view[agent] for agent, view in enumerate(seen)
+    )
     assert dict(outcome.curve)[31] == sum(bursts[:30])
 
 
@@ -41,15 +44,21 @@ def test_pools_add_up_and_a_closed_one_counts_as_it_ended():
     other = [{**event, "pool": "other"} for event in once]
     (single,) = compared(once, "layers").outcomes
     (triple,) = compared([*once, *other, {"type": "close"}, *once], "layers").outcomes
-    assert (triple.moves, triple.total_value) == (3 * single.moves, 3 * single.total_value)
-    assert (triple.largest_burst, triple.worst_envy) == (single.largest_burst, single.worst_envy)
+    assert (triple.moves, triple.figures["total_value"]) == (
+        3 * single.moves,
+        3 * single.figures["total_value"],
+    )
+    assert (triple.largest_burst, triple.figures["worst_envy"]) == (
+        single.largest_burst,
+        single.figures["worst_envy"],
+    )
 
 
 def test_value_follows_the_valuation_and_envy_the_weights():
     capped = [opening(1, valuation={"name": "capped", "cap": 2.5}), {"item": "x", "value": 9}]
-    assert compared(capped, "greedy-identical").outcomes[0].total_value == Fraction(5, 2)
+    assert compared(capped, "greedy-identical").outcomes[0].figures["total_value"] == Fraction(5, 2)
     weighted = [opening(2, weights={"a2": 3}), *item_events(["a1", "a2"], [[100, 1]])]
-    assert compared(weighted, "steady").outcomes[0].worst_envy == 3
+    assert compared(weighted, "steady").outcomes[0].figures["worst_envy"] == 3
 
 
 def test_on_a_living_stream_only_steady_fits():
@@ -90,7 +99,7 @@ def test_a_desk_gets_the_baselines_and_they_drift():
     found = {outcome.allocator: outcome for outcome in results.ranked(compared(events))}
     assert list(found) == ["rota", "turns", "fewest-open", "steady"]
     assert [bool(outcome.moves) for outcome in found.values()] == [False, False, False, True]
-    rota, *others = (outcome.furthest_from_due for outcome in found.values())
+    rota, *others = (outcome.figures["furthest_from_due"] for outcome in found.values())
     assert rota == audit(events, log_of(events)).furthest_from_due < min(others) / 2
 
 
@@ -101,8 +110,24 @@ def test_the_fewest_open_floods_a_newcomer_and_turns_ignore_sizes():
         *({"item": f"n{at}", "value": 1} for at in range(9)),
     ]
     found = {outcome.allocator: outcome for outcome in compared(events).outcomes}
-    assert (found["fewest-open"].longest_run, found["turns"].longest_run) == (9, 1)
-    assert found["turns"].furthest_from_due > 4 > 1 > found["rota"].furthest_from_due
+    assert (found["fewest-open"].figures["longest_run"], found["turns"].figures["longest_run"]) == (
+        9,
+        1,
+    )
+    assert (
+        found["turns"].figures["furthest_from_due"]
+        > 4
+        > 1
+        > found["rota"].figures["furthest_from_due"]
+    )
+
+
+def test_a_pool_whose_only_rule_is_slack_runs_on_steady():
+    lines = (Path(__file__).parents[1] / "cases" / "slack-only.jsonl").read_text().splitlines()
+    opening, *items = map(json.loads, lines)
+    for first in (opening, opening | {"rules": None}):
+        outcomes = compared([first, *items], "steady", "rota").outcomes
+        assert [(one.status, one.rejected) for one in outcomes] == [("finished", 0)] * 2
 
 
 def test_no_pool_can_be_opened_with_a_baseline():
@@ -115,4 +140,4 @@ def test_a_stream_of_every_event_and_rule_can_be_compared(allocator):
     for seed in range(5):
         outcomes = compared(wild(seed, allocator), allocator, "turns").outcomes
         assert outcomes[0].status == "finished"
-        assert outcomes[0].furthest_from_due is not None
+        assert outcomes[0].figures["furthest_from_due"] is not None

@@ -2,12 +2,13 @@
 
 `verify` and `compare` judge the engine and the allocators with it, so it reads the rules for itself
 and shares none of their logic. `EventReader` takes in what an event says, and `Model.transfer` what
-a change says. `EnvyTracker` and `Dues` follow a model and measure how fair it is.
+a change says. `EnvyTracker`, `Dues` and `Loads` follow a model and measure how fair it is.
 """
 
 from streamfair.analysis.model.dues import Dues
 from streamfair.analysis.model.envy_tracker import EnvyTracker
 from streamfair.analysis.model.event_reader import EventReader
 from streamfair.analysis.model.holdings import Agent, Item, Model
+from streamfair.analysis.model.loads import HolderOrder, Loads
 
-__all__ = ["Agent", "Dues", "EnvyTracker", "EventReader", "Item", "Model"]
+__all__ = ["Agent", "Dues", "EnvyTracker", "EventReader", "HolderOrder", "Item", "Loads", "Model"]

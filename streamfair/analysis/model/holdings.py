@@ -96,6 +96,11 @@ class Item:
     def waits(self) -> bool:
         return len(self.holders) < self.copies
 
+    @property
+    def score(self) -> int:
+        """The sum of its values to its holders."""
+        return sum(map(self.value, self.holders))
+
     def value(self, agent: Agent) -> int:
         return self.values.get(agent, self.default_value)
 

@@ -13,7 +13,7 @@ Located = tuple[str, Change]
 """Where a change is, in words, and the change."""
 
 _NAME_OR_NULL = (str, type(None))
-_OF_A_PART = {"changes", "waiting", "part", "more"}
+_OF_A_PART = {"changes", "waiting", "leaders", "part", "more"}
 
 
 class Violation(StreamfairError):
@@ -81,6 +81,7 @@ class ChangeLog:
                 raise Violation.of(whole, "the rest of this split change is missing")
             whole[1]["changes"] += record["changes"]
             whole[1].setdefault("waiting", []).extend(record.get("waiting", ()))
+            whole[1].setdefault("leaders", {}).update(record.get("leaders", {}))
         if record.get("more"):
             self._unfinished[record["pool"]] = (whole, parts + 1)
         else:
@@ -108,6 +109,9 @@ def _parsed(where: str, data: bytes | None) -> Change:
     waiting = record.get("waiting", [])
     if type(waiting) is not list or not all(type(name) is str for name in waiting):
         raise Violation.of((where, record), "its 'waiting' is no list of items")
+    leaders = record.get("leaders", {})
+    if type(leaders) is not dict or not all(type(name) is str for name in leaders.values()):
+        raise Violation.of((where, record), "its 'leaders' is no object from items to agents")
     return record
 
 

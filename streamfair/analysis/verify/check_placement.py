@@ -126,13 +126,17 @@ def _has_room(stop: _Stop) -> bool:
     return not stop.agent.full if stop.group is None else stop.agent.room_in(stop.group) > 0
 
 
-def check_queue_order(model: Model, handovers: Sequence[Handover]) -> None:
-    """No agent took a copy from the queue while it could have had one from further ahead."""
+def check_queue_order(model: Model, handovers: Sequence[Handover], by_arrival: bool = True) -> None:
+    """No agent took a copy from the queue while it could have had one from further ahead.
+
+    Without `by_arrival`, only a higher priority counts as ahead.
+    """
     moved = {handover.item for handover in handovers if handover.giver}
     for item, _, taker, _, sent in handovers:
         if taker and not sent and item not in moved:
             for ahead in model.queue.heads():
-                if ahead.place < item.place and _could_take_instead(model, taker, ahead, item):
+                first = ahead.place < item.place if by_arrival else ahead.priority > item.priority
+                if first and _could_take_instead(model, taker, ahead, item):
                     raise Fault(
                         f"item {quoted(item.name)} goes to {quoted(taker.name)} "
                         f"while {quoted(ahead.name)}, which is ahead of it, waits"
