@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamfair.allocators import Table
-from streamfair.allocators.paper.picking import two_pile
+from streamfair.allocators.paper.round_robin import two_pile
 from streamfair.analysis import generate
 from streamfair.fairness import is_ef1_under
 from tests.support import literal

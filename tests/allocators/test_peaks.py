@@ -2,7 +2,7 @@ from random import Random
 
 import pytest
 
-from streamfair.allocators.paper.blocks.peaks import Peaks
+from streamfair.allocators.paper.contiguous_ef1 import Peaks
 
 
 @pytest.mark.parametrize("given", [0, 15, 16, 255, 256, 4096])

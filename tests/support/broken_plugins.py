@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from streamfair.allocators import NOBODY, Traits
 from streamfair.allocators.paper.envy_balancing import EnvyBalancing
-from streamfair.allocators.paper.greedy_identical import GreedyIdentical
+from streamfair.allocators.paper.greedy import GreedyIdentical
 from streamfair.allocators.paper.layers import Layers
 from streamfair.allocators.valuations import Additive
 

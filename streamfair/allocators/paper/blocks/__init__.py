@@ -1,1 +1,0 @@
-"""The allocators that give each agent one unbroken block of items, in order of arrival."""
