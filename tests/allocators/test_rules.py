@@ -7,7 +7,7 @@ from random import Random
 
 import pytest
 
-from streamfair.allocators.steady import market, repair
+from streamfair.allocators.steady import repair, repair_trades
 from streamfair.allocators.steady.ledger import lists
 from streamfair.allocators.steady.ledger.ledger import Ledger
 from tests.support.ruled import PROMISED, Kind, any_kind, play
@@ -48,7 +48,7 @@ def test_rota_keeps_the_rules_and_moves_nothing():
 @pytest.mark.parametrize("kind", PROMISED.values(), ids=PROMISED)
 def test_the_promised_pools_are_never_unfair(kind, repairs, monkeypatch):
     if not repairs:
-        monkeypatch.setattr(market, "TRIED_MAX", 0)
+        monkeypatch.setattr(repair_trades, "TRIED_MAX", 0)
         monkeypatch.setattr(repair, "BULK_MOVES_MAX", 0)
         monkeypatch.setattr(repair, "LEVELLINGS_MAX", 0)
     deals = 0

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamfair.allocators.steady import deals, market, repair
+from streamfair.allocators.steady import fallback, repair, repair_trades
 from streamfair.analysis import generate
 from streamfair.fairness import is_ef1
 from tests.support.pools import Watched, pool_is_ef1
@@ -73,7 +73,7 @@ def test_a_removal_and_a_leave_say_why_items_moved():
 def test_the_picking_sequence_is_weighted_ef1(case):
     weights, rows = case
     board = seeded(rows, weights, [0] * len(rows)).pool.board
-    deal = dict(deals.weighted_picking(board, list(range(len(rows))), board.active()))
+    deal = dict(fallback.weighted_picking(board, list(range(len(rows))), board.active()))
     assert is_ef1(rows, [deal[item] for item in range(len(rows))], len(weights), weights)
 
 
@@ -97,7 +97,7 @@ def test_a_leavers_item_that_nobody_can_simply_take_is_placed_and_the_envy_mende
 
 
 def test_the_fallback_moves_items_only_towards_two_pile_which_bounds_its_moves(monkeypatch):
-    monkeypatch.setattr(market, "TRIED_MAX", 0)
+    monkeypatch.setattr(repair_trades, "TRIED_MAX", 0)
     monkeypatch.setattr(repair, "BULK_MOVES_MAX", 0)
     random = Random(0)
     rows = [[random.randint(1, 9) * 3**item // 2**item for _ in range(5)] for item in range(80)]

@@ -14,7 +14,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from streamfair.allocators.steady import market, repair
+from streamfair.allocators.steady import repair, repair_trades
 from streamfair.analysis import generate
 from streamfair.fairness import is_ef1
 from tests.support.pools import Watched, pool_is_ef1
@@ -130,13 +130,13 @@ def test_every_event_leaves_the_pool_ef1():
 
 
 def test_without_the_search_levelling_keeps_ef1(monkeypatch):
-    monkeypatch.setattr(market, "TRIED_MAX", 0)
+    monkeypatch.setattr(repair_trades, "TRIED_MAX", 0)
     assert steps_reached() >= {("item", "trade"), ("remove", "trade"), ("join", "trade")}
 
 
 def test_without_any_repair_the_fallback_keeps_ef1(monkeypatch):
     """The repairs all but never fail, so the way to the fallback is to give them no budget."""
-    monkeypatch.setattr(market, "TRIED_MAX", 0)
+    monkeypatch.setattr(repair_trades, "TRIED_MAX", 0)
     monkeypatch.setattr(repair, "BULK_MOVES_MAX", 0)
     monkeypatch.setattr(repair, "LEVELLINGS_MAX", 0)
     assert steps_reached() >= {(kind, "fallback") for kind in KINDS}

@@ -1,13 +1,15 @@
 """`steady`: each event gets the cheapest answer in reach that keeps the rules and EF1.
 
-The order is: the rules, placing every copy, EF1, few moves, and last value.
+Its aims, in order: the rules, placing every copy, EF1, few moves, and last value.
 
 The `ledger` knows what every agent thinks of every bundle. With it, `placement` nearly always
 finds an agent that can simply take a copy. If nobody has room, `chains` makes some. If the pool is
-then not EF1, `repair` tries a few trades (`search`), taking in bulk (`levelling`) and, in the
-pools that have one, a fresh deal (`fallback`). `improving` spends moves on value when asked to.
+then not EF1, `repair` tries a few trades (`search`), many moves (`levelling`) and, in the pools
+that have one, a procedure that is sure to reach EF1 (`fallback`). `improving` spends moves on value
+when asked to. They all write to the board, and share one `Turn` for the event.
 
-No choice depends on anything but the board: a `Steady` built anew decides as this one would.
+No choice depends on anything but the board and the event, so a `Steady` that is built anew, as
+after a restore, decides as this one would.
 """
 
 from functools import partial
@@ -17,15 +19,17 @@ from streamfair.allocators import chains
 from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.steady import improving, repair
-from streamfair.allocators.steady.draft import Draft
 from streamfair.allocators.steady.ledger import Envies, Ledger
 from streamfair.allocators.steady.placement import Placer
+from streamfair.allocators.steady.turn import Turn
 from streamfair.board import Board, ItemRules, rows
 
 _PAIR_BYTES = 300
-"""For one agent's view of one bundle. The matrices take far less, but any event may bring a value
-that they cannot hold."""
+"""The memory for one agent's view of one bundle. The matrices take far less, but any event may
+bring a value that they cannot hold.
+"""
 _CELL_BYTES = 60
+"""The memory that one more item may cost for each agent."""
 
 
 class Steady(BoardAllocator):
@@ -42,13 +46,13 @@ class Steady(BoardAllocator):
 
     @classmethod
     def footprint(cls, board: Board) -> int:
-        """A bundle has a view for each agent that its items name, or their rules single out."""
+        """The ledger keeps a view of a bundle for each agent that its items or their rules name."""
         agents, named = len(board.agents), board.cells + board.entries
         for item, rules in board.item_rules.items():
             viewers = len(board.rows[item])
             named -= viewers
             if board.default_values[item]:
-                viewers += _singled_out(rules, agents)
+                viewers += _named_by_rules(rules, agents)
             named += viewers * rules.copies
         return _PAIR_BYTES * min(agents**2, named)
 
@@ -57,7 +61,7 @@ class Steady(BoardAllocator):
         agents = len(board.agents)
         if board.cells + board.entries >= agents * agents:
             return _CELL_BYTES * agents
-        views = rules.copies * (values + _singled_out(rules, agents))
+        views = rules.copies * (values + _named_by_rules(rules, agents))
         return _CELL_BYTES * agents + _PAIR_BYTES * views
 
     def arrive(self, item: int, seeded: bool) -> None:
@@ -65,11 +69,11 @@ class Steady(BoardAllocator):
         if self._top_scorer_takes(item):
             return
         ledger.choose_layout()
-        draft = self._draft(0 if seeded else board.rules.moves_max, routine=True)
-        self._hand_out(draft, item, set(), arriving=True)
+        turn = self._turn(0 if seeded else board.rules.moves_max, about_item=True)
+        self._hand_out(turn, item, set(), arriving=True)
         board.requeue(item)
-        ledger.notice(item)
-        self._finish(draft)
+        ledger.note_values(item)
+        self._finish(turn)
 
     def _top_scorer_takes(self, item: int) -> bool:
         """Give a good to its top scorer, if that one is free and nobody objects. Most go so."""
@@ -79,52 +83,56 @@ class Steady(BoardAllocator):
         if ledger.kind == "sparse":
             ledger.choose_layout()
         layout, row, default = ledger.layout, board.rows[item], board.default_values[item]
-        taker = layout.favourite(row, default)
+        taker = layout.top_scorer(row, default)
         try:
             if taker not in board.free or layout.add(taker, row, default, True) is not None:
                 return False
         except OverflowError:
             return False
         board.hold(item, taker)
-        ledger.standings.add(taker, row.get(taker, default) if type(row) is dict else row[taker])
+        ledger.scores.add(taker, row.get(taker, default) if type(row) is dict else row[taker])
         if (risen := layout.risen) or default:
-            ledger.standings.notice(risen, default)
+            ledger.scores.note_values(risen, default)
         return True
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
-        draft = self._draft(board.rules.moves_max, routine=item is not None)
+        turn = self._turn(board.rules.moves_max, about_item=item is not None)
         if board.queue.places:
             if cause == "leave":
-                self._hand_on(draft)
-            self._serve(draft)
+                self._hand_out_largest_first(turn)
+            self._serve(turn)
             if cause == "leave":
-                draft.reasons.insert(0, "the items of the agent that left were handed on")
+                turn.reasons.insert(0, "the items of the agent that left were handed on")
         if cause == "update" and any(agent in before for _, agent, before in board.trail):
-            draft.otherwise = "the update took a copy from its holder"
-        self._finish(draft)
+            turn.default_reason = "the update took a copy from its holder"
+        self._finish(turn)
 
     def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
-        draft = self._draft(moves_max, routine=False)
-        repair.mend(draft)
-        if not envy_only and improving.raise_value(draft, seq):
-            draft.reasons.append("items went to agents that value them more")
-        self._finish(draft)
+        turn = self._turn(moves_max, about_item=False)
+        repair.mend(turn)
+        if not envy_only and improving.raise_value(turn, seq):
+            turn.reasons.append("items went to agents that value them more")
+        self._finish(turn)
 
-    def _draft(self, moves_max: int | None, routine: bool) -> Draft:
-        stuck = routine and self.envy is not None
-        return Draft(self._ledger, self._envies, self._placer, moves_max, routine, stuck)
+    def _turn(self, moves_max: int | None, about_item: bool) -> Turn:
+        stuck = about_item and self.envy is not None
+        return Turn(self._ledger, self._envies, self._placer, moves_max, about_item, stuck)
 
-    def _finish(self, draft: Draft) -> None:
-        repair.mend(draft)
+    def _finish(self, turn: Turn) -> None:
+        """Mend any envy, and set `why` and `envy` for the engine to publish."""
+        repair.mend(turn)
         # An agent that was over its capacity may have come down to it, which opens new chains.
-        while draft.moved and self._board.queue.places and self._serve(draft):
-            repair.mend(draft)
-        self.why = ", after which ".join(dict.fromkeys(draft.reasons)) or draft.otherwise
+        while turn.moved and self._board.queue.places and self._serve(turn):
+            repair.mend(turn)
+        self.why = ", after which ".join(dict.fromkeys(turn.reasons)) or turn.default_reason
         self.envy = self._envies.worst()
 
-    def _hand_on(self, draft: Draft) -> None:
-        """With room for all, a leaver's largest items go first, and the small even things out."""
+    def _hand_out_largest_first(self, turn: Turn) -> None:
+        """Place a leaver's items, the largest first, so that the small ones even things out.
+
+        That is only done if there is room for all. Otherwise the order of the queue must decide.
+        """
         board = self._board
         if all(rules.capacity is None or rules.paused for rules in board.agent_rules):
 
@@ -134,31 +142,31 @@ class Steady(BoardAllocator):
                 return max(map(abs, [board.default_values[item], *values]))
 
             for item in sorted(dict.fromkeys(i for i, _, _ in board.trail), key=largest)[::-1]:
-                self._hand_out(draft, item, set(), arriving=False)
+                self._hand_out(turn, item, set(), arriving=False)
                 board.requeue(item)
 
-    def _serve(self, draft: Draft) -> bool:
-        return chains.serve_queue(self._board, partial(self._hand_out, draft, arriving=False))
+    def _serve(self, turn: Turn) -> bool:
+        return chains.serve_queue(self._board, partial(self._hand_out, turn, arriving=False))
 
-    def _hand_out(
-        self, draft: Draft, item: int, dead_ends: chains.DeadEnds, arriving: bool
-    ) -> None:
+    def _hand_out(self, turn: Turn, item: int, dead_ends: chains.DeadEnds, arriving: bool) -> None:
+        """Place as many of the item's missing copies as can be, each in the cheapest way."""
         board, placer = self._board, self._placer
         while board.lacking(item) and board.free:
             if not board.has_taker(item):
                 if not chains.make_room(board, item, dead_ends):
                     return
-                draft.reasons.append(chains.WHY)
-            elif placer.place_with_keen(item):
+                turn.reasons.append(chains.WHY)
+            elif placer.place_with_interested(item):
                 continue
-            elif repair.spare_from_indifferent(draft, item):
+            elif repair.spare_from_indifferent(turn, item):
                 dead_ends.clear()
             elif not placer.place_with_others(item):
-                hosts, last = placer.hosts(item), arriving and board.lacking(item) == 1
-                if not (last and repair.trade_in(draft, item, hosts)):
-                    board.give(item, hosts[-1])
-                    draft.arrival = arriving
+                candidates, last = placer.candidates(item), arriving and board.lacking(item) == 1
+                if not (last and repair.trade_in(turn, item, candidates)):
+                    board.give(item, candidates[-1])
+                    turn.arrival = arriving
 
 
-def _singled_out(rules: ItemRules, agents: int) -> int:
+def _named_by_rules(rules: ItemRules, agents: int) -> int:
+    """The most agents that an item's rules set apart from all the others."""
     return agents if rules.needs else len(rules.only or rules.barred)

@@ -7,44 +7,50 @@ on what the values are, and not on how they are stored.
 from heapq import heapify, heappop, heappush
 from itertools import chain
 
-from streamfair.allocators.steady.draft import Draft, Trade, traders
-from streamfair.allocators.steady.prospects import Prospects
-from streamfair.allocators.steady.scatter import scatter
+from streamfair.allocators.steady.placement import scatter
+from streamfair.allocators.steady.turn import Trade, Turn, traders
+from streamfair.allocators.steady.value_trades import ValueTrades
 
 WORK_MAX = 100_000_000
-"""A unit takes about a microsecond."""
+"""The most work that one `improve` may do, in units of about a microsecond."""
 _WORK_A_PERCENT = 40_000_000
 """A pass that gains less than a hundredth of the total for so much work is the last."""
 
 
-def raise_value(draft: Draft, seq: int) -> bool:
-    """Whether anything moved. `seq` says where to begin, if the pool is too large to see whole."""
-    improver, own, moves = _Improver(draft), draft.ledger.standings.own, draft.moves_left
+def raise_value(turn: Turn, seq: int) -> bool:
+    """Make passes over the pool while they pay, and return whether anything moved.
+
+    If the pool is too large for one pass to see whole, `seq` decides where it begins.
+    """
+    improver, own, moves = _Improver(turn), turn.ledger.scores.own, turn.moves_left
     while improver.can_go_on():
-        total, work = sum(own), improver.prospects.work
+        total, work = sum(own), improver.trades.work
         improver.make_pass(seq := seq + 1)
-        gain, spent = sum(own) - total, improver.prospects.work - work
+        gain, spent = sum(own) - total, improver.trades.work - work
         if 100 * gain * _WORK_A_PERCENT <= abs(total) * spent:
             break
-    return draft.moves_left < moves
+    return turn.moves_left < moves
 
 
 class _Improver:
-    def __init__(self, draft: Draft) -> None:
-        self._draft, self._items = draft, list(draft.board.items())
-        self._fair = draft.envies.worst() is None
-        self.prospects = Prospects(draft, self._items)
+    def __init__(self, turn: Turn) -> None:
+        self._turn, self._items = turn, list(turn.board.items())
+        self._fair = turn.envies.worst() is None
+        self.trades = ValueTrades(turn, self._items)
 
     def can_go_on(self) -> bool:
-        return self._draft.moves_left > 0 and self.prospects.work < WORK_MAX
+        return self._turn.moves_left > 0 and self.trades.work < WORK_MAX
 
     def make_pass(self, salt: int) -> None:
-        """Give each copy one trade at most. One that is far below its hopes queues up again."""
-        self.prospects.begin_pass(salt)
+        """Give each copy one trade at most, in the order of what the copies might gain.
+
+        A copy whose best trade gains far less than that goes back in the queue.
+        """
+        self.trades.begin_pass(salt)
         queue = self._queue(salt)
         while queue and self.can_go_on():
             _, item, giver = heappop(queue)
-            for rate, trade in self.prospects.trades(item, giver):
+            for rate, trade in self.trades.trades(item, giver):
                 if queue and 3 * rate < -2 * queue[0][0]:
                     heappush(queue, (-rate, item, giver))
                     break
@@ -52,30 +58,31 @@ class _Improver:
                     break
 
     def _queue(self, salt: int) -> list[tuple[int, int, int]]:
-        """As many copies as half of the work that is left allows."""
-        items, prospects, queue = self._items, self.prospects, []
-        start, work_max = scatter(salt, len(items)), (prospects.work + WORK_MAX) // 2
+        """A heap of copies by what they might gain. Making it may use half of the work left."""
+        items, trades, queue = self._items, self.trades, []
+        start, work_max = scatter(salt, len(items)), (trades.work + WORK_MAX) // 2
         for item in chain(items[start:], items[:start]):
-            queue += [(-rate, item, giver) for giver, rate in prospects.hopes(item)]
-            if prospects.work > work_max:
+            queue += [(-rate, item, giver) for giver, rate in trades.gain_bounds(item)]
+            if trades.work > work_max:
                 break
         heapify(queue)
         return queue
 
     def _try(self, trade: Trade) -> bool:
-        draft, ledger, agents = self._draft, self._draft.ledger, traders(trade)
-        self.prospects.work += (50 + 20 * self.prospects.look) * len(trade)
+        """Make a trade, and take it back if it breaks a rule or adds to the envy."""
+        turn, ledger, agents = self._turn, self._turn.ledger, traders(trade)
+        self.trades.work += (50 + 20 * self.trades.look) * len(trade)
         before = [] if self._fair else list(ledger.around(agents))
-        mark = draft.make(trade)
-        fits = all(draft.board.room(move.taker) >= 0 for move in trade)
+        mark = turn.make(trade)
+        fits = all(turn.board.room(move.taker) >= 0 for move in trade)
         if fits and before:
             after = list(ledger.around(agents))
             fits = sum(after) <= sum(before) and max(after, default=0) <= max(before)
         elif fits:
             fits = not any(ledger.around(agents))
         if fits:
-            draft.moves_left -= len(trade)
-            draft.moved = True
+            turn.moves_left -= len(trade)
+            turn.moved = True
         else:
-            draft.board.undo(mark)
+            turn.board.undo(mark)
         return fits

@@ -11,14 +11,15 @@ from heapq import heapify, heappop, heappush
 from itertools import chain, islice
 
 from streamfair.allocators.steady.ledger import Ledger
-from streamfair.allocators.steady.ledger.sight import seen, sight
-from streamfair.allocators.steady.scatter import scatter
+from streamfair.allocators.steady.ledger.eligible_values import eligible_row, eligible_value
 from streamfair.board import rows
 from streamfair.board.rows import NO_DETAILS
 
-_HOSTS = 3
+_CANDIDATES = 3
 _WEIGHED_MAX = 16
-"""Of the keenest, and again of the neediest, so many are weighed for the harm they would do."""
+"""So many of the top scorers, and of those that own least, are weighed for the envy they add."""
+_GOLDEN = 0x9E3779B97F4A7C15
+"""2^64 over the golden ratio."""
 _Load = tuple[float, float, int]
 
 
@@ -26,12 +27,15 @@ class Placer:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._board = ledger, ledger.board
         self._lightest: list[_Load] = []
-        """A heap that has each free agent at its load or below, but for `ledger.lightened`."""
+        """A heap of the free agents by load. An entry may be too low, and is corrected when it
+        comes up. Only the agents in `ledger.lightened` may be missing, or have one that is too
+        high.
+        """
         self._divisor = 0
 
-    def place_with_keen(self, item: int) -> bool:
+    def place_with_interested(self, item: int) -> bool:
         """Give a copy to the best of those that want it whom nobody would envy beyond one item."""
-        return self._first_unopposed(item, self._keen(item))
+        return self._first_unopposed(item, self._interested(item))
 
     def place_with_others(self, item: int) -> bool:
         """The same among those to whom it is worth nothing, and then those to whom it is work."""
@@ -42,36 +46,43 @@ class Placer:
             count *= 4
         return False
 
-    def hosts(self, item: int) -> list[int]:
+    def candidates(self, item: int) -> list[int]:
         """The best few of the able agents, and last the one that would make least envy."""
-        board, standings = self._board, self._ledger.standings
-        keen = self._keen(item)
+        board, scores = self._board, self._ledger.scores
+        interested = self._interested(item)
         others = list(islice(self._others(item), 2 * _WEIGHED_MAX))
-        neediest = sorted(keen[_WEIGHED_MAX:], key=lambda at: standings.own[at] / board.weights[at])
-        weighed = [*keen[:_WEIGHED_MAX], *neediest[:_WEIGHED_MAX], *others]
-        safest = min(weighed, key=lambda agent: self._harm(item, agent))
-        return [*(agent for agent in weighed[:_HOSTS] if agent != safest), safest]
+        neediest = sorted(
+            interested[_WEIGHED_MAX:], key=lambda at: scores.own[at] / board.weights[at]
+        )
+        weighed = [*interested[:_WEIGHED_MAX], *neediest[:_WEIGHED_MAX], *others]
+        safest = min(weighed, key=lambda agent: self._envy_added(item, agent))
+        return [*(agent for agent in weighed[:_CANDIDATES] if agent != safest), safest]
 
     def wanting(self, item: int) -> list[int]:
         """The best few that want the item, and might take it if they passed another on."""
         board = self._board
-        ranked = self._ledger.layout.ranked(*seen(board, item))
+        ranked = self._ledger.layout.ranked(*eligible_row(board, item))
         near = (agent for agent in ranked if board.may_take(item, agent) and board.room(agent) >= 0)
-        return list(islice(near, _HOSTS))
+        return list(islice(near, _CANDIDATES))
 
-    def has_unwilling(self, item: int) -> bool:
+    def has_uninterested_taker(self, item: int) -> bool:
         """Whether an agent that gains nothing by the item is able to take it."""
         return next(self._others(item), None) is not None
 
-    def _keen(self, item: int) -> list[int]:
+    def _interested(self, item: int) -> list[int]:
+        """The able agents that value the item above 0, by score."""
         board = self._board
         free, holders = board.free, board.holders[item] or ()
-        ranked = self._ledger.layout.ranked(*seen(board, item))
+        ranked = self._ledger.layout.ranked(*eligible_row(board, item))
         return [agent for agent in ranked if agent in free and agent not in holders]
 
     def _others(self, item: int) -> Iterator[int]:
-        """Of those that gain nothing, any that asked for it come first, then those with fewest."""
-        board, fullness = self._board, self._ledger.standings.fullness
+        """The able agents that gain nothing by the item.
+
+        First come those to whom it is worth 0: any that asked for it, then those with fewest items.
+        Those to whom it is a chore follow, by score.
+        """
+        board, fullness = self._board, self._ledger.scores.fullness
         row, rules = board.rows[item], board.rules_of(item)
         asked = board.details.get(item, NO_DETAILS).wanted_by
         if isinstance(row, dict) and not (
@@ -82,38 +93,41 @@ class Placer:
             indifferent = (at for at in lightest if not row.get(at) and board.is_able(item, at))
         else:
             able = board.able(item)
-            unmoved = [agent for agent in able if not board.value(item, agent)]
-            unmoved.sort(key=lambda at: (board.agents[at] not in asked, self._load(at)))
-            indifferent = (agent for agent in unmoved)
+            at_zero = [agent for agent in able if not board.value(item, agent)]
+            at_zero.sort(key=lambda at: (board.agents[at] not in asked, self._load(at)))
+            indifferent = (agent for agent in at_zero)
         burdens = ((-board.value(item, at) / fullness[at], board.turns[at], at) for at in able)
         burdened = sorted(burden for burden in burdens if burden[0] > 0)
         return chain(indifferent, (agent for _, _, agent in burdened))
 
     def _first_unopposed(self, item: int, takers: list[int]) -> bool:
+        """Give a copy to the first of these that can have it without making envy, if any can."""
         ledger = self._ledger
-        row, default = seen(self._board, item)
+        row, default = eligible_row(self._board, item)
         if len(takers) > 1 and not self._board.rows[item] and self._board.rules_of(item).copies > 1:
-            self._mix(item, takers)
+            self._vary_first(item, takers)
         takers.reverse()
         while takers:
             objector = ledger.offer(item, row, default, takers.pop())
             if objector is None:
                 return True
-            if ledger.is_plain_case(objector):  # it usually objects to others too
-                takers = ledger.layout.despite(objector, sight(self._board, item, objector), takers)
+            if ledger.has_simple_envy(objector):  # it usually objects to others too
+                takers = ledger.layout.drop_envied(
+                    objector, eligible_value(self._board, item, objector), takers
+                )
         return False
 
-    def _mix(self, item: int, takers: list[int]) -> None:
+    def _vary_first(self, item: int, takers: list[int]) -> None:
         """Vary who is tried first for an item that all value alike: any of those that are level
         with the best, and for the last copy the second best too. Otherwise the agents would fall
         into fixed teams that mirror each other, and a failed node's load would land on two."""
-        board, fullness, best = self._board, self._ledger.standings.fullness, takers[0]
-        standing, lacking = (fullness[best], board.turns[best]), board.lacking(item)
-        level = sum((fullness[at], board.turns[at]) == standing for at in takers[:_WEIGHED_MAX])
+        board, fullness, best = self._board, self._ledger.scores.fullness, takers[0]
+        rank, lacking = (fullness[best], board.turns[best]), board.lacking(item)
+        level = sum((fullness[at], board.turns[at]) == rank for at in takers[:_WEIGHED_MAX])
         choice = scatter((3 * item + lacking) ** 2, max(level, 2 if lacking == 1 else 1))
         takers.insert(0, takers.pop(choice))
 
-    def _harm(self, item: int, agent: int) -> int:
+    def _envy_added(self, item: int, agent: int) -> int:
         board, ledger = self._board, self._ledger
         before, mark = sum(ledger.around([agent])), len(board.trail)
         board.give(item, agent)
@@ -153,3 +167,11 @@ class Placer:
         for load in found.values():
             heappush(heap, load)
         return list(found)
+
+
+def scatter(number: int, below: int = 2**64) -> int:
+    """A number that looks random, and is the same on every run.
+
+    It spreads any run of numbers evenly, and every second, third or fourth of them too.
+    """
+    return number * _GOLDEN % 2**64 * below >> 64

@@ -1,83 +1,85 @@
-"""Regaining EF1: try the cheap ways first, and say why items moved."""
+"""Regaining EF1: try the ways that move least first, and say why items moved."""
 
 from collections import defaultdict
 from math import fsum
 from typing import NamedTuple
 
 from streamfair.allocators import chains
-from streamfair.allocators.steady import deals
-from streamfair.allocators.steady.draft import Draft
-from streamfair.allocators.steady.exhaustive import exhaust
-from streamfair.allocators.steady.fallback import fall_back
+from streamfair.allocators.steady import fallback
 from streamfair.allocators.steady.levelling import Levelling
-from streamfair.allocators.steady.search import TRADES_MAX, search
+from streamfair.allocators.steady.search import TRADES_MAX, search, search_exhaustively
+from streamfair.allocators.steady.turn import Turn
 
 BULK_MOVES_MAX = 16
-"""The most that levelling may move on an arrival, for the O(T^1.5) bound."""
+"""The most that levelling may move on an arrival, which the bound on moves in docs/steady.md needs.
+"""
 LEVELLINGS_MAX = 4
 _QUICK_TRADES = 3
 _SPARING_MOVES = 2
+"""The most moves that are spent to keep a good from an agent that does not want it."""
 
 
 class _Plan(NamedTuple):
+    """One way to place a copy, which was tried out and taken back."""
+
     steps: list[tuple[int, int, bool]]
-    """Item, agent, and whether the agent gets it."""
+    """For each step the item, the agent, and whether the agent gets the item or loses it."""
     why: str
 
 
-def mend(draft: Draft) -> None:
+def mend(turn: Turn) -> None:
     """Make the pool EF1 if that is in reach, and else lessen its envy."""
-    if draft.moves_left <= 0 or not (why := draft.complaint()):
+    if turn.moves_left <= 0 or not (why := turn.envy_in_words()):
         return
-    start = len(draft.board.trail)
-    if dealer := deals.dealer_for(draft.board):
-        if not _by_trades(draft) and not _by_levelling(draft, careful=False):
-            fall_back(draft, dealer)
+    start = len(turn.board.trail)
+    if procedure := fallback.procedure_for(turn.board):
+        if not _by_trades(turn) and not _by_levelling(turn, careful=False):
+            fallback.fall_back(turn, procedure)
             why += ", and with no small repair in reach, items were dealt again"
-    elif draft.stuck:  # the same work again would mostly fail again
-        if not exhaust(draft):
-            Levelling(draft, careful=True).run(draft.moves_left)
-            search(draft, draft.moves_left - draft.moves_since(start), 1, quick=True, tried_max=8)
-    elif not _by_trades(draft) and not exhaust(draft):
-        _by_levelling(draft, careful=True)
-    draft.spend(start, why)
+    elif turn.stuck:  # the same work again would mostly fail again
+        if not search_exhaustively(turn):
+            Levelling(turn, careful=True).run(turn.moves_left)
+            search(turn, turn.moves_left - turn.moves_since(start), 1, quick=True, tried_max=8)
+    elif not _by_trades(turn) and not search_exhaustively(turn):
+        _by_levelling(turn, careful=True)
+    turn.spend(start, why)
 
 
-def trade_in(draft: Draft, item: int, hosts: list[int]) -> bool:
+def trade_in(turn: Turn, item: int, candidates: list[int]) -> bool:
     """Place a new item that no agent can simply take, with the fewest trades that keep EF1."""
-    if draft.stuck or draft.moves_left <= 0:
+    if turn.stuck or turn.moves_left <= 0:
         return False
-    plans = _plans(draft, item, hosts, draft.moves_left, 1, quick=True)
-    plans = plans or _plans(draft, item, hosts, draft.moves_left, TRADES_MAX, quick=False)
-    return _adopt_best(draft, plans)
+    plans = _plans(turn, item, candidates, turn.moves_left, 1, quick=True)
+    plans = plans or _plans(turn, item, candidates, turn.moves_left, TRADES_MAX, quick=False)
+    return _adopt_best(turn, plans)
 
 
-def spare_from_indifferent(draft: Draft, item: int) -> bool:
+def spare_from_indifferent(turn: Turn, item: int) -> bool:
     """Spend a move or two, so that a good goes to an agent that wants it and not to another."""
-    moves_max = min(draft.moves_left, _SPARING_MOVES)
-    hosts = draft.placer.wanting(item) if moves_max > 0 else []
-    if not hosts or not draft.placer.has_unwilling(item) or draft.envies.worst():
+    moves_max = min(turn.moves_left, _SPARING_MOVES)
+    candidates = turn.placer.wanting(item) if moves_max > 0 else []
+    if not candidates or not turn.placer.has_uninterested_taker(item) or turn.envies.worst():
         return False
-    plans = _plans(draft, item, hosts, moves_max, 1, quick=True, thrifty=True)
-    plans = plans or _plans(draft, item, hosts, moves_max, 2, quick=True, thrifty=True)
-    return _adopt_best(draft, plans)
+    plans = _plans(turn, item, candidates, moves_max, 1, quick=True, no_waste=True)
+    plans = plans or _plans(turn, item, candidates, moves_max, 2, quick=True, no_waste=True)
+    return _adopt_best(turn, plans)
 
 
-def _by_trades(draft: Draft) -> bool:
-    if draft.arrival:  # `trade_in` has tried, unless the item has several copies
-        return bool(draft.board.features["copies"]) and search(draft, draft.moves_left)
-    moves = draft.moves_left
-    return search(draft, moves, _QUICK_TRADES, quick=True) or search(draft, moves)
+def _by_trades(turn: Turn) -> bool:
+    if turn.arrival:  # `trade_in` has searched already, unless the item has several copies
+        return bool(turn.board.features["copies"]) and search(turn, turn.moves_left)
+    moves = turn.moves_left
+    return search(turn, moves, _QUICK_TRADES, quick=True) or search(turn, moves)
 
 
-def _by_levelling(draft: Draft, careful: bool) -> bool:
-    start = len(draft.board.trail)
-    bounded = draft.arrival and not careful
+def _by_levelling(turn: Turn, careful: bool) -> bool:
+    start = len(turn.board.trail)
+    bounded = turn.arrival and not careful
     for moves_max in [BULK_MOVES_MAX] if bounded else [2**63] * LEVELLINGS_MAX:
-        mark = len(draft.board.trail)
-        Levelling(draft, careful).run(min(moves_max, draft.moves_left - draft.moves_since(start)))
-        levelled = draft.moves_since(mark)
-        if search(draft, draft.moves_left - draft.moves_since(start)):
+        mark = len(turn.board.trail)
+        Levelling(turn, careful).run(min(moves_max, turn.moves_left - turn.moves_since(start)))
+        levelled = turn.moves_since(mark)
+        if search(turn, turn.moves_left - turn.moves_since(start)):
             return True
         if not levelled:
             break
@@ -85,32 +87,32 @@ def _by_levelling(draft: Draft, careful: bool) -> bool:
 
 
 def _plans(
-    draft: Draft,
+    turn: Turn,
     item: int,
-    hosts: list[int],
+    candidates: list[int],
     moves_max: int,
     trades_max: int,
     quick: bool,
-    thrifty: bool = False,
+    no_waste: bool = False,
 ) -> list[_Plan]:
-    """For each host, how it could take the item and leave the pool EF1."""
-    board, plans = draft.board, []
+    """For each candidate, how it could take the item and leave the pool EF1."""
+    board, plans = turn.board, []
     start = len(board.trail)
-    for host in hosts:
+    for candidate in candidates:
         why = ""
-        if host not in board.free:
-            movable = [held for held in board.bundles[host] if board.may_move(held, host)]
-            passed_on = chains.best_exit(board, host, movable)
-            if passed_on is None or draft.wastes(passed_on):
+        if candidate not in board.free:
+            movable = [held for held in board.bundles[candidate] if board.may_move(held, candidate)]
+            passed_on = chains.best_exit(board, candidate, movable)
+            if passed_on is None or turn.wastes(passed_on):
                 continue
-            draft.make([passed_on])
-            why = f"{board.agents[host]} passed an item on, to make room for one that it wants"
-        board.give(item, host)
-        why = why or draft.complaint()
+            turn.make([passed_on])
+            why = f"{board.agents[candidate]} passed an item on, to make room for one that it wants"
+        board.give(item, candidate)
+        why = why or turn.envy_in_words()
         if search(
-            draft, moves_max - draft.moves_since(start), trades_max, quick=quick, thrifty=thrifty
+            turn, moves_max - turn.moves_since(start), trades_max, quick=quick, no_waste=no_waste
         ):
-            moves_max = draft.moves_since(start)  # more could not win
+            moves_max = turn.moves_since(start)  # a later plan with more moves would not be chosen
             steps = [
                 (one, agent, agent not in before) for one, agent, before in board.trail[start:]
             ]
@@ -119,21 +121,21 @@ def _plans(
     return plans
 
 
-def _adopt_best(draft: Draft, plans: list[_Plan]) -> bool:
+def _adopt_best(turn: Turn, plans: list[_Plan]) -> bool:
     if not plans:
         return False
-    board, start = draft.board, len(draft.board.trail)
-    plan = min(plans, key=lambda plan: (len(plan.steps), -_good(draft, plan)))
+    board, start = turn.board, len(turn.board.trail)
+    plan = min(plans, key=lambda plan: (len(plan.steps), -_benefit(turn, plan)))
     for item, agent, gets in plan.steps:
         (board.give if gets else board.take)(item, agent)
-    draft.spend(start, plan.why)
+    turn.spend(start, plan.why)
     return True
 
 
-def _good(draft: Draft, plan: _Plan) -> float:
-    """Of two plans that move as much, the one that does more good leaves less envy for later."""
+def _benefit(turn: Turn, plan: _Plan) -> float:
+    """How much a plan helps the agents. One that helps more leaves less envy for later events."""
     changes: defaultdict[int, int] = defaultdict(int)
     for item, agent, gets in plan.steps:
-        changes[agent] += draft.board.value(item, agent) * (1 if gets else -1)
-    good = draft.ledger.standings.good
-    return fsum(max(-1e300, min(good(agent, one), 1e300)) for agent, one in changes.items())
+        changes[agent] += turn.board.value(item, agent) * (1 if gets else -1)
+    benefit = turn.ledger.scores.benefit
+    return fsum(max(-1e300, min(benefit(agent, one), 1e300)) for agent, one in changes.items())

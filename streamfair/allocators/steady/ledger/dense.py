@@ -12,9 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamfair.allocators.steady.ledger.eligible_values import (
+    SMALL_BUNDLE,
+    Shortlists,
+    eligible_row,
+)
 from streamfair.allocators.steady.ledger.layout import first_in_turn
-from streamfair.allocators.steady.ledger.sight import SMALL_BUNDLE, Shortlists, seen
-from streamfair.allocators.steady.ledger.standings import Standings
+from streamfair.allocators.steady.ledger.scores import Scores
 from streamfair.board import Board, Row, rows
 
 Vector = NDArray[np.int64]
@@ -26,12 +30,12 @@ _DOUBT = 1e-9
 
 
 class Dense:
-    def __init__(self, board: Board, standings: Standings) -> None:
-        self._board, self._standings = board, standings
+    def __init__(self, board: Board, scores: Scores) -> None:
+        self._board, self._scores = board, scores
         self._shortlists = Shortlists(board)
         self._best, self._rest = np.zeros((2, 0, 0), np.int64)
         self._own = np.zeros(0, np.int64)
-        """The highest integer for an agent that is not active, which thus claims nothing."""
+        """What each agent owns. A paused one has the highest integer, so it claims nothing."""
         self._fullness, self._weights = np.zeros((2, 0))
         self._largest = 0
         self._last = self._reported = self._own
@@ -39,10 +43,10 @@ class Dense:
         self._grow()
         for holder, bundle in enumerate(board.bundles):
             for item in bundle:
-                self.add(holder, *seen(board, item), guarded=False)
+                self.add(holder, *eligible_row(board, item), guarded=False)
         for agent in range(len(board.agents)):
             self.mirror(agent)
-        standings.on_change = self.mirror
+        scores.on_change = self.mirror
 
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
@@ -53,13 +57,13 @@ class Dense:
         return zip(viewers.tolist(), values.tolist(), strict=True)
 
     def mirror(self, agent: int) -> None:
-        """Copy an agent's standing."""
+        """Copy an agent's figures from `Scores` into the vectors."""
         if agent >= len(self._own):
             self._grow()
-        standings = self._standings
-        own = max(-_SUM_MAX, min(standings.own[agent], _SUM_MAX))
-        self._own[agent] = own if standings.active[agent] else 2**63 - 1
-        self._fullness[agent] = standings.fullness[agent]
+        scores = self._scores
+        own = max(-_SUM_MAX, min(scores.own[agent], _SUM_MAX))
+        self._own[agent] = own if scores.active[agent] else 2**63 - 1
+        self._fullness[agent] = scores.fullness[agent]
         self._weights[agent] = self._board.weights[agent]
 
     def pair(self, viewer: int, holder: int) -> tuple[int, int]:
@@ -88,7 +92,7 @@ class Dense:
         if len(board.bundles[holder]) <= 4 * SMALL_BUNDLE:
             best[:] = 0
             for item in board.bundles[holder]:
-                np.maximum(best, self._vector(*seen(board, item)), out=best)
+                np.maximum(best, self._vector(*eligible_row(board, item)), out=best)
         else:
             for viewer in ((values == best) & (values > 0)).nonzero()[0].tolist():
                 best[viewer] = shortlists.best(holder, viewer)
@@ -101,11 +105,11 @@ class Dense:
         self._shortlists.forget(viewer)
         self._best[:, viewer], self._rest[:, viewer] = zip(*views, strict=True)
 
-    def claimants(self, holder: int) -> Iterable[int]:
+    def possible_enviers(self, holder: int) -> Iterable[int]:
         above = self._above(self._rest[holder], self._own, self._weights, self._weights[holder])
         return list(above.tolist())
 
-    def claimed(self, viewer: int, own: int) -> Iterable[int]:
+    def possibly_envied(self, viewer: int, own: int) -> Iterable[int]:
         own, weight = max(-_SUM_MAX, min(own, _SUM_MAX)), self._weights[viewer]
         return list(self._above(self._rest[:, viewer], own, weight, self._weights).tolist())
 
@@ -115,46 +119,46 @@ class Dense:
             rises -= self._vector(lost, 0)
         return self._objecting(holder, self._rest[holder] + rises, rises)
 
-    def favourite(self, row: Row, default: int) -> int | None:
-        scores = self._scores(row, default)
+    def top_scorer(self, row: Row, default: int) -> int | None:
+        scores = self._scores_for(row, default)
         top = scores.item(scores.argmax())
         if top <= 0:
             return None
         return first_in_turn(self._board, (scores == top).nonzero()[0].tolist())
 
     def ranked(self, row: Row, default: int) -> list[int]:
-        scores = self._scores(row, default)
+        scores = self._scores_for(row, default)
         order = np.lexsort((np.array(self._board.turns), -scores))
         return list(order[: np.count_nonzero(scores > 0)].tolist())
 
-    def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
+    def drop_envied(self, viewer: int, value: int, takers: list[int]) -> list[int]:
         if value >= _SUM_MAX:
             return takers
         chosen = np.array(takers, np.intp)
         rest = self._rest[chosen, viewer] + np.minimum(self._best[chosen, viewer], value)
-        if self._standings.weighted:
+        if self._scores.weighted:
             share = self._own[viewer] / self._weights[viewer]
             harmless = rest / self._weights[chosen] <= share + abs(share) * _DOUBT
         else:
             harmless = rest <= self._own[viewer]
         return list(chosen[harmless | (chosen == viewer)].tolist())
 
-    def _objecting(self, holder: int, rest: Vector, stakes: Vector) -> Iterator[int]:
+    def _objecting(self, holder: int, rest: Vector, rises: Vector) -> Iterator[int]:
         """The active agents with a stake above 0 whose claim on this rest exceeds what they own."""
-        own, active, weights = self._standings.own, self._standings.active, self._board.weights
+        own, active, weights = self._scores.own, self._scores.active, self._board.weights
         for viewer in self._above(rest, self._own, self._weights, weights[holder]).tolist():
             claims_more = rest.item(viewer) * weights[viewer] > own[viewer] * weights[holder]
-            if claims_more and active[viewer] and stakes.item(viewer) > 0 and viewer != holder:
+            if claims_more and active[viewer] and rises.item(viewer) > 0 and viewer != holder:
                 yield viewer
 
     def _above(self, rest: Vector, own: Any, viewers: Any, holders: Any) -> NDArray[np.intp]:
         """Where claims exceed what is owned, given the weights of viewers and holders."""
-        if not self._standings.weighted:
+        if not self._scores.weighted:
             return (rest > own).nonzero()[0]  # type: ignore[no-any-return]
         shares = own / viewers
         return (rest / holders > shares - np.abs(shares) * _DOUBT).nonzero()[0]  # type: ignore[no-any-return]
 
-    def _scores(self, row: Row, default: int) -> NDArray[np.float64]:
+    def _scores_for(self, row: Row, default: int) -> NDArray[np.float64]:
         try:
             values: NDArray[Any] = self._vector(row, default)
         except OverflowError:

@@ -1,4 +1,4 @@
-"""What the ledger asks of a layout. Rows here are as `sight.seen` gives them.
+"""What the ledger asks of a layout. Rows here are as `eligible_row` gives them.
 
 A viewer's *claim* on a bundle is the rest of it, scaled by their two weights. Only a viewer whose
 claim exceeds what it owns can envy the holder beyond one item.
@@ -13,7 +13,7 @@ from streamfair.board import Board, Row
 class Layout(Protocol):
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
-        """Viewers and values of the item last added: at least those that are a viewer's highest."""
+        """Values of the item last added, by viewer, with any that is a viewer's highest yet."""
 
     def pair(self, viewer: int, holder: int) -> tuple[int, int]:
         """The viewer's value for the best good in the bundle, or 0; and for the rest."""
@@ -31,30 +31,35 @@ class Layout(Protocol):
     def restate(self, viewer: int, views: Sequence[tuple[int, int]]) -> None:
         """Set what one viewer, who may be new, thinks of each bundle."""
 
-    def claimants(self, holder: int) -> Iterable[int]:
+    def possible_enviers(self, holder: int) -> Iterable[int]:
         """At least all the agents that envy this one beyond one item."""
 
-    def claimed(self, viewer: int, own: int) -> Iterable[int]:
+    def possibly_envied(self, viewer: int, own: int) -> Iterable[int]:
         """At least all the agents that this one would envy beyond one item, if it owned so much."""
 
     def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
         """The active agents whose claims would rise above what they own, if the bundle got one
         good for another. Neither has a default value. Nothing is changed."""
 
-    def favourite(self, row: Row, default: int) -> int | None:
+    def top_scorer(self, row: Row, default: int) -> int | None:
         """The first of `ranked`, if any."""
 
     def ranked(self, row: Row, default: int) -> list[int]:
         """The agents that value an item above 0, by value over fullness, then turn, then seat."""
 
-    def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
-        """These takers, less some or all on which the viewer would claim more than it owns."""
+    def drop_envied(self, viewer: int, value: int, takers: list[int]) -> list[int]:
+        """A quick filter: drops takers that `viewer` would envy if they got an item of this value.
+
+        The rest still need the exact check.
+        """
 
 
 def in_order(board: Board, scores: Iterable[tuple[int, float]]) -> list[int]:
     """`ranked`, from agents and their scores."""
-    keen = sorted([(-score, board.turns[agent], agent) for agent, score in scores if score > 0])
-    return [agent for _, _, agent in keen]
+    interested = sorted(
+        [(-score, board.turns[agent], agent) for agent, score in scores if score > 0]
+    )
+    return [agent for _, _, agent in interested]
 
 
 def first_in_turn(board: Board, agents: list[int]) -> int:

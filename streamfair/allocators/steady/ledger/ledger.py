@@ -1,13 +1,18 @@
 """Envy under the rules, kept current as the board changes."""
 
 from collections.abc import Collection, Iterable, Iterator
-from heapq import nlargest, nsmallest
+from heapq import heapify, heappop, heappush, nlargest, nsmallest
 
+from streamfair.allocators.base import Envy
+from streamfair.allocators.steady.ledger.eligible_values import (
+    eligible_row,
+    eligible_value,
+    eligible_values,
+)
 from streamfair.allocators.steady.ledger.layout import Layout
 from streamfair.allocators.steady.ledger.lists import Lists
-from streamfair.allocators.steady.ledger.sight import seen, sight, sights
+from streamfair.allocators.steady.ledger.scores import Scores
 from streamfair.allocators.steady.ledger.sparse import Sparse
-from streamfair.allocators.steady.ledger.standings import Standings
 from streamfair.board import Board, Row, rows
 
 MANY_AGENTS = 48
@@ -15,11 +20,11 @@ MANY_AGENTS = 48
 
 
 class Ledger:
-    """The board's watcher. All here follows from the board, whichever way that came about."""
+    """Watches the board. All that it holds follows from the board as it is, not from its past."""
 
     def __init__(self, board: Board) -> None:
         self.board = board
-        self.standings = Standings(board)
+        self.scores = Scores(board)
         self.touched: set[int] = set()
         """Agents that may have come to envy, or to be envied, since this was last cleared."""
         self.lightened: set[int] = set()
@@ -35,29 +40,29 @@ class Ledger:
 
     def envy(self, agent: int, other: int) -> int:
         """How far the pair is from EF1, in the agent's values and rounded up; 0 if it is EF1."""
-        standings, weights = self.standings, self.board.weights
-        if agent == other or not (standings.active[agent] and standings.active[other]):
+        scores, weights = self.scores, self.board.weights
+        if agent == other or not (scores.active[agent] and scores.active[other]):
             return 0
         best, rest = self.layout.pair(agent, other)
         mine, theirs = weights[agent], weights[other]
-        excess = rest * mine - standings.own[agent] * theirs
-        if excess > 0 and standings.chores:
-            excess = min(excess, (rest + best) * mine - standings.eased(agent) * theirs)
+        excess = rest * mine - scores.own[agent] * theirs
+        if excess > 0 and scores.chores:
+            excess = min(excess, (rest + best) * mine - scores.own_less_worst_chore(agent) * theirs)
         if excess > 0 and self._needs_closer_look(agent, other):
             excess = self._excess_item_by_item(agent, other)
         return -(-excess // theirs) if excess > 0 else 0
 
     def enviers(self, holder: int) -> Iterator[tuple[int, int]]:
         """Those that envy this agent beyond one item, with the amounts, in no fixed order."""
-        if self.standings.active[holder]:
-            for agent in self.layout.claimants(holder):
+        if self.scores.active[holder]:
+            for agent in self.layout.possible_enviers(holder):
                 if amount := self.envy(agent, holder):
                     yield agent, amount
 
     def envied(self, agent: int) -> Iterator[tuple[int, int]]:
-        """Those that this agent envies beyond one item, likewise."""
-        if self.standings.active[agent]:
-            for holder in self.layout.claimed(agent, self.standings.own[agent]):
+        """Those that this agent envies beyond one item, with the amounts, in no fixed order."""
+        if self.scores.active[agent]:
+            for holder in self.layout.possibly_envied(agent, self.scores.own[agent]):
                 if amount := self.envy(agent, holder):
                     yield holder, amount
 
@@ -69,64 +74,70 @@ class Ledger:
             yield from (amount for one, amount in self.enviers(agent) if one not in agents)
 
     def offer(self, item: int, row: Row, default: int, taker: int) -> int | None:
-        """Give an item, seen as this row, unless that makes envy. Then return who objects."""
+        """Give a copy to the taker, unless that makes envy: then return an agent that would envy.
+
+        `row` and `default` are the item's `eligible_row`.
+        """
         board = self.board
         try:
             objector = self.layout.add(taker, row, default, True)
         except OverflowError:
             self._lay_out(too_large=True)
             objector = self.layout.add(taker, row, default, True)
-        if objector is not None and self.is_plain_case(objector):
+        if objector is not None and self.has_simple_envy(objector):
             return objector
         value = board.value(item, taker)
         if objector is None:
             board.hold(item, taker)
-            self.standings.add(taker, value)
+            self.scores.add(taker, value)
             if value >= 0:
                 return None
         else:
             board.give(item, taker)
-        keen = (one for one, _ in self.enviers(taker) if sight(board, item, one) > 0)
-        objector = taker if value < 0 and any(self.envied(taker)) else next(keen, None)
+        interested = (one for one, _ in self.enviers(taker) if eligible_value(board, item, one) > 0)
+        objector = taker if value < 0 and any(self.envied(taker)) else next(interested, None)
         if objector is not None:
             board.undo(len(board.trail) - 1)
         return objector
 
-    def is_plain_case(self, agent: int) -> bool:
+    def has_simple_envy(self, agent: int) -> bool:
         """Whether a claim above what it owns always means that the agent envies beyond one item."""
         return agent in self.board.free and not self.board.rules.chores
 
-    def notice(self, item: int) -> None:
+    def note_values(self, item: int) -> None:
         """Take in the values of a new item, whoever holds it."""
-        self.standings.notice(rows.named(self.board.rows[item]), self.board.default_values[item])
+        self.scores.note_values(rows.named(self.board.rows[item]), self.board.default_values[item])
 
     def gave(self, item: int, agent: int) -> None:
         try:
-            self.layout.add(agent, *seen(self.board, item), False)
+            self.layout.add(agent, *eligible_row(self.board, item), False)
         except OverflowError:
             self._lay_out(too_large=True)  # from the board, which has the item already
-        self.standings.add(agent, self.board.value(item, agent))
+        self.scores.add(agent, self.board.value(item, agent))
         self.touched.add(agent)
 
     def took(self, item: int, agent: int) -> None:
-        self.layout.remove(agent, *seen(self.board, item))
-        self.standings.remove(agent, self.board.value(item, agent))
+        self.layout.remove(agent, *eligible_row(self.board, item))
+        self.scores.remove(agent, self.board.value(item, agent))
         self.touched.add(agent)
         self.lightened.add(agent)
 
     def revalued(self, item: int) -> None:
-        self.notice(item)
+        self.note_values(item)
 
     def agents_changed(self, agents: Iterable[int], *, values_too: bool) -> None:
         agents = list(agents)
-        self.standings.reseated(agents, values_too)
+        self.scores.agents_changed(agents, values_too)
         self.touched.update(agents)
         self.lightened.update(agents)
         if self.kind == "lists" != self._kind_of_layout():
             self._lay_out()
         try:
             for agent in agents if values_too else ():
-                views = [_appraised(sights(self.board, one, agent)) for one in self.board.bundles]
+                views = [
+                    _best_and_rest(eligible_values(self.board, one, agent))
+                    for one in self.board.bundles
+                ]
                 self.layout.restate(agent, views)
         except OverflowError:
             self._lay_out(too_large=True)
@@ -139,12 +150,13 @@ class Ledger:
             not board.rules.chores
         ):
             return True
-        chores = self.standings.chores.get(agent)
+        chores = self.scores.chores.get(agent)
         return bool(chores and (board.features["restricted"] or other not in board.free))
 
     def _excess_item_by_item(self, agent: int, other: int) -> int:
+        """The envy by the four steps of docs/rules.md, times the other's weight."""
         board = self.board
-        seen_there = sights(board, board.bundles[other], agent)
+        seen_there = eligible_values(board, board.bundles[other], agent)
         values = ((item, board.value(item, agent)) for item in board.bundles[agent])
         seen_here = [value for item, value in values if value > 0 or board.may_hold(item, other)]
         goods_max, chores_max = board.reach(agent, other), board.reach(other, agent)
@@ -170,20 +182,92 @@ class Ledger:
 
     def _lay_out(self, too_large: bool = False) -> None:
         self._too_large |= too_large
-        self.standings.on_change = None
+        self.scores.on_change = None
         self.kind = self._kind_of_layout()
         if self.kind != "dense":
             kind = Lists if self.kind == "lists" else Sparse
-            self.layout: Layout = kind(self.board, self.standings)
+            self.layout: Layout = kind(self.board, self.scores)
             return
         from streamfair.allocators.steady.ledger.dense import Dense  # numpy is slow to import
 
         try:
-            self.layout = Dense(self.board, self.standings)
+            self.layout = Dense(self.board, self.scores)
         except OverflowError:
             self._lay_out(too_large=True)
 
 
-def _appraised(values: list[int]) -> tuple[int, int]:
+def _best_and_rest(values: list[int]) -> tuple[int, int]:
     best = max([0, *values])
     return best, sum(values) - best
+
+
+class Envies:
+    """Finds the worst envy in a pool without looking at every pair again.
+
+    Each agent that may be envious has a bound on its worst envy, in a heap. Whatever raises envy
+    touches one of the two agents, so a stale bound is only ever too high. The bounds depend on the
+    past, and so no answer may depend on them.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._bounds: dict[int, int] = {}
+        self._heap: list[tuple[int, int]] = []
+        self._ignored: set[tuple[int, int]] = set()
+        for holder in range(len(ledger.board.agents)):
+            self._raise_bounds(holder)
+
+    def worst(self) -> Envy | None:
+        """The largest envy. A tie goes to the first envious agent, then the first envied one."""
+        ledger, bounds = self._ledger, self._bounds
+        for agent in ledger.touched:
+            self._measure(agent)
+            self._raise_bounds(agent)
+        ledger.touched.clear()
+        if len(self._heap) > 4 * len(bounds) + 64:
+            self._heap = [(-bound, agent) for agent, bound in bounds.items()]
+            heapify(self._heap)
+        while self._heap:
+            negated, agent = self._heap[0]
+            if bounds.get(agent) != -negated:
+                heappop(self._heap)
+            elif (envy := self._measure(agent)) and envy.amount == -negated:
+                return envy
+        return None
+
+    def total(self, envious_max: int) -> int | None:
+        """The sum of all envy, or None if more agents than this feel any. Call `worst` first."""
+        total = 0
+        for agent in self._bounds:
+            if felt := sum(amount for _, amount in self._ledger.envied(agent)):
+                total, envious_max = total + felt, envious_max - 1
+                if envious_max < 0:
+                    return None
+        return total
+
+    def ignore(self, envy: Envy) -> None:
+        """Have `worst` pass over this pair, so that one that nothing helps holds up no other."""
+        self._ignored.add(envy[:2])
+
+    def stop_ignoring(self) -> None:
+        ignored, self._ignored = self._ignored, set()
+        for agent in {agent for agent, _ in ignored}:
+            self._measure(agent)
+
+    def _measure(self, agent: int) -> Envy | None:
+        envied = self._ledger.envied(agent)
+        heeded = [(-amount, one) for one, amount in envied if (agent, one) not in self._ignored]
+        if not heeded:
+            self._bounds.pop(agent, None)
+            return None
+        negated, other = min(heeded)
+        if self._bounds.get(agent) != -negated:
+            self._bounds[agent] = -negated
+            heappush(self._heap, (negated, agent))
+        return Envy(agent, other, -negated)
+
+    def _raise_bounds(self, holder: int) -> None:
+        for agent, amount in self._ledger.enviers(holder):
+            if amount > self._bounds.get(agent, 0):
+                self._bounds[agent] = amount
+                heappush(self._heap, (-amount, agent))

@@ -10,29 +10,28 @@ from itertools import chain, compress, count
 from operator import add, gt, sub, truediv
 from sys import byteorder
 
-from streamfair.allocators.steady.ledger.headroom import Headroom
+from streamfair.allocators.steady.ledger.eligible_values import Shortlists, eligible_row
 from streamfair.allocators.steady.ledger.layout import first_in_turn, in_order
-from streamfair.allocators.steady.ledger.sight import Shortlists, seen
-from streamfair.allocators.steady.ledger.standings import Standings
+from streamfair.allocators.steady.ledger.scores import Scores
 from streamfair.board import Board, Row, rows
 
 _ROWS_AT_ONCE = 4096
 _HEADROOM_EVERY = 8
-"""Measuring it takes as long as an item does, and is in vain in many pools."""
+"""A `Headroom` is made only at one add in so many: it costs as much as an add, and may not last."""
 
 
 class Lists:
-    """Empty bundles share one list, so none is ever changed in place."""
+    """All empty bundles share one list of zeros, so a list is copied before it is changed."""
 
-    def __init__(self, board: Board, standings: Standings) -> None:
-        self._board, self._standings = board, standings
-        self._own, self._weights, self._fullness = standings.own, board.weights, standings.fullness
+    def __init__(self, board: Board, scores: Scores) -> None:
+        self._board, self._scores = board, scores
+        self._own, self._weights, self._fullness = scores.own, board.weights, scores.fullness
         self._shortlists = Shortlists(board)
         self._zeros = [0] * len(board.agents)
         self._best, self._rest = ([self._zeros] * len(board.agents) for _ in range(2))
         self._headroom: dict[int, Headroom] = {}
         """By holder. What these have taken is not in `_rest` yet. They hold until an agent loses
-        an item or is reseated, and every such turn reads the books, which ends them."""
+        an item or is agents_changed, and every such turn reads `_rests`, which ends them."""
         self._adds = count(1)
         self.risen: Iterable[tuple[int, int]] = ()
         for holder, bundle in enumerate(board.bundles):
@@ -54,9 +53,9 @@ class Lists:
         if rises := any(map(gt, values, best)):
             gains = [new if new < old else old for new, old in zip(values, best, strict=True)]
         rest = [*map(add, self._rest[holder], gains)]
-        if guarded and (self._standings.weighted or any(map(gt, rest, own))):
-            for viewer in self._claimants(holder, rest):
-                if values[viewer] > 0 and viewer != holder and self._standings.active[viewer]:
+        if guarded and (self._scores.weighted or any(map(gt, rest, own))):
+            for viewer in self._claiming_more(holder, rest):
+                if values[viewer] > 0 and viewer != holder and self._scores.active[viewer]:
                     return viewer
         self._rest[holder], self.risen = rest, ()
         if rises:
@@ -77,10 +76,10 @@ class Lists:
             return
         values, best = rows.spread(row, default, len(self._own)), self._best[holder]
         rests[holder] = rest = [*map(sub, rests[holder], values)]
-        bereft = [viewer for viewer, value in enumerate(values) if 0 < value == best[viewer]]
-        if bereft:
+        lost_best = [viewer for viewer, value in enumerate(values) if 0 < value == best[viewer]]
+        if lost_best:
             self._best[holder] = best = best.copy()
-            for viewer, next_best in self._shortlists.bests(holder, bereft):
+            for viewer, next_best in self._shortlists.bests(holder, lost_best):
                 rest[viewer] += best[viewer] - next_best
                 best[viewer] = next_best
 
@@ -94,11 +93,11 @@ class Lists:
                 lists[holder] = lists[holder] + more if self._board.bundles[holder] else self._zeros
                 lists[holder][viewer] = view[at]
 
-    def claimants(self, holder: int) -> Iterable[int]:
-        return self._claimants(holder, self._rests[holder])
+    def possible_enviers(self, holder: int) -> Iterable[int]:
+        return self._claiming_more(holder, self._rests[holder])
 
-    def claimed(self, viewer: int, own: int) -> Iterable[int]:
-        if not self._standings.weighted:
+    def possibly_envied(self, viewer: int, own: int) -> Iterable[int]:
+        if not self._scores.weighted:
             return [holder for holder, rest in enumerate(self._rests) if rest[viewer] > own]
         weight, bundles = (
             self._weights[viewer],
@@ -108,11 +107,11 @@ class Lists:
 
     def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
         new, old = (rows.spread(row, 0, len(self._own)) for row in (gained, lost))
-        rises, active = [*map(sub, map(min, new, self._best[holder]), old)], self._standings.active
-        claimants = self._claimants(holder, [*map(add, self._rests[holder], rises)])
-        return [one for one in claimants if rises[one] > 0 and active[one] and one != holder]
+        rises, active = [*map(sub, map(min, new, self._best[holder]), old)], self._scores.active
+        possible_enviers = self._claiming_more(holder, [*map(add, self._rests[holder], rises)])
+        return [one for one in possible_enviers if rises[one] > 0 and active[one] and one != holder]
 
-    def favourite(self, row: Row, default: int) -> int | None:
+    def top_scorer(self, row: Row, default: int) -> int | None:
         values = rows.spread(row, default, len(self._own)) if type(row) is dict else row
         scores = [*map(truediv, values, self._fullness)]
         top = max(scores) if scores else 0
@@ -126,7 +125,7 @@ class Lists:
         values = rows.spread(row, default, len(self._own))
         return in_order(self._board, enumerate(map(truediv, values, self._fullness)))
 
-    def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
+    def drop_envied(self, viewer: int, value: int, takers: list[int]) -> list[int]:
         own, weights, bests, rests = self._own[viewer], self._weights, self._best, self._rests
         return [
             taker
@@ -139,7 +138,7 @@ class Lists:
         if self._board.rules.chores or byteorder != "little":
             return
         own, weights = self._own, self._weights
-        if self._standings.weighted:
+        if self._scores.weighted:
             own = [
                 one * weights[holder] // weight for one, weight in zip(own, weights, strict=True)
             ]
@@ -153,13 +152,13 @@ class Lists:
 
     @property
     def _rests(self) -> list[list[int]]:
-        """`_rest`, up to date."""
+        """`_rest`, after adding to it what each `Headroom` has taken."""
         while self._headroom:
             self._catch_up(next(iter(self._headroom)))
         return self._rest
 
-    def _claimants(self, holder: int, rest: list[int]) -> list[int]:
-        if not self._standings.weighted:
+    def _claiming_more(self, holder: int, rest: list[int]) -> list[int]:
+        if not self._scores.weighted:
             return [*compress(count(), map(gt, rest, self._own))]
         own, weights, theirs = self._own, self._weights, self._weights[holder]
         return [at for at, claim in enumerate(rest) if claim * weights[at] > own[at] * theirs]
@@ -173,7 +172,41 @@ class Lists:
                 [board.default_values[at] for at in items],
             )
             cells = rows.joined(held, width) if any(held) else rows.repeated(default, width)
-        cells = cells or [*chain(*(rows.spread(*seen(board, item), width) for item in items))]
+        cells = cells or [
+            *chain(*(rows.spread(*eligible_row(board, item), width) for item in items))
+        ]
         columns = [[old, *cells[viewer::width]] for viewer, old in enumerate(best)]
         self._best[holder] = best = [*map(max, columns)]
         self._rest[holder] = [*map(add, self._rest[holder], map(sub, map(sum, columns), best))]
+
+
+class Headroom:
+    """A short cut for a large bundle that only grows, as in a replay or a backlog.
+
+    Nearly every item is then nobody's best in it, and leaves every claim below what is owned. With
+    all viewers' numbers side by side in one integer, two subtractions prove both. Each viewer has
+    64 bits, of which the top one is set: it stays set unless more is taken away than there was. It
+    needs a little-endian machine.
+    """
+
+    def __init__(self, bests: list[int], gaps: list[int]) -> None:
+        """For each viewer, its best in the bundle, and how far its rest may rise.
+
+        Raises `OverflowError` if a number is negative or has over 64 bits.
+        """
+        self._bytes = 8 * len(bests)
+        self._top_bits = top_bits = int.from_bytes(b"\0\0\0\0\0\0\0\x80" * len(bests), "little")
+        self._bests = int.from_bytes(array("Q", bests), "little") | top_bits
+        self._left = self._gaps = int.from_bytes(array("Q", gaps), "little") | top_bits
+
+    def takes(self, goods: "array[int]") -> bool:
+        """Add an item to the rests, if it fits."""
+        values = int.from_bytes(goods, "little")
+        left = self._left - values
+        if left & (self._bests - values) & self._top_bits != self._top_bits:
+            return False
+        self._left = left
+        return True
+
+    def taken(self) -> "array[int]":
+        return array("q", (self._gaps - self._left).to_bytes(self._bytes, "little"))

@@ -7,22 +7,22 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from operator import truediv
 
+from streamfair.allocators.steady.ledger.eligible_values import ANYONE, Shortlists, eligible_row
 from streamfair.allocators.steady.ledger.layout import first_in_turn, in_order
-from streamfair.allocators.steady.ledger.sight import ANYONE, Shortlists, seen
-from streamfair.allocators.steady.ledger.standings import Standings
+from streamfair.allocators.steady.ledger.scores import Scores
 from streamfair.board import Board, Row, rows
 
 _NOTHING = (0, 0)
 
 
 class Sparse:
-    def __init__(self, board: Board, standings: Standings) -> None:
-        self._board, self._standings = board, standings
-        self._own, self._weights = standings.own, board.weights
+    def __init__(self, board: Board, scores: Scores) -> None:
+        self._board, self._scores = board, scores
+        self._own, self._weights = scores.own, board.weights
         self._usual: list[tuple[int, int]] = []
         self._best: list[dict[int, int]] = []
         self._rest: list[dict[int, int]] = []
-        self._rested: defaultdict[int, set[int]] = defaultdict(set)
+        self._holders_by_viewer: defaultdict[int, set[int]] = defaultdict(set)
         """By viewer, the holders whose `_rest` has an entry for it."""
         self._usual_rests = 0
         """How many bundles have a rest above 0 to `ANYONE`."""
@@ -31,7 +31,7 @@ class Sparse:
         self._grow()
         for holder, bundle in enumerate(board.bundles):
             for item in bundle:
-                self.add(holder, *seen(board, item), guarded=False)
+                self.add(holder, *eligible_row(board, item), guarded=False)
 
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
@@ -43,10 +43,10 @@ class Sparse:
 
     def add(self, holder: int, row: Row, default: int, guarded: bool) -> int | None:
         if default:
-            return self._add_plain(holder, row, default, guarded)
+            return self._add_with_default(holder, row, default, guarded)
         bests, rests, own = self._best[holder], self._rest[holder], self._own
         usual_best, usual_rest = self._usual[holder]
-        weighted = self._standings.weighted
+        weighted = self._scores.weighted
         risen, grown = {}, {}
         for viewer, value in row.items() if isinstance(row, dict) else enumerate(row):
             gain = bests.get(viewer, usual_best)
@@ -65,7 +65,7 @@ class Sparse:
         rests |= grown
         if len(rests) > entries:
             for viewer in grown:
-                self._rested[viewer].add(holder)
+                self._holders_by_viewer[viewer].add(holder)
         if holder in self._shortlists.by_holder:
             self._shortlists.add(holder, row, default)
         return None
@@ -75,16 +75,16 @@ class Sparse:
         if holder in shortlists.by_holder:
             shortlists.remove(holder, row, default)
         goods_only = not self._board.rules.chores
-        views, bereft = {}, {}
+        views, lost_best = {}, {}
         for viewer, value, best, rest in self._views(holder, row, default):
             if value < best or value <= 0:
                 views[viewer] = best, rest - value
             elif emptied or (goods_only and not rest):
                 views[viewer] = _NOTHING
             else:
-                bereft[viewer] = rest
-        for viewer, best in shortlists.bests(holder, list(bereft)):
-            views[viewer] = best, bereft[viewer] - best
+                lost_best[viewer] = rest
+        for viewer, best in shortlists.bests(holder, list(lost_best)):
+            views[viewer] = best, lost_best[viewer] - best
         self._store(holder, views)
 
     def restate(self, viewer: int, views: Sequence[tuple[int, int]]) -> None:
@@ -94,22 +94,24 @@ class Sparse:
             if view != self.pair(viewer, holder):
                 self._store(holder, {viewer: view})
 
-    def claimants(self, holder: int) -> Iterable[int]:
+    def possible_enviers(self, holder: int) -> Iterable[int]:
         own, weights, rests = self._own, self._weights, self._rest[holder]
         weight, (_, usual_rest) = weights[holder], self._usual[holder]
         viewers: Iterable[int] = rests
-        if not self._standings.nobody_envies(holder, *self._usual[holder]):
+        if not self._scores.nobody_envies(holder, *self._usual[holder]):
             viewers = range(len(own))
-        elif self._standings.chores:  # a better best can make envy too
+        elif self._scores.chores:  # a better best can make envy too
             viewers = rests.keys() | self._best[holder].keys()
         return [
             one for one in viewers if rests.get(one, usual_rest) * weights[one] > own[one] * weight
         ]
 
-    def claimed(self, viewer: int, own: int) -> Iterable[int]:
+    def possibly_envied(self, viewer: int, own: int) -> Iterable[int]:
         weights, rests, usual = self._weights, self._rest, self._usual
         weight = weights[viewer]
-        holders = range(len(usual)) if own < 0 or self._usual_rests else self._rested[viewer]
+        holders = (
+            range(len(usual)) if own < 0 or self._usual_rests else self._holders_by_viewer[viewer]
+        )
         return [
             holder
             for holder in holders
@@ -119,7 +121,7 @@ class Sparse:
     def objectors(self, holder: int, gained: Row, lost: Row) -> Iterable[int]:
         bests, rests, own = self._best[holder], self._rest[holder], self._own
         usual_best, usual_rest = self._usual[holder]
-        weighted = self._standings.weighted
+        weighted = self._scores.weighted
         for viewer, value in rows.named(gained):
             if best := bests.get(viewer, usual_best):
                 rise = value if value < best else best
@@ -129,8 +131,8 @@ class Sparse:
                     if rise > fall and self._objects(viewer, holder, rest - fall):
                         yield viewer
 
-    def favourite(self, row: Row, default: int) -> int | None:
-        seats, scores = self._scores(row, default)
+    def top_scorer(self, row: Row, default: int) -> int | None:
+        seats, scores = self._scores_for(row, default)
         top = max(scores) if scores else 0
         if top <= 0:
             return None
@@ -140,9 +142,9 @@ class Sparse:
         return first_in_turn(self._board, [seat for seat, score in scored if score == top])
 
     def ranked(self, row: Row, default: int) -> list[int]:
-        return in_order(self._board, zip(*self._scores(row, default), strict=False))
+        return in_order(self._board, zip(*self._scores_for(row, default), strict=False))
 
-    def despite(self, viewer: int, value: int, takers: list[int]) -> list[int]:
+    def drop_envied(self, viewer: int, value: int, takers: list[int]) -> list[int]:
         own, weights, bests, rests = self._own[viewer], self._weights, self._best, self._rest
         kept = []
         for taker in takers:
@@ -153,8 +155,8 @@ class Sparse:
                 kept.append(taker)
         return kept
 
-    def _scores(self, row: Row, default: int) -> tuple[Sequence[int], list[float]]:
-        fullness = self._standings.fullness
+    def _scores_for(self, row: Row, default: int) -> tuple[Sequence[int], list[float]]:
+        fullness = self._scores.fullness
         if not isinstance(row, dict):
             return range(len(row)), [*map(truediv, row, fullness)]
         if default <= 0:
@@ -164,16 +166,16 @@ class Sparse:
 
     def _objects(self, viewer: int, holder: int, rest: int) -> bool:
         claims_more = rest * self._weights[viewer] > self._own[viewer] * self._weights[holder]
-        return claims_more and viewer != holder and self._standings.active[viewer]
+        return claims_more and viewer != holder and self._scores.active[viewer]
 
-    def _add_plain(self, holder: int, row: Row, default: int, guarded: bool) -> int | None:
+    def _add_with_default(self, holder: int, row: Row, default: int, guarded: bool) -> int | None:
         views = {}
         for viewer, value, best, rest in self._views(holder, row, default):
             views[viewer] = best, rest = max(best, value), rest + min(best, value)
             if guarded and value > 0 and viewer != ANYONE and self._objects(viewer, holder, rest):
                 return viewer
         best, rest = views[ANYONE]
-        if guarded and default > 0 and not self._standings.nobody_envies(holder, best, rest):
+        if guarded and default > 0 and not self._scores.nobody_envies(holder, best, rest):
             for viewer in range(len(self._own)):
                 if viewer not in views and self._objects(viewer, holder, rest):
                     return viewer
@@ -208,11 +210,11 @@ class Sparse:
                 del bests[viewer]
             if rest != usual_rest:
                 if viewer not in rests:
-                    self._rested[viewer].add(holder)
+                    self._holders_by_viewer[viewer].add(holder)
                 rests[viewer] = rest
             elif viewer in rests:
                 del rests[viewer]
-                self._rested[viewer].remove(holder)
+                self._holders_by_viewer[viewer].remove(holder)
 
     def _grow(self) -> None:
         for _ in range(len(self._usual), len(self._board.agents)):

@@ -12,25 +12,27 @@ from itertools import chain, compress, islice
 from operator import itemgetter
 
 from streamfair.allocators.base import Move
-from streamfair.allocators.steady.draft import Draft, Trade, traders
-from streamfair.allocators.steady.ledger.foresight import Foresight
+from streamfair.allocators.steady.ledger.envy_precheck import EnvyPrecheck
+from streamfair.allocators.steady.turn import Trade, Turn, traders
 from streamfair.board import rows
 
-_SUITORS = 24
-"""For a copy in one pass, so many of the keenest are weighed, and so many of the others."""
+_TAKERS = 24
+"""In one pass, a copy is offered to so many of those that value it most, and as many others."""
 _RETURNS = 16
+"""So many of a taker's items are considered for giving in return."""
 _SPARES = 64
 _TRADES = 32
 
 _Option = tuple[int, int, tuple[int, int, int] | None]
-"""The gain for two moves, the copy's taker, and any second move."""
+"""A trade's rate, the copy's taker, and any second move. The *rate* is the gain in value for two
+moves, so it is twice the gain of a single move."""
 
 
-class Prospects:
-    def __init__(self, draft: Draft, items: list[int]) -> None:
-        self._draft, self._board, self._items = draft, draft.board, items
-        self._foresight = Foresight(draft.ledger)
-        self._active = draft.ledger.standings.active
+class ValueTrades:
+    def __init__(self, turn: Turn, items: list[int]) -> None:
+        self._turn, self._board, self._items = turn, turn.board, items
+        self._precheck = EnvyPrecheck(turn.ledger)
+        self._active = turn.ledger.scores.active
         sample = items[:: len(items) // 64 + 1]
         self._width = sum(map(self._breadth, sample)) // (len(sample) or 1) + 8
         self.look = min(self._width // 5, 30 + self._width // 100)
@@ -45,26 +47,26 @@ class Prospects:
         self._takers: dict[int, int | None] = {}
         self._spares: list[tuple[int, int, int]] | None = None
 
-    def hopes(self, item: int) -> Iterator[tuple[int, int]]:
-        """Each holder that a keener agent might relieve, and the most gain for two such moves."""
+    def gain_bounds(self, item: int) -> Iterator[tuple[int, int]]:
+        """Each holder of the item that values it less than another agent, and the best rate."""
         board, holders = self._board, self._board.holders[item] or ()
         self.work += 5
-        keenest = next((agent for agent in self._suitors(item) if agent not in holders), None)
-        if keenest is not None:
+        best = next((agent for agent in self._ranking(item) if agent not in holders), None)
+        if best is not None:
             for giver in holders:
-                gain = board.value(item, keenest) - board.value(item, giver)
+                gain = board.value(item, best) - board.value(item, giver)
                 if gain > 0 and board.may_move(item, giver):
                     yield giver, 2 * gain
 
     def trades(self, item: int, giver: int) -> Iterator[tuple[int, Trade]]:
-        """Those that are not sure to make envy, with the gain for two moves, the highest first."""
+        """The trades of a copy that are not sure to make envy, with their rates, the best first."""
         if giver not in (self._board.holders[item] or ()):
             return
         options = self._options(item, giver)
         for rate, taker, second in nlargest(_TRADES, options, key=itemgetter(0)):
             first = Move(item, giver, taker)
             trade = (first, Move(*second)) if second else (first,)
-            affordable = len(trade) <= self._draft.moves_left
+            affordable = len(trade) <= self._turn.moves_left
             if affordable and all(map(self._is_possible, trade)) and self._looks_fair(trade):
                 yield rate, trade
 
@@ -79,19 +81,19 @@ class Prospects:
             for cost, other, third in () if can_spare else self._spare_copies():
                 if (total := gain + value(other, giver) - cost) > 0 and third != taker:
                     yield total, taker, (other, third, giver)
-        for taker in self._keener(item, loss):
+        for taker in self._valuing_more(item, loss):
             gain, others = value(item, taker) - loss, self._sample(bundles[taker], _RETURNS)
             self.work += 2 + len(others)
             for other in others:
                 left = gain - value(other, taker)
                 if (total := left + value(other, giver)) > 0:
                     yield total, taker, (other, taker, giver)
-                heir = self._taker(other) if can_spare else None
-                if heir is not None and (total := left + value(other, heir)) > 0:
-                    yield total, taker, (other, taker, heir)
+                next_taker = self._taker(other) if can_spare else None
+                if next_taker is not None and (total := left + value(other, next_taker)) > 0:
+                    yield total, taker, (other, taker, next_taker)
 
-    def _suitors(self, item: int) -> Sequence[int]:
-        """The active agents that may hold the item, the keenest first."""
+    def _ranking(self, item: int) -> Sequence[int]:
+        """The active agents that may hold the item, those that value it most first."""
         if item not in self._ranked:
             board, row = self._board, self._board.rows[item]
             if board.default_values[item] or rows.has_negative(row):
@@ -101,28 +103,30 @@ class Prospects:
             agents = [agent for agent in sorted(values) if self._active[agent]]
             if board.rules_of(item).restricted:
                 agents = [agent for agent in agents if board.may_hold(item, agent)]
-            turn = item % (len(agents) or 1)  # so that equals do not always come in one order
-            ranked = sorted(agents[turn:] + agents[:turn], key=values.__getitem__, reverse=True)
+            start = item % (len(agents) or 1)  # so that equals do not always come in one order
+            ranked = sorted(agents[start:] + agents[:start], key=values.__getitem__, reverse=True)
             self._ranked[item] = array("i", ranked)
             self.work += self._width // 2
         return self._ranked[item]
 
-    def _keener(self, item: int, than: int) -> list[int]:
-        board, suitors = self._board, self._suitors(item)
-        keener = suitors[: bisect_left(suitors, -than, key=lambda one: -board.value(item, one))]
-        some = chain(keener[:_SUITORS], self._sample(keener[_SUITORS:], _SUITORS))
+    def _valuing_more(self, item: int, than: int) -> list[int]:
+        board, ranking = self._board, self._ranking(item)
+        valuing_more = ranking[
+            : bisect_left(ranking, -than, key=lambda one: -board.value(item, one))
+        ]
+        some = chain(valuing_more[:_TAKERS], self._sample(valuing_more[_TAKERS:], _TAKERS))
         return [agent for agent in some if agent not in (board.holders[item] or ())]
 
     def _taker(self, item: int) -> int | None:
-        """The keenest agent that could simply take the item when this pass last looked."""
+        """Who values it most, of those that could simply take it when this pass last looked."""
         free, holders = self._board.free, self._board.holders[item] or ()
         taker = self._takers.get(item, -1)
         if taker is not None and (taker not in free or taker in holders):
             self.work += 3 * self.look
             able = [
-                agent for agent in self._suitors(item) if agent in free and agent not in holders
+                agent for agent in self._ranking(item) if agent in free and agent not in holders
             ]
-            self._takers[item] = taker = self._foresight.first_unopposed(item, able)
+            self._takers[item] = taker = self._precheck.first_unopposed(item, able)
         return taker
 
     def _spare_copies(self) -> list[tuple[int, int, int]]:
@@ -139,27 +143,27 @@ class Prospects:
 
     def _can_spare(self, value: int, agent: int) -> bool:
         self.work += self.look
-        return not self._foresight.would_envy(agent, -value, [agent])
+        return not self._precheck.would_envy(agent, -value, [agent])
 
     def _is_possible(self, move: Move) -> bool:
-        """But for room, which the other move of a trade may make."""
+        """Whether the rules allow a move, but for room, which the trade's other move may make."""
         board = self._board
         held = move.giver in (board.holders[move.item] or ()) and board.may_move(*move[:2])
         able = board.may_take(move.item, move.taker) and board.room(move.taker) >= 0
-        return held and able and not self._draft.wastes(move)
+        return held and able and not self._turn.wastes(move)
 
     def _looks_fair(self, trade: Trade) -> bool:
-        value, foresight, agents = self._board.value, self._foresight, traders(trade)
+        value, precheck, agents = self._board.value, self._precheck, traders(trade)
         self.work += 10 + 2 * self.look
         changes = dict.fromkeys(agents, 0)
         for item, giver, taker in trade:
             changes[giver] -= value(item, giver)
             changes[taker] += value(item, taker)
-        if any(foresight.would_envy(agent, change, agents) for agent, change in changes.items()):
+        if any(precheck.would_envy(agent, change, agents) for agent, change in changes.items()):
             return False
         lost = {move.giver: move.item for move in trade}
         for item, _, taker in trade:
-            if foresight.objector(taker, item, lost.get(taker), agents) is not None:
+            if precheck.objector(taker, item, lost.get(taker), agents) is not None:
                 if taker not in lost:
                     self._takers.pop(item, None)
                 return False

@@ -12,7 +12,7 @@ SMALL_BUNDLE = 24
 """Up to this many items, looking at all of them is cheaper than keeping a shortlist."""
 
 
-def sight(board: Board, item: int, viewer: int) -> int:
+def eligible_value(board: Board, item: int, viewer: int) -> int:
     value = board.value(item, viewer)
     if value <= 0 or item not in board.item_rules:
         return value
@@ -21,14 +21,14 @@ def sight(board: Board, item: int, viewer: int) -> int:
     return value if board.may_hold(item, viewer) else 0
 
 
-def sights(board: Board, items: Sequence[int], viewer: int) -> list[int]:
+def eligible_values(board: Board, items: Sequence[int], viewer: int) -> list[int]:
     if board.features["restricted"]:
-        return [sight(board, item, viewer) for item in items]
+        return [eligible_value(board, item, viewer) for item in items]
     return board.values(items, viewer)
 
 
-def seen(board: Board, item: int) -> tuple[Row, int]:
-    """Everyone's `sight` of the item, as a row and a default value."""
+def eligible_row(board: Board, item: int) -> tuple[Row, int]:
+    """Everyone's `eligible_value` of the item, as a row and a default value."""
     row, default = board.rows[item], board.default_values[item]
     rules = board.item_rules.get(item)
     if rules is None or not rules.restricted:
@@ -41,7 +41,7 @@ def seen(board: Board, item: int) -> tuple[Row, int]:
         assert isinstance(row, dict)
         names = board.seats if rules.only is None else rules.only & board.seats.keys()
         seats = {*row, *map(board.seats.__getitem__, names)}
-        return {seat: value for seat in seats if (value := sight(board, item, seat))}, 0
+        return {seat: value for seat in seats if (value := eligible_value(board, item, seat))}, 0
     hidden = [at for at in suspects if board.value(item, at) > 0 and not board.may_hold(item, at)]
     if hidden:
         row = row.copy() if isinstance(row, dict) else row[:]
@@ -65,7 +65,7 @@ class Shortlists:
         """The viewer's value for the best good in the bundle, or 0."""
         highest = self.by_holder.get(holder, {}).get(viewer)
         if highest is None:
-            highest = sights(self._board, self._board.bundles[holder], viewer)
+            highest = eligible_values(self._board, self._board.bundles[holder], viewer)
             if len(highest) <= SMALL_BUNDLE:
                 return max([0, *highest])
             highest = sorted(highest)[-(len(highest) // 8) :]
@@ -79,7 +79,7 @@ class Shortlists:
             return [(viewer, self.best(holder, viewer)) for viewer in viewers]
         bests = [0] * len(viewers)
         for item in bundle:
-            bests = [*map(max, bests, rows.values_in(*seen(board, item), viewers))]
+            bests = [*map(max, bests, rows.values_in(*eligible_row(board, item), viewers))]
         return zip(viewers, bests, strict=True)
 
     def add(self, holder: int, row: Row, default: int) -> None:

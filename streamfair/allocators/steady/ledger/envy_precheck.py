@@ -6,30 +6,30 @@ fair: it says nothing of the traders' envy of each other, nor of chores and defa
 
 from collections.abc import Collection
 
+from streamfair.allocators.steady.ledger.eligible_values import eligible_row
 from streamfair.allocators.steady.ledger.ledger import Ledger
-from streamfair.allocators.steady.ledger.sight import seen
 from streamfair.board import Row
 from streamfair.board.rows import UNNAMED
 
 
-class Foresight:
+class EnvyPrecheck:
     """Holds only while items keep their values and rules."""
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._board = ledger, ledger.board
-        self._blind = self._board.rules.chores
-        self._seen: dict[int | None, tuple[Row, int]] = {None: (UNNAMED, 0)}
+        self._has_chores = self._board.rules.chores
+        self._rows: dict[int | None, tuple[Row, int]] = {None: (UNNAMED, 0)}
 
     def would_envy(self, agent: int, change: int, traders: Collection[int]) -> bool:
         """Whether the agent would envy one of the others, if what it owns changed by so much."""
-        if change >= 0 or self._blind:
+        if change >= 0 or self._has_chores:
             return False
         ledger, weights = self._ledger, self._board.weights
-        own, active = ledger.standings.own[agent] + change, ledger.standings.active
+        own, active = ledger.scores.own[agent] + change, ledger.scores.active
         return any(
             ledger.layout.pair(agent, other)[1] * weights[agent] > own * weights[other]
             and self._counts_all(agent, other, more=0)
-            for other in ledger.layout.claimed(agent, own)
+            for other in ledger.layout.possibly_envied(agent, own)
             if other not in traders and active[other]
         )
 
@@ -37,8 +37,8 @@ class Foresight:
         self, holder: int, gained: int, lost: int | None, traders: Collection[int]
     ) -> int | None:
         """One of the others that would envy the holder if it got an item, and lost another."""
-        (new, new_default), (old, old_plain) = self._row(gained), self._row(lost)
-        if self._blind or new_default or old_plain:
+        (new, new_default), (old, old_default) = self._row(gained), self._row(lost)
+        if self._has_chores or new_default or old_default:
             return None
         for viewer in self._ledger.layout.objectors(holder, new, old):
             if viewer not in traders and self._counts_all(viewer, holder, more=lost is None):
@@ -52,16 +52,16 @@ class Foresight:
             objector = self.objector(taker := takers.pop(), item, None, ())
             if objector is None:
                 return taker
-            if self._ledger.is_plain_case(objector):  # it usually objects to others too
+            if self._ledger.has_simple_envy(objector):  # it usually objects to others too
                 value = self._board.value(item, objector)
-                takers = self._ledger.layout.despite(objector, value, takers)
+                takers = self._ledger.layout.drop_envied(objector, value, takers)
         return None
 
     def _row(self, item: int | None) -> tuple[Row, int]:
-        if item not in self._seen:
+        if item not in self._rows:
             assert item is not None
-            self._seen[item] = seen(self._board, item)
-        return self._seen[item]
+            self._rows[item] = eligible_row(self._board, item)
+        return self._rows[item]
 
     def _counts_all(self, viewer: int, holder: int, more: int) -> bool:
         """Whether the viewer's capacity leaves none of the rest of the bundle out."""

@@ -1,8 +1,8 @@
-"""The trades that would ease one agent's envy, those that do the two traders most good first.
+"""Lists the trades that would ease one agent's envy, those that help the traders most first.
 
-A quick market offers the newest items of each bundle and a few evenly spaced older ones, so its
-work does not grow with the pool. A thorough one scans for the older items that matter most to the
-envious agent.
+Only a sample of each bundle is considered. A `quick` one has the newest items and a few evenly
+spaced older ones, so the work does not grow with the pool. Otherwise the bundle is scanned for the
+older items that matter most to the envious agent.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -11,11 +11,11 @@ from itertools import chain
 from operator import itemgetter
 
 from streamfair.allocators.base import Envy, Move
-from streamfair.allocators.steady.draft import Draft, Trade
-from streamfair.allocators.steady.scatter import scatter
+from streamfair.allocators.steady.placement import scatter
+from streamfair.allocators.steady.turn import Trade, Turn
 
 TRIED_MAX = 96
-"""Of moves, and again of swaps, in one step."""
+"""The most single moves that one listing has, and the most swaps."""
 _NEWEST = 32
 _OLDER = 16
 _GIVERS = 128
@@ -23,17 +23,16 @@ _TAKERS = 32
 _SWAP_PARTNERS = 8
 
 
-class Market:
-    """Copies that were just `traded`, given as item and holder, stay, so that no search cycles."""
-
+class RepairTrades:
     def __init__(
-        self, draft: Draft, envy: Envy, traded: Collection[tuple[int, int]], quick: bool
+        self, turn: Turn, envy: Envy, traded: Collection[tuple[int, int]], quick: bool
     ) -> None:
-        self._draft, self._board, self._traded, self._quick = draft, draft.board, traded, quick
-        self._good = draft.ledger.standings.good
+        """The copies in `traded`, as item and holder, are left alone, so that no search cycles."""
+        self._turn, self._board, self._traded, self._quick = turn, turn.board, traded, quick
+        self._benefit = turn.ledger.scores.benefit
         self._envious, self._envied, _ = envy
-        self._offers: dict[int, list[int]] = {}
-        pair, weights = draft.ledger.layout.pair, self._board.weights
+        self._movables: dict[int, list[int]] = {}
+        pair, weights = turn.ledger.layout.pair, self._board.weights
         self._thirds = [agent for agent in self._board.active() if agent not in envy[:2]]
 
         def appeal(holder: int) -> tuple[float, int]:
@@ -47,7 +46,7 @@ class Market:
         wasteful = []
         for listing in (self._moves, self._swaps)[:moves_max]:
             for trade in listing()[:tried_max]:
-                if any(map(self._draft.wastes, trade)):
+                if any(map(self._turn.wastes, trade)):
                     wasteful.append(trade)
                 else:
                     yield trade
@@ -56,28 +55,28 @@ class Market:
     def _moves(self) -> list[Trade]:
         """A good goes to the envious or from the envied agent, or a chore the other way."""
         board, envious, envied = self._board, self._envious, self._envied
-        value, fullness = board.value, self._draft.ledger.standings.fullness
+        value, fullness = board.value, self._turn.ledger.scores.fullness
         free = [agent for agent in self._thirds if agent in board.free]
         neediest = nsmallest(_TAKERS, free, key=fullness.__getitem__)
         offers = [
             (item, giver, [envious, *neediest] if giver == envied else [envious])
             for giver in self._givers
-            for item in self._on_offer(giver)
+            for item in self._movable(giver)
             if value(item, envious) > 0
         ]
         if board.rules.chores:
-            idlest = nlargest(_TAKERS, free, key=fullness.__getitem__)
+            least_burdened = nlargest(_TAKERS, free, key=fullness.__getitem__)
             offers += [
-                (item, giver, [envied, *idlest] if giver == envious else [envied])
+                (item, giver, [envied, *least_burdened] if giver == envious else [envied])
                 for giver in chain([envious], self._givers[1:])
-                for item in self._on_offer(giver)
+                for item in self._movable(giver)
                 if value(item, envious) < 0
             ]
-        good, free_now = self._good, board.free
+        benefit, free_now = self._benefit, board.free
         moves = [
-            (good(taker, value(item, taker)) + loss, item, giver, taker)
+            (benefit(taker, value(item, taker)) + loss, item, giver, taker)
             for item, giver, takers in offers
-            for loss in [good(giver, -value(item, giver))]
+            for loss in [benefit(giver, -value(item, giver))]
             for taker in takers
             if taker in free_now and (item not in board.item_rules or board.may_take(item, taker))
         ]
@@ -86,15 +85,20 @@ class Market:
 
     def _swaps(self) -> list[Trade]:
         """The envious agent gets an item for one that it likes less."""
-        board, envious, good = self._board, self._envious, self._good
+        board, envious, benefit = self._board, self._envious, self._benefit
         if board.room(envious) < 0:
             return []
         swaps: list[tuple[float, int, int, int]] = []
         for giver in (one for one in self._givers[:_SWAP_PARTNERS] if board.room(one) >= 0):
-            returns = self._priced(envious, giver, giver)
+            returns = self._valued(envious, giver, giver)
             swaps += [
-                (good(envious, gain - price) + good(giver, refund - loss), giver, item, in_return)
-                for item, gain, loss in self._priced(giver, envious, giver)
+                (
+                    benefit(envious, gain - price) + benefit(giver, refund - loss),
+                    giver,
+                    item,
+                    in_return,
+                )
+                for item, gain, loss in self._valued(giver, envious, giver)
                 for in_return, price, refund in returns
                 if gain > price
             ]
@@ -103,30 +107,30 @@ class Market:
             for _, giver, item, in_return in nlargest(TRIED_MAX, swaps, key=itemgetter(0))
         ]
 
-    def _priced(self, holder: int, taker: int, partner: int) -> list[tuple[int, int, int]]:
-        """What the taker may have of the holder's, as the envious and the partner value it."""
+    def _valued(self, holder: int, taker: int, partner: int) -> list[tuple[int, int, int]]:
+        """The holder's items that the taker may have, valued by the envious and by the partner."""
         board = self._board
         return [
             (item, board.value(item, self._envious), board.value(item, partner))
-            for item in self._on_offer(holder)
+            for item in self._movable(holder)
             if board.may_take(item, taker)
         ]
 
-    def _on_offer(self, holder: int) -> list[int]:
-        if holder not in self._offers:
+    def _movable(self, holder: int) -> list[int]:
+        if holder not in self._movables:
             board, envious = self._board, self._envious
             weight = None if self._quick else lambda item: abs(board.value(item, envious))
-            self._offers[holder] = [
+            self._movables[holder] = [
                 item
-                for item in _shop_window(board.bundles[holder], weight)
+                for item in _sample(board.bundles[holder], weight)
                 if (item, holder) not in self._traded and board.may_move(item, holder)
             ]
-            if not self._draft.routine:  # or a joiner would get all of the newest items
-                self._offers[holder].sort(key=scatter)
-        return self._offers[holder]
+            if not self._turn.about_item:  # or a joiner would get all of the newest items
+                self._movables[holder].sort(key=scatter)
+        return self._movables[holder]
 
 
-def _shop_window(items: Sequence[int], weight: Callable[[int], int] | None) -> list[int]:
+def _sample(items: Sequence[int], weight: Callable[[int], int] | None) -> list[int]:
     newest, older = list(reversed(items[-_NEWEST:])), range(len(items) - _NEWEST)
     if weight:
         return newest + nlargest(_OLDER, items[: len(older)], key=weight)

@@ -1,4 +1,4 @@
-"""One turn in the making: moves that are already on the board and can still be taken back."""
+"""The work on one event. Its moves are made on the board at once, and can still be taken back."""
 
 from collections.abc import Iterable
 
@@ -7,38 +7,39 @@ from streamfair.allocators.steady.ledger import Envies, Ledger
 from streamfair.allocators.steady.placement import Placer
 
 Trade = tuple[Move, ...]
+"""One move, or two that are made together: a swap, or a chain through a third agent."""
 
 
 def traders(trade: Trade) -> frozenset[int]:
     return frozenset(agent for move in trade for agent in move[1:])
 
 
-class Draft:
+class Turn:
     def __init__(
         self,
         ledger: Ledger,
         envies: Envies,
         placer: Placer,
         moves_max: int | None,
-        routine: bool,
+        about_item: bool,
         stuck: bool,
     ) -> None:
         self.board, self.ledger, self.envies, self.placer = ledger.board, ledger, envies, placer
         self.moves_left = 2**63 if moves_max is None else moves_max
-        """For fairness. Moves that place a copy are free."""
+        """How many more moves may be made for fairness. Those that place a copy do not count."""
         self.moved = False
-        self.routine = routine
+        self.about_item = about_item
         """Whether the event is about one item, and not about agents or weights."""
         self.stuck = stuck
-        """Whether this is one more routine event in a pool that was unfair already."""
+        """Whether this is an event about one item in a pool that was unfair before it."""
         self.arrival = False
         """Whether the envy to be mended comes from a new item."""
         self.reasons: list[str] = []
-        self.otherwise = ""
-        """The reason if there is no other."""
+        self.default_reason = ""
+        """What the change says of its moves if `reasons` stays empty."""
 
     def make(self, moves: Iterable[Move]) -> int:
-        """Return the mark to `undo` them by."""
+        """Make the moves, and return the mark that `Board.undo` needs to take them back."""
         mark = len(self.board.trail)
         for move in moves:
             self.board.move(*move)
@@ -48,13 +49,13 @@ class Draft:
         return (len(self.board.trail) - mark) // 2
 
     def spend(self, mark: int, reason: str) -> None:
-        """Count the moves since the mark as final."""
+        """Keep the moves since the mark: take them from the budget, and note their reason."""
         if moves := self.moves_since(mark):
             self.moves_left -= moves
             self.moved = True
             self.reasons.append(reason)
 
-    def complaint(self) -> str:
+    def envy_in_words(self) -> str:
         """The worst envy, as a reason for moves."""
         envy = self.envies.worst()
         if envy is None:
@@ -63,6 +64,6 @@ class Draft:
         return f"{envious} would have envied {envied} beyond one item"
 
     def wastes(self, move: Move) -> bool:
-        """Whether it takes a good from an agent that wants it to one that does not."""
+        """Whether the move takes a good from an agent that wants it to one that does not."""
         value = self.board.value
         return value(move.item, move.taker) <= 0 < value(move.item, move.giver)
