@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import orjson
 
@@ -96,10 +96,19 @@ class Pool(Sender[Change | None]):
     def explain_item(self, item: str) -> dict[str, Any]:
         return explain_item(self._pool, str(item))
 
-    def improve(self, moves: int, *, envy_only: bool = False) -> Change:
-        change = super().improve(moves, envy_only=envy_only)
-        assert change is not None  # it is never a repeat
-        return change
+    @overload
+    def improve(self, moves: int, *, envy_only: bool = False) -> Change: ...
+
+    @overload
+    def improve(
+        self, moves: int, *, envy_only: bool = False, idempotency_key: str | None = None
+    ) -> Change | None: ...
+
+    def improve(
+        self, moves: int, *, envy_only: bool = False, idempotency_key: str | None = None
+    ) -> Change | None:
+        """Without a key it is never a repeat."""
+        return super().improve(moves, envy_only=envy_only, idempotency_key=idempotency_key)
 
     def _send(self, event: Mapping[str, Any]) -> Change | None:
         self._note = None

@@ -30,9 +30,10 @@ class RemotePool(Sender[Coroutine[Any, Any, Outcome]]):
         """On the same terms as before it is a repeat, so a producer may do it at every start."""
         return await self._send(opening(agents, allocator, rules, terms))
 
-    async def close(self) -> Outcome:
+    async def close(self, *, idempotency_key: str | None = None) -> Outcome:
         """Close the pool, for every client, and drop its items."""
-        return await self._send({"type": "close"})
+        key = {} if idempotency_key is None else {"idempotency_key": idempotency_key}
+        return await self._send({"type": "close", **key})
 
     async def _send(self, event: Mapping[str, Any]) -> Outcome:
         (outcome,) = await self._ask({**event, "pool": self.name})

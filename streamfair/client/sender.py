@@ -13,16 +13,22 @@ Answer = TypeVar("Answer")
 
 
 class Sender(ABC, Generic[Answer]):
+    """An event that is sent again with the same `idempotency_key` is a repeat, whatever has
+    happened since."""
+
     def add(
         self,
         item: str,
         values: Values | None = None,
         *,
         rules: ItemRules | None = None,
+        idempotency_key: str | None = None,
         **fields: Any,
     ) -> Answer:
         """Add an item. `fields` are further fields of the event, such as `wanted_by`."""
-        return self._send(_event("item", fields, item=item, rules=rules, **_worth(values)))
+        return self._send(
+            _event("item", idempotency_key, fields | _worth(values), item=item, rules=rules)
+        )
 
     def reopen(
         self,
@@ -30,10 +36,13 @@ class Sender(ABC, Generic[Answer]):
         values: Values | None = None,
         *,
         rules: ItemRules | None = None,
+        idempotency_key: str | None = None,
         **fields: Any,
     ) -> Answer:
         """Add an item that was removed, which `add` would take for a repeat."""
-        return self._send(_event("reopen", fields, item=item, rules=rules, **_worth(values)))
+        return self._send(
+            _event("reopen", idempotency_key, fields | _worth(values), item=item, rules=rules)
+        )
 
     def update_item(
         self,
@@ -42,18 +51,21 @@ class Sender(ABC, Generic[Answer]):
         *,
         rules: ItemRules | None = None,
         merge: bool = False,
+        idempotency_key: str | None = None,
         **fields: Any,
     ) -> Answer:
         """Replace the rules given, or the values: with `merge`, only those of the agents named."""
         fields |= _worth(values)
-        return self._send(_event("update", fields, item=item, rules=rules, merge=merge or None))
+        return self._send(
+            _event("update", idempotency_key, fields, item=item, rules=rules, merge=merge or None)
+        )
 
-    def remove(self, item: str) -> Answer:
-        return self._send({"type": "remove", "item": item})
+    def remove(self, item: str, *, idempotency_key: str | None = None) -> Answer:
+        return self._send(_event("remove", idempotency_key, item=item))
 
-    def cancel(self, item: str) -> Answer:
+    def cancel(self, item: str, *, idempotency_key: str | None = None) -> Answer:
         """Remove an item that should not count. On `rota` it comes off its holder's account."""
-        return self._send({"type": "cancel", "item": item})
+        return self._send(_event("cancel", idempotency_key, item=item))
 
     def join(
         self,
@@ -62,23 +74,32 @@ class Sender(ABC, Generic[Answer]):
         weight: Number = 1,
         *,
         rules: AgentRules | None = None,
+        idempotency_key: str | None = None,
     ) -> Answer:
         return self._send(
-            _event("join", {}, agent=agent, values=values, weight=weight, rules=rules)
+            _event("join", idempotency_key, agent=agent, values=values, weight=weight, rules=rules)
         )
 
-    def update_agent(self, agent: str, *, rules: AgentRules) -> Answer:
-        return self._send({"type": "update", "agent": agent, "rules": rules})
+    def update_agent(
+        self, agent: str, *, rules: AgentRules, idempotency_key: str | None = None
+    ) -> Answer:
+        return self._send(_event("update", idempotency_key, agent=agent, rules=rules))
 
-    def leave(self, agent: str) -> Answer:
-        return self._send({"type": "leave", "agent": agent})
+    def leave(self, agent: str, *, idempotency_key: str | None = None) -> Answer:
+        return self._send(_event("leave", idempotency_key, agent=agent))
 
-    def set_weights(self, weights: Mapping[str, Number]) -> Answer:
-        return self._send({"type": "weights", "weights": weights})
+    def set_weights(
+        self, weights: Mapping[str, Number], *, idempotency_key: str | None = None
+    ) -> Answer:
+        return self._send(_event("weights", idempotency_key, weights=weights))
 
-    def improve(self, moves: int, *, envy_only: bool = False) -> Answer:
-        """Spend moves on envy and then on value. The work is bounded: repeat while it moves."""
-        return self._send(_event("improve", {}, moves=moves, envy_only=envy_only or None))
+    def improve(
+        self, moves: int, *, envy_only: bool = False, idempotency_key: str | None = None
+    ) -> Answer:
+        """Spend up to so many moves on fairness, and then on the allocator's other aims."""
+        return self._send(
+            _event("improve", idempotency_key, moves=moves, envy_only=envy_only or None)
+        )
 
     @abstractmethod
     def _send(self, event: Mapping[str, Any]) -> Answer: ...
@@ -89,13 +110,16 @@ def opening(
 ) -> Mapping[str, Any]:
     if isinstance(agents, str):
         raise TypeError("agents is a list of names, not one string")
-    return _event("open", terms, agents=list(agents), allocator=allocator, rules=rules)
+    return _event("open", None, terms, agents=list(agents), allocator=allocator, rules=rules)
 
 
-def _event(kind: str, others: Mapping[str, Any], /, **fields: Any) -> dict[str, Any]:
-    """Without the `fields` that are None."""
+def _event(
+    kind: str, key: str | None, others: Mapping[str, Any] | None = None, /, **fields: Any
+) -> dict[str, Any]:
+    """Without the key and the `fields` that are None."""
+    fields["idempotency_key"] = key
     given = {name: value for name, value in fields.items() if value is not None}
-    return {**others, "type": kind, **given}
+    return {**(others or {}), "type": kind, **given}
 
 
 def _worth(values: Values | None) -> dict[str, Values]:

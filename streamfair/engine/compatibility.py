@@ -47,6 +47,12 @@ _KEYS = {
     for version in range(2, FORMAT + 1)
 }
 _SPELLING_OF_FORMAT_2 = rules.Spelling(sorted(_KEYS[2]))
+_RULES_BY_CAUSE = {
+    "open": rules.declared(PoolRules),
+    "item": rules.declared(ItemRules),
+    "reopen": rules.declared(ItemRules),
+    "join": rules.declared(AgentRules),
+}
 
 Result = TypeVar("Result")
 
@@ -126,17 +132,19 @@ def as_release_2(event: Event, rejected: Rejected, apply: Callable[[int], Result
         raise rejected from None
 
 
-def why_ignored(given: object) -> str:
-    """The note for a sender whose `rules` has none of our keys."""
-    return _why_ignored(next(iter(given))[:80] if type(given) is dict else None)
+def why_ignored(given: object, cause: str) -> str:
+    """The note for a sender whose `rules` does not count."""
+    return _why_ignored(next(iter(given))[:80] if type(given) is dict else None, cause)
 
 
 @lru_cache(256)
-def _why_ignored(key: str | None) -> str:
+def _why_ignored(key: str | None, cause: str) -> str:
+    if cause not in _RULES_BY_CAUSE:
+        return f"'rules' was ignored, since {cause!r} takes none"
     if key is None:
         return "'rules' was ignored, since it is not an object"
     meant = rules.ANY_RULE.resembled_by(key)
-    advice = f"did you mean {meant!r}?" if meant else f"the rules are {', '.join(rules.KEYS)}"
+    advice = f"did you mean {meant!r}?" if meant else f"use {', '.join(_RULES_BY_CAUSE[cause])}"
     return f"'rules' was ignored, since {quoted(key)} is no rule; {advice}"
 
 

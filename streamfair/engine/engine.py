@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 
 from streamfair.allocators.registry import ALLOCATORS, Allocators
-from streamfair.engine import footprint
+from streamfair.engine import footprint, keys
 from streamfair.engine.compatibility import FORMAT, as_release_2, why_ignored
 from streamfair.engine.pool import Pool, Room
 from streamfair.engine.reading import read
 from streamfair.engine.terms import Terms
-from streamfair.events.parsing import Event, Imprecise, check_type, parse, parse_exactly, pool_name
-from streamfair.events.rejections import Code, Rejected, near_miss, quoted
+from streamfair.events.parsing import Event, addressed, check_type, parse_exactly
+from streamfair.events.rejections import Code, NoRoom, Rejected, near_miss, quoted
 
 _NEAR_MISSES_AMONG_MAX = 1000
 
@@ -48,19 +48,19 @@ class Engine:
         """Closed pools, oldest first, kept so that a second `close` is a repeat."""
         self.pools_elsewhere = 0
         """Open pools of other engines that count towards `pools_max`."""
+        self.latest = b""
+        """The latest event without its envelope, which is how a journal keeps it."""
         self._admit, self._allocators, self._room = admit, allocators, room
 
     def apply(self, data: bytes | None, key: bytes | None = None) -> Applied:
         """Raises `Rejected`. `key` names the pool of an event that does not."""
-        event = parse(data)
-        assert data is not None
-        try:
-            name = pool_name(event, key)
-        except Imprecise:
-            name = pool_name(parse_exactly(data), key)
+        event, data, name = addressed(data, key)
+        self.latest = data
         try:
             if self._admit and name not in self.pools:
                 self._admit(name)
+            if "idempotency_key" in event and (once := keys.key_of(event, data)):
+                return self._apply_once(name, event, data, once)
             return self._apply(name, event, data)
         except Rejected as rejected:
             rejected.pool = name
@@ -72,6 +72,31 @@ class Engine:
         self.pools.pop(pool.name, None)
         self.closed.pop(pool.name, None)
         (self.closed if pool.closed else self.pools)[pool.name] = pool
+
+    def _apply_once(self, name: str, event: Event, data: bytes, key: str) -> Applied:
+        check_type(event.get("type"))
+        checksum, pool = keys.checksum_of(event), self.pools.get(name) or self.closed.get(name)
+        known = pool.keys.checksums if pool and pool.keys else {}
+        if pool and key in known:
+            if known[key] != checksum:
+                raise Rejected(
+                    Code.CONFLICT,
+                    f"the idempotency_key {quoted(key)} has come before with other content; "
+                    "give each event a key of its own",
+                )
+            pool.note = None
+            return pool, []
+        if self._room and pool and len(known) < keys.KEYS_MAX:
+            try:
+                pool.reserve(footprint.of_key(key))
+            except NoRoom:
+                # Work must still be closed and agents paused when memory is short.
+                if event.get("type") in (None, "item", "reopen"):
+                    raise
+        pool, records = self._apply(name, event, data)
+        pool.keys = pool.keys or keys.Keys()
+        pool.keys.add(key, checksum)
+        return pool, records
 
     def _apply(self, name: str, event: Event, data: bytes, version: int = FORMAT) -> Applied:
         pool = self.pools.get(name)
@@ -92,7 +117,7 @@ class Engine:
         typed = read(event, data, version)
         records = pool.apply(typed)
         if typed.rules is None and "rules" in event and event["rules"]:
-            pool.note = pool.note or why_ignored(event["rules"])
+            pool.note = pool.note or why_ignored(event["rules"], typed.cause)
         if pool.closed:
             self.adopt(pool)
         return pool, records
@@ -100,7 +125,8 @@ class Engine:
     def _open(self, name: str, data: bytes, version: int) -> Applied:
         event = parse_exactly(data)  # a valuation's options keep all their digits
         terms, records = Terms.read(event, self._allocators, version), []
-        note = why_ignored(event["rules"]) if event.get("rules") and terms.rules is None else None
+        ignored = event.get("rules") and terms.rules is None
+        note = why_ignored(event["rules"], "open") if ignored else None
         if (pool := self.pools.get(name)) is None:
             pool = self._new_pool(name, terms)
             records = pool.opening()
@@ -140,5 +166,6 @@ class Engine:
         if self._room:
             self._room(None, footprint.of_opening(terms))
         pool = Pool(name, terms, allocators=self._allocators)
+        pool.keys = self.closed[name].keys if name in self.closed else None
         pool.ready()
         return pool

@@ -41,6 +41,7 @@ _PAIR = 300
 _RULES = 300
 _GROUP_BUNDLE = 250
 _COPY = 50
+_KEY = 200
 _WAITING = 500
 _FINGERPRINT = 480
 _HANDOVER = 900
@@ -77,6 +78,14 @@ def of_rules(rules: Rules) -> int:
 
 _of_item_rules = lru_cache(256)(of_rules)
 """Many items come with the same rules."""
+
+
+def of_keys(keys: Collection[str]) -> int:
+    return _KEY * len(keys) + _names(keys)
+
+
+def of_key(key: str) -> int:
+    return _KEY + _NAME + _LETTER * (len(key) if key.isascii() else 4 * len(key) + 32)
 
 
 def of_joiner(board: Board, values: int, rules: AgentRules) -> int:

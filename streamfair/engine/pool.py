@@ -23,6 +23,7 @@ from streamfair.engine import (
     trait_checks,
 )
 from streamfair.engine.inventory import Inventory, Member
+from streamfair.engine.keys import Keys
 from streamfair.engine.outcome import Handover, Repeat, Step
 from streamfair.engine.reading import (
     AgentUpdate,
@@ -69,6 +70,8 @@ class Pool:
         """What the latest change said of it."""
         self.note: str | None = None
         """What the sender of the latest event ought to know, if anything."""
+        self.keys: Keys | None = None
+        """None until an event has an `idempotency_key`."""
         self.revision = 0
         """Rises whenever values, who may hold what, or the numbers of items or agents change."""
         self.items_max = sys.maxsize
@@ -128,6 +131,11 @@ class Pool:
         """Drop the allocator."""
         self.allocator = self.board.watcher = None
 
+    def restore_keys(self, stored: dict[str, int] | None) -> None:
+        if stored:
+            self.keys = self.keys or Keys()
+            self.keys.restore(stored)
+
     def reserve(self, size: int) -> None:
         """Ask for room to grow. A large pool asks for several events at once, which is quicker."""
         if self.room and size > self._reserved:
@@ -166,7 +174,8 @@ class Pool:
     @property
     def footprint(self) -> int:
         """The memory to allow for it, in bytes. This looks at the whole pool."""
-        return footprint.of_pool(self.terms, self.inventory, self.allocator)
+        size = footprint.of_pool(self.terms, self.inventory, self.allocator)
+        return size + (footprint.of_keys(self.keys.checksums) if self.keys else 0)
 
     def _adopt(self, inventory: Inventory) -> None:
         self.inventory, self.board = inventory, inventory.board

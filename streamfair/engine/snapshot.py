@@ -38,7 +38,9 @@ def dump(pool: Pool) -> Iterator[bytes]:
     """Yield the snapshot's lines, without line ends. The pool must not change meanwhile."""
     inventory = pool.inventory
     # The standard library writes these two lines, because orjson stops at 64 bits.
-    yield json.dumps(_head(pool), separators=(",", ":")).encode()
+    head = json.dumps(_head(pool), separators=(",", ":")).encode()
+    # Keys are in line 1 so that an earlier release, which has no use for them, can read the pool.
+    yield b'%b,"keys":%b}' % (head[:-1], orjson.dumps(pool.keys.stored())) if pool.keys else head
     try:
         saved = pool.allocator.saved() if isinstance(pool.allocator, PluginAdapter) else []
         yield json.dumps(saved, separators=(",", ":")).encode()
@@ -71,6 +73,7 @@ def load(lines: Iterable[bytes], *, with_allocator: bool = True) -> Pool:
     pool = Pool(described["pool"], terms, inventory)
     pool.seq, pool.moves, pool.closed = described["seq"], described["moves"], described["closed"]
     pool.unfair = described.get("unfair")
+    pool.restore_keys(described.get("keys"))
     if with_allocator and saved:
         pool.ready(saved)
     return pool

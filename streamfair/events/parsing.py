@@ -8,6 +8,7 @@ from typing import Any
 
 import orjson
 
+from streamfair.events import envelopes
 from streamfair.events.rejections import Code, Rejected, quoted
 
 Event = dict[str, Any]
@@ -78,13 +79,28 @@ def pool_name(event: Event, key: bytes | None) -> str:
         raise Rejected(Code.INVALID_UTF8, "the key names the pool, and is not UTF-8") from None
 
 
+def addressed(data: bytes | None, key: bytes | None) -> tuple[Event, bytes, str]:
+    """The fields and the bytes of an event, out of any envelope, and the name of its pool."""
+    try:
+        event = parse(data)
+        wrapped = "item" not in event and envelopes.is_envelope(event)
+    except Rejected:
+        if data is None or len(data) > EVENT_BYTES_MAX:
+            raise
+        wrapped = True
+    assert data is not None
+    if wrapped:
+        event = parse(data := envelopes.unwrap(data))
+    try:
+        return event, data, pool_name(event, key)
+    except Imprecise:
+        return event, data, pool_name(parse_exactly(data), key)
+
+
 def pool_of(data: bytes | None, key: bytes | None = None) -> str | None:
     """The pool that these bytes are for, or None if the engine would reject them before knowing."""
     try:
-        try:
-            return pool_name(parse(data), key)
-        except Imprecise:
-            return pool_name(parse_exactly(data), key)
+        return addressed(data, key)[2]
     except Rejected:
         return None
 
@@ -159,11 +175,14 @@ def _decimal(text: str) -> Decimal:
 
 
 def _unreadable(data: bytes, error: orjson.JSONDecodeError) -> Rejected:
+    code, reason = Code.INVALID_JSON, f"broken JSON at character {error.pos + 1}: {error.msg}"
     try:
         data.decode()
     except UnicodeDecodeError as undecodable:
-        return Rejected(Code.INVALID_UTF8, f"byte {undecodable.start + 1} is not valid UTF-8")
-    return Rejected(Code.INVALID_JSON, f"broken JSON at character {error.pos + 1}: {error.msg}")
+        code, reason = Code.INVALID_UTF8, f"byte {undecodable.start + 1} is not valid UTF-8"
+    if likely := envelopes.likely_format(data):
+        reason = f"the event is not JSON: {likely}"
+    return Rejected(code, reason)
 
 
 def _nests_deeper(value: dict[str, Any] | list[Any], levels: int) -> bool:

@@ -36,7 +36,7 @@ def line(index: int, status: bytes, record: bytes) -> bytes:
     return b'{"index":%d,"status":"%b",%b' % (index, status, record[1:])
 
 
-def answer(event: bytes | None, pool: Pool, records: list[bytes]) -> tuple[bytes, list[bytes]]:
+def answer(event: bytes, pool: Pool, records: list[bytes]) -> tuple[bytes, list[bytes]]:
     """The status and the records that answer an event which the pool has just applied."""
     if not records:
         return b"repeat", [orjson.dumps(_repeat(parse_exactly(event), pool))]
@@ -105,7 +105,7 @@ class Replies:
         except TimeoutError:
             raise Undecided(
                 f"the events are stored, but no service applied them within {seconds:g} s; "
-                "sending them again is harmless"
+                "they will be, and with an idempotency_key on each it is safe to send them again"
             ) from None
         finally:
             del self._waiting[token]

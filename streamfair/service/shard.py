@@ -160,16 +160,18 @@ class Shard:
             self._forward(record, elsewhere.args[0], commit)
             return None
         if record.headers and replies.return_address(record.headers):
-            _reply(record, *replies.answer(record.value, pool, records), commit)
+            _reply(record, *replies.answer(self.engine.latest, pool, records), commit)
         if not records:
             self.counts.repeats += 1
+            if self.store.lacks_keys(pool):
+                self._progress.setdefault(pool.name, Progress(pool))
             return None
         progress = self._progress.get(pool.name)
         if progress is None:
             progress = self._progress[pool.name] = Progress(pool)
             if seq_of(records[0]) == 0:
                 self.store.forget(pool.name)
-        progress.events.append(record.value or b"")
+        progress.events.append(self.engine.latest)
         progress.records += records
         if pool.closed:
             self._account.weigh(pool)
@@ -198,7 +200,8 @@ class Shard:
             self.counts.accepted += len(progress.events)
             self.counts.moves += progress.pool.moves - (stored.moves if stored else 0)
             self.store.record(progress, cursor)
-            commit.changes[name] = progress.records
+            if progress.records:
+                commit.changes[name] = progress.records
             self.census.count(progress.pool)
             if progress.pool.closed:
                 self._overviews.pop(name, None)

@@ -74,7 +74,7 @@ def _recover_pool(values: list[bytes], deciding: bool) -> tuple[Pool, Stored]:
         stored.journal_bytes += sum(map(len, entry)) + PART_COST_BYTES
     if deciding and not pool.closed:
         pool.ready()
-    stored.moves = pool.moves
+    stored.moves, stored.keys_added = pool.moves, pool.keys.added if pool.keys else 0
     stored.restamp(pool)
     return pool, stored
 
@@ -87,7 +87,9 @@ def _redo(pool: Pool, stored: Stored, entry: list[bytes], rerun: bool) -> None:
     """
     lines, version = parts.lines(entry), parts.version_of(entry)
     head = orjson.loads(next(lines))
-    stored.trail.add(Mark(pool.seq + 1, head["cursor"], pool.moves))
+    pool.restore_keys(head.get("keys"))
+    if head["events"]:
+        stored.trail.add(Mark(pool.seq + 1, head["cursor"], pool.moves))
     events = list(islice(lines, head["events"]))
     records = list(lines)
     stored.publish(records)

@@ -42,6 +42,8 @@ class Stored:
     digest: int = 0
     """A running CRC-32 of the pool's published records, each with a line end."""
     moves: int = 0
+    keys_added: int = 0
+    """The pool's `Keys.added` when its keys were last stored."""
     stamp: int = 0
     parts: int = 0
     checksum: int = 0
@@ -96,21 +98,29 @@ class Store:
         first_seq = pool.seq - len(progress.events) + 1
         if stored is None:
             stored = self.pools[pool.name] = Stored(Trail([(0, cursor, 0)]))
-        else:
+        elif progress.events:
             stored.trail.add(Mark(first_seq, cursor, stored.moves))
         stored.moves = pool.moves
         stored.publish(progress.records)
         self._restamp(pool, stored)
         # Valid JSON has line ends only as white space.
         events = [event.replace(b"\n", b" ") for event in progress.events]
-        journal = b"\n".join([*events, *progress.records])
+        head: dict[str, object] = {"cursor": cursor, "events": len(events)}
+        if pool.keys and self.lacks_keys(pool):
+            head["keys"] = pool.keys.stored(pool.keys.added - stored.keys_added)
+            stored.keys_added = pool.keys.added
+        journal = b"\n".join([orjson.dumps(head), *events, *progress.records])
         stored.journal_bytes += len(journal) + PART_COST_BYTES
         stored.journal_seconds += progress.seconds
         if not stored.parts or pool.closed or stored.snapshot_due(self.journal_bytes_min):
             self.snapshot(pool)
         else:
-            head = orjson.dumps({"cursor": cursor, "events": len(events)})
-            self._append(pool, stored, [head, journal])
+            self._append(pool, stored, [journal])
+
+    def lacks_keys(self, pool: Pool) -> bool:
+        """Whether the pool has keys that are not stored yet. Even a repeat can bring one."""
+        stored = self.pools.get(pool.name)
+        return bool(pool.keys and stored and pool.keys.added > stored.keys_added)
 
     def restart(self, pool: Pool, cursor: int) -> None:
         """Store a pool none of whose changes so far are in the log, such as an imported one."""
@@ -129,6 +139,7 @@ class Store:
         )
         stored.snapshot_bytes = self._append(pool, stored, chain([head], snapshot.dump(pool)))
         stored.journal_bytes, stored.journal_seconds = 0, 0.0
+        stored.keys_added = pool.keys.added if pool.keys else 0
         self.snapshot_sizes.append(stored.snapshot_bytes)
 
     def forget(self, name: str) -> None:

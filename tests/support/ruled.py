@@ -15,6 +15,8 @@ from streamfair.engine.reading import read
 from streamfair.events import changes
 
 SKILLS = ["es", "fr"]
+ZONES = ["x", "y", "z", None]
+GROUPS = ["g", "h", "k"]
 PALETTES = [[0, 1], [1], [0, 1, 2, 3], range(1, 10), range(90, 100), [1, 2, 30, 1000], [1, 10**30]]
 
 
@@ -33,6 +35,9 @@ class Kind:
     moves_max: int | None = None
     agents_max: int = 6
     items_max: int = 14
+    zones: bool = False
+    groups: bool = False
+    """Also `prefer` on `rota`."""
 
 
 PROMISED = {
@@ -43,6 +48,13 @@ PROMISED = {
     "chores, weights": Kind(weights=True, signs=(-1,)),
     "goods and chores": Kind(signs=(1, -1)),
 }
+
+
+def zoned_kind(random, **fixed):
+    """Like `any_kind`, with zones, groups or both."""
+    zones, groups = random.choice([(True, False), (False, True), (True, True)])
+    kind = any_kind(random, zones=zones, groups=groups)
+    return replace(kind, **{"copies": kind.copies or zones} | fixed)
 
 
 def any_kind(random, **fixed):
@@ -59,12 +71,15 @@ class Model:
     def __init__(self, opening):
         rules = opening["rules"]
         self.capacity, self.moves_max = rules.get("capacity"), rules.get("moves_max")
+        self.per_zone, self.per_group = rules.get("per_zone"), rules.get("per_group")
+        self.allocator = opening["allocator"]
         self.agents, self.items, self.holders, self.waiting = {}, {}, {}, set()
         for agent in opening["agents"]:
             self.seat(agent, opening["weights"][agent], rules["agents"][agent])
 
     def seat(self, agent, weight, rules):
         usual = {"capacity": self.capacity, "skills": [], "paused": False}
+        usual |= {"zone": None, "per_group": self.per_group}
         self.agents[agent] = {**usual, **rules, "weight": weight}
 
     def value(self, item, agent):
@@ -91,6 +106,24 @@ class Model:
     def room(self, agent, holders=None):
         capacity = self.agents[agent]["capacity"]
         return 10**9 if capacity is None else capacity - len(self.bundle(agent, holders))
+
+    def zone(self, agent):
+        return self.agents[agent]["zone"] or ("alone", agent)
+
+    def zone_room(self, item, zone, holders=None):
+        zones = len(set(map(self.zone, self.agents)))
+        limit = self.per_zone or ceil(self.copies(item) / zones)
+        return limit - sum(self.zone(one) == zone for one in (holders or self.holders)[item])
+
+    def group_room(self, group, agent, holders=None):
+        limit = self.agents[agent]["per_group"]
+        limit = limit.get(group) if isinstance(limit, dict) else limit
+        if group is None or limit is None:
+            return 10**9
+        return limit - sum(self.group(one) == group for one in self.bundle(agent, holders))
+
+    def group(self, item):
+        return self.items[item].get("group")
 
     def is_fixed(self, item, agent):
         pinned = self.items[item].get("pinned") is True or agent in self.pins(item)
@@ -152,6 +185,9 @@ class Model:
             else:
                 at = held.index(entry["from"])
                 held[at : at + 1] = [entry["to"]] if entry["to"] else []
+        for item, leader in change.get("leaders", {}).items():
+            self.holders[item].remove(leader)
+            self.holders[item].insert(0, leader)
         for item in self.holders.keys() - self.items.keys():
             assert not self.holders.pop(item)
         self._check_entries(event, change)
@@ -175,25 +211,46 @@ class Model:
             if taker and taker not in self.pins(item) and not (own and taker in seeded):
                 assert not self.agents[taker]["paused"]
                 assert self.room(taker) >= 0
+                assert self.zone_room(item, self.zone(taker)) >= 0
+                assert self.group_room(self.group(item), taker) >= 0
             staying = giver in self.agents and item in self.items and self.may_hold(item, giver)
             if staying and not (own and {"copies", "pinned"} & event.get("rules", {}).keys()):
-                assert taker, "a placed copy was put back to wait"
+                displaced = self.allocator == "match" and event["type"] == "improve"
+                assert taker or displaced, "a placed copy was put back to wait"
                 assert not self.is_fixed(item, giver)
 
     def can_place_more(self, by_chains):
-        """Whether a waiting copy has a way to an agent with room."""
-        reached, items = set(), list(self.waiting)
-        for item in items:
-            for agent, rules in self.agents.items():
-                shut = rules["paused"] or agent in reached or agent in self.holders[item]
-                if shut or self.room(agent) < 0 or not self.may_hold(item, agent):
-                    continue
-                if self.room(agent) > 0:
-                    return True
-                reached.add(agent)
-                if by_chains:
-                    items += [one for one in self.bundle(agent) if not self.is_fixed(one, agent)]
+        """Whether the flow of copies has an augmenting path, from a waiting item to room."""
+        nodes = [("item", item) for item in self.waiting]
+        for node in nodes:
+            if node[0] == "agent" and self.room(node[1]) > 0:
+                return True
+            onward = self._forward(*node) + (self._back(*node) if by_chains else [])
+            nodes += [one for one in dict.fromkeys(onward) if one not in nodes]
         return False
+
+    def _forward(self, kind, name, detail=None):
+        """The flow goes through item, (item, zone), (agent, group) and agent."""
+        if kind == "item":
+            zones = set(map(self.zone, self.agents))
+            return [("zone", name, zone) for zone in zones if self.zone_room(name, zone) > 0]
+        if kind == "zone" and self.zone_room(name, detail) >= 0:
+            return [
+                ("group", agent, self.group(name))
+                for agent, rules in self.agents.items()
+                if self.zone(agent) == detail and agent not in self.holders[name]
+                if not rules["paused"] and self.may_hold(name, agent) and self.room(agent) >= 0
+                if self.group_room(self.group(name), agent) >= 0
+            ]
+        return [("agent", name)] if kind == "group" and self.group_room(detail, name) > 0 else []
+
+    def _back(self, kind, name, detail=None):
+        """Against the flow: a copy leaves its holder, and perhaps its zone."""
+        if kind == "zone":
+            return [("item", name)]
+        held = [] if kind == "item" else self.bundle(name)
+        held = [one for one in held if kind == "agent" or self.group(one) == detail]
+        return [("zone", one, self.zone(name)) for one in held if not self.is_fixed(one, name)]
 
     def allocations(self, sizes):
         """By brute force, every allocation within the rules. Nothing may be pinned."""
@@ -208,7 +265,19 @@ class Model:
         for choice in product(*choices):
             loads = Counter(agent for held in choice for agent in held)
             if all(limits[one] is None or load <= limits[one] for one, load in loads.items()):
-                yield dict(zip(self.holders, choice, strict=True))
+                holders = dict(zip(self.holders, choice, strict=True))
+                if self._within_zones_and_groups(holders):
+                    yield holders
+
+    def _within_zones_and_groups(self, holders):
+        return not any(
+            one["zone"] or one["per_group"] is not None for one in self.agents.values()
+        ) or all(
+            self.zone_room(item, self.zone(agent), holders) >= 0
+            and self.group_room(self.group(item), agent, holders) >= 0
+            for item, held in holders.items()
+            for agent in held
+        )
 
 
 class Script:
@@ -224,6 +293,10 @@ class Script:
             rules |= {"chores": -1 in kind.signs, "moves_max": kind.moves_max}
         if kind.capacities:
             rules["capacity"] = random.choice([None, 1, 2, 3])
+        if kind.zones:
+            rules["per_zone"] = random.choice([None, None, 1, 2])
+        if kind.groups:
+            rules["per_group"] = self.group_limits()
         weights = {agent: self.weight() for agent in agents}
         self.opening = {"type": "open", "agents": agents, "weights": weights, "rules": rules}
         self.opening |= {"allocator": kind.allocator, "precision": 0}
@@ -247,6 +320,10 @@ class Script:
         density = self.random.choice([1, 1, 0.5, 0.1])
         return {"values": {one: self.number() for one in self.model.agents if self.maybe(density)}}
 
+    def group_limits(self):
+        by_group = {group: self.random.randint(0, 2) for group in self.some(GROUPS)}
+        return self.random.choice([None, 1, 1, 2, by_group])
+
     def agent_rules(self, held=0):
         rules = {"paused": self.maybe(0.15)} if self.maybe(0.6) else {}
         if self.kind.eligibility and self.maybe(0.6):
@@ -254,6 +331,10 @@ class Script:
         if self.kind.capacities and self.maybe(0.6):
             least = 0 if self.kind.pins else held
             rules["capacity"] = self.random.choice([None, least, least + 1, least + 2, least + 3])
+        if self.kind.zones and self.maybe(0.7):
+            rules["zone"] = self.random.choice(ZONES)
+        if self.kind.groups and self.maybe(0.2):
+            rules["per_group"] = self.group_limits()
         return rules
 
     def item_rules(self, arriving):
@@ -273,6 +354,10 @@ class Script:
             rules["pinned"] = self.random.choice([True, False, self.some(agents, 2)])
         elif kind.pins and arriving and self.maybe(0.15):
             rules["held_by"] = self.some(agents, 2)
+        if kind.groups and self.maybe(0.7):
+            rules["group"] = self.random.choice([*GROUPS, None])
+        if kind.groups and kind.allocator == "rota" and self.maybe(0.3):
+            rules["prefer"] = [*self.some(agents + self.left, 1), self.some(agents, 2)]
         return rules
 
     def event(self):
@@ -284,7 +369,7 @@ class Script:
             options += [self.removal, self.item_update] * 2
         if agents:
             options += [self.agent_update, self.agent_update, self.leaving, self.reweighing]
-        if self.kind.allocator == "steady":
+        if self.kind.allocator != "rota":
             options.append(lambda: {"type": "improve", "moves": random.choice([0, 1, 2, 50])})
         return random.choice(options)()
 
@@ -357,5 +442,5 @@ def play(random, kind, events):
         script.model.hear(event, change)
         assert pool.holders() == script.model.holders
         assert pool.waiting() == script.model.in_order(script.model.waiting)
-        assert not script.model.can_place_more(by_chains=kind.allocator == "steady")
+        assert not script.model.can_place_more(by_chains=kind.allocator != "rota")
         yield script.model, event, change

@@ -1,0 +1,84 @@
+"""The `idempotency_key`s that a pool has accepted, each with a checksum of its event's content.
+
+The checksum only tells a repeat from a conflict. Neither is applied, so if two contents ever had
+the same one, the sender would miss a rejection and the pool would still be right.
+"""
+
+from collections import deque
+from itertools import islice
+from typing import Any
+from zlib import crc32
+
+import orjson
+
+from streamfair.engine.compatibility import FORMAT, counts
+from streamfair.events.parsing import Event, Imprecise, identifier, parse_exactly
+from streamfair.events.rejections import Rejected
+
+KEYS_MAX = 100_000
+
+_OF_AN_ITEM = ("item", "value", "values", "wanted_by", "tags")
+_CONTENT = {
+    "open": ("agents", "weights", "allocator", "precision", "valuation"),
+    "item": _OF_AN_ITEM,
+    "reopen": _OF_AN_ITEM,
+    "update": ("item", "agent", "value", "values", "wanted_by", "merge"),
+    "remove": ("item",),
+    "cancel": ("item",),
+    "join": ("agent", "values", "weight"),
+    "leave": ("agent",),
+    "weights": ("weights",),
+    "improve": ("moves", "envy_only"),
+    "close": (),
+}
+"""By type of event, its known fields besides `rules`."""
+_TAKE_RULES = frozenset(["open", "item", "reopen", "update", "join"])
+
+
+class Keys:
+    """The latest `KEYS_MAX`. They outlast a `close`, and go to the next pool of the same name."""
+
+    def __init__(self) -> None:
+        self.checksums: dict[str, int] = {}
+        self.added = 0
+        """How many have been added since this object was made."""
+        self._order: deque[str] = deque()
+
+    def add(self, key: str, checksum: int) -> None:
+        self.checksums[key] = checksum
+        self._order.append(key)
+        self.added += 1
+        if len(self._order) > KEYS_MAX:
+            del self.checksums[self._order.popleft()]
+
+    def stored(self, count: int = KEYS_MAX) -> dict[str, int]:
+        """The latest so many, oldest first."""
+        if count >= len(self.checksums):
+            return self.checksums
+        return dict(reversed(list(islice(reversed(self.checksums.items()), count))))
+
+    def restore(self, stored: dict[str, int]) -> None:
+        for key, checksum in stored.items():
+            if key in self.checksums:  # it was forgotten and came again within one commit
+                self._order.remove(key)
+                del self.checksums[key]
+            self.add(key, checksum)
+
+
+def key_of(event: Event, data: bytes) -> str | None:
+    """None for a key that is no valid id, which is ignored like any unknown field."""
+    try:
+        return identifier(event["idempotency_key"], "idempotency_key")
+    except Imprecise:
+        return key_of(parse_exactly(data), data)
+    except Rejected:
+        return None
+
+
+def checksum_of(event: Event) -> int:
+    """Of an event of a known type. The order of fields, nulls and unknown fields do not matter."""
+    kind = event.get("type") or "item"
+    content: list[Any] = [kind, *map(event.get, _CONTENT[kind])]
+    if "rules" in event and kind in _TAKE_RULES and counts(event["rules"], FORMAT):
+        content.append(event["rules"])
+    return crc32(orjson.dumps(content, option=orjson.OPT_SORT_KEYS))
