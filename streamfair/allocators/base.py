@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 from streamfair.allocators.protocol import Traits
+from streamfair.allocators.reporting import Report
 from streamfair.board import Board, Books, Holders, ItemRules
 
 
@@ -48,6 +49,8 @@ class BoardAllocator:
     """Whether `improve` may send a placed copy back to the queue, to place another."""
     has_leaders: ClassVar[bool] = False
     """Whether an item's first holder is its leader, which changes then publish."""
+    report: ClassVar[type[Report] | None] = None
+    """What people are told of its pools. None stands for the report on envy."""
 
     why = ""
     """The reason for what the latest turn did."""

@@ -14,7 +14,6 @@ from typing import ClassVar, NamedTuple
 
 from streamfair.analysis.model import Agent, Dues, EventReader, HolderOrder, Item, Loads
 from streamfair.analysis.model.loads import count_of, from_share
-from streamfair.board import rows
 from streamfair.engine import Pool
 from streamfair.events.changes import Change
 from streamfair.events.parsing import Event
@@ -87,65 +86,65 @@ class _Additive:
     """Total value and worst envy where a bundle is worth the sum of its items."""
 
     def __init__(self, pool: Pool) -> None:
-        self._board = board = pool.board
+        self._view = view = pool.view
         self._takes_sizes = pool.terms.kind.takes_sizes
         self._shares = [
             Share(bundle, weight, rules.capacity, rules.paused)
             for bundle, weight, rules in zip(
-                board.bundles, board.weights, board.agent_rules, strict=True
+                view.bundles, view.weights, view.agent_rules, strict=True
             )
         ]
 
     def measure(self) -> tuple[int, int]:
         """Rules only lessen envy, so they are applied only where a pair could be the worst."""
-        board, weights, worst = self._board, self._board.weights, 0
+        view, weights, worst = self._view, self._view.weights, 0
         own = [
             sum(self.value(item, agent) for item in bundle)
-            for agent, bundle in enumerate(board.bundles)
+            for agent, bundle in enumerate(view.bundles)
         ]
         in_debt = {agent: 0 for agent, worth in enumerate(own) if worth < 0}
-        for other in board.active():
+        for other in view.active():
             for agent, goods in (in_debt | self._goods_of(other)).items():
                 if agent != other and goods * weights[agent] // weights[other] - own[agent] > worst:
                     envy = envy_with_rules(
-                        self._shares, self.value, board.may_hold, agent, other, dropping=False
+                        self._shares, self.value, view.may_hold, agent, other, dropping=False
                     )
                     worst = max(worst, floor(envy))
         return sum(own), worst
 
     def _goods_of(self, holder: int) -> Counter[int]:
         goods = Counter[int]()
-        for item in self._board.bundles[holder]:
+        for item in self._view.bundles[holder]:
             for agent, value in self._opinions(item):
                 if value > 0:
                     goods[agent] += value
         return goods
 
     def _opinions(self, item: int) -> Iterable[tuple[int, int]]:
-        board = self._board
-        if board.default_values[item] or self._sized(item):
-            return ((agent, self.value(item, agent)) for agent in range(len(board.agents)))
-        return rows.named(board.rows[item])
+        view = self._view
+        if view.default_value(item) or self._sized(item):
+            return ((agent, self.value(item, agent)) for agent in range(len(view.bundles)))
+        return view.named_values(item)
 
     def value(self, item: int, agent: int) -> int:
-        return self._board.size(item) if self._sized(item) else self._board.value(item, agent)
+        return self._view.size(item) if self._sized(item) else self._view.value(item, agent)
 
     def _sized(self, item: int) -> bool:
         """Where values are sizes, an item without `values` is worth its size to everyone."""
-        return self._takes_sizes and not self._board.rows[item]
+        return self._takes_sizes and not any(self._view.named_values(item))
 
 
 def _under_valuation(pool: Pool) -> tuple[int, int]:
     """Total value and worst envy under a valuation. Such a pool has no rules."""
-    board, total, worst = pool.board, 0, 0
-    agents = board.active()
+    view, total, worst = pool.view, 0, 0
+    agents = view.active()
     for agent in agents:
         worths = {}
         for other in agents:
             tally = pool.valuation.tally()
-            for item in board.bundles[other]:
-                tally.add(board.value(item, agent), board.details.get(item, rows.NO_DETAILS).tags)
-            worths[other] = tally.worth * board.weights[agent] // board.weights[other]
+            for item in view.bundles[other]:
+                tally.add(view.value(item, agent), view.tags(item))
+            worths[other] = tally.worth * view.weights[agent] // view.weights[other]
         total, worst = total + worths[agent], max(worst, max(worths.values()) - worths[agent])
     return total, worst
 
@@ -220,9 +219,10 @@ class WeakestItem(Measure):
         return stream.scored and stream.copies
 
     def figures(self, pool: Pool) -> Sequence[Fraction | None]:
-        board, value = pool.board, _Additive(pool).value
+        view, value = pool.view, _Additive(pool).value
         scores = (
-            sum(value(item, agent) for agent in board.holders[item] or ()) for item in board.items()
+            sum(value(item, agent) for agent in view.holders(item))
+            for item in view.numbers.values()
         )
         lowest = min(scores, default=None)
         return [None if lowest is None else Fraction(lowest, pool.scale.one)]

@@ -10,7 +10,7 @@ import typer
 
 from streamfair.cli.inputs import Notes, Stages, events_of, takes_reading
 from streamfair.cli.options import AllocatorName, option
-from streamfair.cli.report import Report
+from streamfair.cli.report import AssignReport
 from streamfair.cli.report_output import Format, Output
 from streamfair.cli.terminal import tell
 from streamfair.engine import Engine, Pool, Rejected
@@ -60,14 +60,14 @@ def assign(
         run.play(events, stages)
         for pool in run.pools:
             run.improve(pool, min(moves, WHOLE_MAX), stages)
-    if run.rejections and not any(pool.inventory.numbers for pool in run.pools):
+    if run.rejections and not any(pool.view.numbers for pool in run.pools):
         raise StreamfairError(f"nothing is assigned: {counted(run.rejections, 'event')} rejected")
     if run.rejections and target.replaces(reading.from_file):
         raise StreamfairError(f"{output} is left as it was, as the result lacks what was rejected")
     if not run.items_seen:
         raise BadInput(f"{source.name_of(file)} holds no items to assign")
     earlier = _seeded(events) if reading.from_file else None
-    reports = [Report(pool, earlier) for pool in run.pools]
+    reports = [AssignReport(pool, earlier) for pool in run.pools]
     target.write(reports)
     for report in reports:
         for line in report.summary():
@@ -98,7 +98,7 @@ class _Run:
                 if self.rejections <= _REJECTIONS_TOLD_MAX:
                     tell(f"{self._file}, line {line}: {rejected}")
                 continue
-            self.items_seen = self.items_seen or bool(pool.inventory.numbers)
+            self.items_seen = self.items_seen or bool(pool.view.numbers)
             if pool.note:
                 note(f"{self._file}, line {line}: {pool.note}")
 

@@ -12,7 +12,7 @@ from streamfair.cli.terminal import shown, write_lines
 from streamfair.client.remote import Client
 from streamfair.client.transport import Document
 from streamfair.errors import NotFound
-from streamfair.views.sentences import about_agent, about_item
+from streamfair.views.explanation import sentences_of
 
 
 @takes_client
@@ -25,8 +25,8 @@ def explain(
 ) -> None:
     """Explain an agent's share, or why an item waits and who else could hold it.
 
-    For an agent: its bundle, whom it envies and which item would end that; or on rota, what it has
-    received and is due.
+    For an agent: its bundle, its rules, and how it fares by what the pool's allocator calls fair,
+    such as whom it envies, or what it has received and is due.
 
     Example: streamfair explain leads ana
     """
@@ -35,11 +35,11 @@ def explain(
         async with client:
             return await (client.explain_item(pool, name) if item else _either(client, pool, name))
 
-    told = asyncio.run(look())
+    explanation = asyncio.run(look())
     if as_json:
-        write_lines([orjson.dumps(told)])
+        write_lines([orjson.dumps(explanation)])
     else:
-        print("\n".join(map(shown, about_item(told) if "item" in told else about_agent(told))))
+        print("\n".join(map(shown, sentences_of(explanation))))
 
 
 async def _either(client: Client, pool: str, name: str) -> Document:

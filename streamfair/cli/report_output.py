@@ -10,7 +10,7 @@ from pathlib import Path
 import orjson
 from rich.cells import cell_len
 
-from streamfair.cli.report import Report, Share
+from streamfair.cli.report import AssignReport, Share
 from streamfair.cli.terminal import shown
 from streamfair.errors import BadInput, StreamfairError
 from streamfair.files import source, write_csv, write_workbook
@@ -55,7 +55,7 @@ class Output:
     def replaces(self, name: str | None) -> bool:
         return self._path is not None and _is_same(self._path, name)
 
-    def write(self, reports: Sequence[Report]) -> None:
+    def write(self, reports: Sequence[AssignReport]) -> None:
         content = _WRITERS[self._form](reports)
         if self._path is None:
             sys.stdout.buffer.write(content)
@@ -99,7 +99,7 @@ def _save(path: Path, content: bytes) -> None:
 
 
 def _rows(
-    reports: Sequence[Report], header: Row, rows_of: Callable[[Report], Iterable[Row]]
+    reports: Sequence[AssignReport], header: Row, rows_of: Callable[[AssignReport], Iterable[Row]]
 ) -> list[Row]:
     """With the pool in front, if there are several."""
     if len(reports) < 2:
@@ -108,31 +108,30 @@ def _rows(
     return [("pool", *header), *rows]
 
 
-def _as_csv(reports: Sequence[Report]) -> bytes:
+def _as_csv(reports: Sequence[AssignReport]) -> bytes:
     out = io.StringIO()
-    write_csv(_rows(reports, ("item", "agent"), Report.copies), out)
+    write_csv(_rows(reports, ("item", "agent"), AssignReport.copies), out)
     return out.getvalue().encode()
 
 
-def _as_json(reports: Sequence[Report]) -> bytes:
+def _as_json(reports: Sequence[AssignReport]) -> bytes:
     return b"".join(orjson.dumps(report.document()) + b"\n" for report in reports)
 
 
-def _amounts(reports: Sequence[Report]) -> list[str]:
+def _amounts(reports: Sequence[AssignReport]) -> list[str]:
     """The headings of what an agent has."""
-    keeps_accounts = any(report.pool.board.books for report in reports)
-    return ["value", "received", "due"] if keeps_accounts else ["value"]
+    return list(dict.fromkeys(["value", *(name for report in reports for name in report.amounts)]))
 
 
 def _filled(share: Share, headings: Sequence[str], written: Callable[[int], object]) -> Row:
-    units = [share.value, *((share.account.received, share.account.due) if share.account else ())]
-    return [*map(written, units), *[""] * (len(headings) - len(units))]
+    amounts = {"value": share.value, **share.amounts}
+    return [written(amounts[name]) if name in amounts else "" for name in headings]
 
 
-def _as_table(reports: Sequence[Report]) -> bytes:
+def _as_table(reports: Sequence[AssignReport]) -> bytes:
     amounts = _amounts(reports)
 
-    def shares(report: Report) -> Iterator[Row]:
+    def shares(report: AssignReport) -> Iterator[Row]:
         for share in report.shares:
             limit = "" if share.capacity is None else f" of {share.capacity:,}"
             load, bundle = f"{len(share.bundle):,}{limit}", ", ".join(share.bundle)
@@ -151,15 +150,15 @@ def _padded(cell: str, width: int) -> str:
     return cell + " " * (width - cell_len(cell) + 2)
 
 
-def _as_workbook(reports: Sequence[Report]) -> bytes:
+def _as_workbook(reports: Sequence[AssignReport]) -> bytes:
     amounts = _amounts(reports)
 
-    def shares(report: Report) -> Iterator[Row]:
+    def shares(report: AssignReport) -> Iterator[Row]:
         for one in report.shares:
             yield one.agent, len(one.bundle), one.capacity, *_filled(one, amounts, report.amount)
 
     sheets = {
-        "Assignment": _rows(reports, ("item", "agent"), Report.copies),
+        "Assignment": _rows(reports, ("item", "agent"), AssignReport.copies),
         "Agents": _rows(reports, ("agent", "items", "capacity", *amounts), shares),
         "Waiting": _rows(reports, ("item", "copies missing", "why"), lambda report: report.waits),
         "Summary": _rows(reports, ("summary",), lambda report: zip(report.summary())),

@@ -16,8 +16,7 @@ from streamfair.client.mirror import in_order_of_arrival
 from streamfair.client.remote import Client
 from streamfair.client.transport import Document
 from streamfair.files import write_csv
-from streamfair.views.sentences import about_unfairness
-from streamfair.words import counted, listed
+from streamfair.words import about_unfairness, counted, listed
 
 _POOL_COLUMNS = ["pool", "allocator", "agents", "items", "seq", "moves"]
 
@@ -56,7 +55,8 @@ def show(
     else:
         moves = counted(document["moves"], "move")
         print(shown(f"{pool}: {document['allocator']}, seq {document['seq']}, {moves} so far"))
-        _write_rows(form, ("agent", "weight", "items", "bundle"), _bundles(document))
+        header = ("agent", "weight", "items", *document.get("columns", ()), "bundle")
+        _write_rows(form, header, _bundles(document))
         for remark in _remarks(document):
             print(shown(remark))
 
@@ -90,6 +90,7 @@ def _remarks(allocation: Document) -> Iterator[str]:
         yield f"{counted(len(copies), 'item')} with several copies: {listed(list(copies))}"
     if waiting := allocation.get("waiting"):
         yield f"{counted(len(waiting), 'item')} waiting, in order of service: {listed(waiting)}"
+    yield from (note[0].upper() + note[1:] for note in allocation.get("notes", ()))
     if unfair := allocation.get("unfair"):
         yield f"Unfair: {about_unfairness(unfair)}."
 
@@ -100,10 +101,12 @@ def _bundles(allocation: Document) -> Iterable[Sequence[str]]:
         if agent:
             bundles[agent].append(item)
     paused, capacities = set(allocation.get("paused", ())), allocation.get("capacities", {})
-    for agent, items in bundles.items():
+    columns = allocation.get("columns", {}).values()
+    for at, (agent, items) in enumerate(bundles.items()):
         name = f"{agent} (paused)" if agent in paused else agent
         limit = f" of {capacities[agent]:,}" if agent in capacities else ""
-        yield name, allocation["weights"][agent], f"{len(items):,}{limit}", listed(items)
+        cells = [column[at] for column in columns]
+        yield name, allocation["weights"][agent], f"{len(items):,}{limit}", *cells, listed(items)
 
 
 def _write_rows(form: Format, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -66,5 +66,5 @@ def import_(
         raise BadInput(f"cannot read {file}: {error.strerror}") from None
     log = KafkaLog(cluster, partitions) if cluster else SqliteLog(data or DEFAULT_DATA)
     asyncio.run(backups.put(log, pool, replace=replace))
-    items = counted(len(pool.inventory.numbers), "item")
+    items = counted(len(pool.view.numbers), "item")
     tell(f"imported pool {pool.name!r} with {items}, at seq {pool.seq}")

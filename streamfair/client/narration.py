@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from streamfair.client.messages import Change
-from streamfair.views.sentences import about_unfairness
-from streamfair.words import listed
+from streamfair.words import about_unfairness, listed
 
 
 def narrate(change: Change) -> Iterator[str]:

@@ -14,6 +14,7 @@ from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.plugin_adapter import PluginAdapter
 from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.board import Board, PoolRules
+from streamfair.board.view import PoolView
 from streamfair.engine import (
     agent_events,
     compatibility,
@@ -170,6 +171,11 @@ class Pool:
     def waiting(self) -> list[str]:
         """The items that lack a copy, in order of service."""
         return [self.inventory.ids[item] for item in self.board.queue.in_order()]
+
+    @property
+    def view(self) -> PoolView:
+        """For code outside the core, which reads neither `board` nor `inventory`."""
+        return PoolView(self.board, self.inventory, self.scale)
 
     @property
     def footprint(self) -> int:

@@ -60,11 +60,10 @@ def _repeat(event: Event, pool: Pool) -> Outcome:
 
 
 def _present_holders(pool: Pool, name: str) -> Outcome:
-    board, item = pool.board, pool.inventory.numbers.get(name)
-    if item is None:
+    view = pool.view
+    if (item := view.numbers.get(name)) is None:
         return {"owner": None}
-    holders = [board.agents[seat] for seat in board.holders[item] or ()]
-    return _holders(holders, board.rules_of(item).copies)
+    return _holders(list(map(view.name, view.holders(item))), view.rules_of(item).copies)
 
 
 def _holders(holders: Sequence[str | None], copies: int) -> Outcome:

@@ -60,8 +60,8 @@ def count(shard: Shard) -> None:
     for size in counts.snapshot_sizes:
         SNAPSHOT_BYTES.observe(size)
     POOLS.labels(shard.partition).set(len(shard.engine.pools))
-    WAITING.labels(shard.partition).set(shard.census.waiting_items)
-    UNFAIR.labels(shard.partition).set(len(shard.census.unfair_pools))
+    WAITING.labels(shard.partition).set(shard.totals.waiting_items)
+    UNFAIR.labels(shard.partition).set(len(shard.totals.unfair_pools))
 
 
 def forget_partition(partition: int) -> None:

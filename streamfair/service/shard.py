@@ -17,7 +17,7 @@ from streamfair.state.parts import State
 from streamfair.state.recovery import recover
 from streamfair.state.store import JOURNAL_BYTES_MIN, Progress
 from streamfair.state.trail import Trail
-from streamfair.views.census import Census
+from streamfair.views.allocation import PoolTotals
 from streamfair.views.overview import Overview
 
 BATCH_SECONDS_MAX = 0.25
@@ -67,7 +67,7 @@ class Shard:
         for pool in pools:
             self.engine.adopt(pool)
         account.restored(self.store, pools)
-        self.census = Census(pools)
+        self.totals = PoolTotals(pools)
         self.position = self.store.position
         self.counts = Counts()
         self._deliveries = _stored_deliveries(partition, state)
@@ -202,7 +202,7 @@ class Shard:
             self.store.record(progress, cursor)
             if progress.records:
                 commit.changes[name] = progress.records
-            self.census.count(progress.pool)
+            self.totals.count(progress.pool)
             if progress.pool.closed:
                 self._overviews.pop(name, None)
         self._account.settle(progress.pool for progress in self._progress.values())

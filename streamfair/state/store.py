@@ -163,7 +163,7 @@ class Store:
         self.position.digest ^= stored.stamp
 
     def _append(self, pool: Pool, stored: Stored, lines: Iterable[bytes]) -> int:
-        new, stored.checksum = parts.cut(lines, stored.checksum, pool.inventory.format)
+        new, stored.checksum = parts.cut(lines, stored.checksum, pool.view.format)
         for number, part in enumerate(new, start=stored.parts):
             self._writes[parts.part_key(self.partition, pool.name, number)] = part
         stored.parts += len(new)

@@ -1,15 +1,15 @@
-"""One agent's comparison of its bundle with another's, as EF1 under the rules counts them."""
+"""One agent's comparison of its bundle with another's. `fairness` says what counts in it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from fractions import Fraction
 from typing import NamedTuple
 
-from streamfair.allocators import Valuation
-from streamfair.board import Board
-from streamfair.board.rows import NO_DETAILS
+from streamfair.allocators import Tally, Valuation
+from streamfair.board.view import PoolView
+from streamfair.fairness import Share, envy_with_rules
 
-_Valued = list[tuple[int, int]]
-"""Sizes of values, negated, with their items: the best good or the worst chore sorts first."""
+_IGNORED = -1
+"""Stands in for an item that is left out of a comparison. Its holder stays as full as it is."""
 
 
 class Comparison(NamedTuple):
@@ -18,99 +18,111 @@ class Comparison(NamedTuple):
     envy: Fraction
     """What `own` lacks of `theirs`, weight for weight. Negative if it is ahead."""
     drops: Callable[[], list[tuple[Fraction, int]]]
-    """The items most worth dropping, each after the envy that would be left."""
+    """The items most worth dropping, each after the envy that would be left without it."""
 
 
 class Viewer:
     """An agent of a pool whose values add up."""
 
-    def __init__(self, board: Board, seat: int) -> None:
-        self._board = board
-        self._seat = seat
-        goods, self._chores = self._sorted(seat)
-        self._own_goods = _size(goods)
-        self.worth = self._own_goods - _size(self._chores)
+    def __init__(self, view: PoolView, seat: int) -> None:
+        self._view, self._seat = view, seat
+        values = [view.value(item, seat) for item in view.bundles[seat]]
+        self.value, self._has_chores = sum(values), min(values, default=0) < 0
 
-    def whole(self) -> int:
-        """The worth of all bundles together, less the goods that the agent may not hold."""
-        board, seat = self._board, self._seat
+    def value_of_all(self) -> int:
+        """Of all bundles together, less the goods that the agent may not hold."""
+        view, seat = self._view, self._seat
         return sum(
-            value * len(holders)
-            for item, holders in enumerate(board.holders)
-            if holders and (value := board.value(item, seat))
-            if value < 0 or board.may_hold(item, seat)
+            value
+            for bundle in view.bundles
+            for item in bundle
+            if (value := view.value(item, seat))
+            if value < 0 or view.may_hold(item, seat)
         )
 
     def compare(self, other: int) -> Comparison:
-        board, seat = self._board, self._seat
-        goods, their_chores = self._sorted(other)
-        goods = [good for good in goods if board.may_hold(good[1], seat)]
-        chores = [chore for chore in self._chores if board.may_hold(chore[1], other)]
-
-        def worths(goods: _Valued, chores: _Valued) -> tuple[int, int]:
-            own = self._own_goods - _size(chores[: board.reach(other, seat)])
-            return own, _size(goods[: board.reach(seat, other)]) - _size(their_chores)
+        """Neither of the two may be paused."""
+        view, seat = self._view, self._seat
+        mine, theirs = view.bundles[seat], view.bundles[other]
+        envy, own = self._envy(other, mine, theirs), self.value
+        if self._has_chores:  # only those count that the other could take over
+            own = -int(self._envy(other, mine, [_IGNORED] * len(theirs)))
 
         def drops() -> list[tuple[Fraction, int]]:
-            rests = [(worths(goods[1:], chores), item) for _, item in goods[:1]]
-            rests += [(worths(goods, chores[1:]), item) for _, item in chores[:1]]
-            return [(_lack(board, seat, other, *rest), item) for rest, item in rests]
+            return [
+                (self._envy(other, mine, _without(theirs, good)), good)
+                for good in self._weightiest(theirs, 1, seat)
+            ] + [
+                (self._envy(other, _without(mine, chore), theirs), chore)
+                for chore in self._weightiest(mine, -1, other)
+            ]
 
-        own, theirs = worths(goods, chores)
-        return Comparison(own, theirs, _lack(board, seat, other, own, theirs), drops)
+        envied = (envy + own) * view.weights[other] / view.weights[seat]
+        return Comparison(own, int(envied), envy, drops)
 
-    def _sorted(self, holder: int) -> tuple[_Valued, _Valued]:
-        """A bundle's goods and chores."""
-        value, seat = self._board.value, self._seat
-        valued = [(value(item, seat), item) for item in self._board.bundles[holder]]
-        goods = sorted((-worth, item) for worth, item in valued if worth > 0)
-        return goods, sorted(entry for entry in valued if entry[0] < 0)
+    def _envy(self, other: int, mine: Collection[int], theirs: Collection[int]) -> Fraction:
+        view, pair = self._view, (self._seat, other)
+        shares = [
+            Share(items, view.weights[seat], view.agent_rules[seat].capacity)
+            for seat, items in zip(pair, (mine, theirs), strict=True)
+        ]
+
+        def value(item: int, agent: int) -> int:
+            return 0 if item == _IGNORED else view.value(item, pair[agent])
+
+        def may_hold(item: int, agent: int) -> bool:
+            return view.may_hold(item, pair[agent])
+
+        return envy_with_rules(shares, value, may_hold, 0, 1, dropping=False)
+
+    def _weightiest(self, items: Collection[int], sign: int, taker: int) -> list[int]:
+        """The best good that `taker` may hold, or with a sign of -1 the worst chore, if any."""
+        view = self._view
+        ranked = [
+            (-size, item)
+            for item in items
+            if (size := sign * view.value(item, self._seat)) > 0 and view.may_hold(item, taker)
+        ]
+        return [min(ranked)[1]] if ranked else []
 
 
 class SharedViewer:
     """An agent of a pool with one valuation for all, which need not add up. It has no rules."""
 
-    def __init__(self, board: Board, seat: int, valuation: Valuation) -> None:
-        self._board = board
-        self._seat = seat
-        self._tallies = [valuation.tally() for _ in board.bundles]
-        for tally, bundle in zip(self._tallies, board.bundles, strict=True):
-            for item in bundle:
-                tally.add(*good(board, item))
-        self.worth = self._tallies[seat].worth
+    def __init__(self, view: PoolView, seat: int, valuation: Valuation) -> None:
+        self._view, self._seat = view, seat
+        self._tallies = [tally_of(view, holder, valuation) for holder in range(len(view.bundles))]
+        self.value = self._tallies[seat].worth
 
-    def whole(self) -> int:
+    def value_of_all(self) -> int:
         return sum(tally.worth for tally in self._tallies)
 
     def compare(self, other: int) -> Comparison:
-        board, tally = self._board, self._tallies[other]
+        view, tally = self._view, self._tallies[other]
 
         def envy() -> Fraction:
-            return _lack(board, self._seat, other, self.worth, tally.worth)
+            return (
+                Fraction(tally.worth * view.weights[self._seat], view.weights[other]) - self.value
+            )
 
         def drops() -> list[tuple[Fraction, int]]:
             rests = []
-            for item in board.bundles[other]:
-                tally.remove(*good(board, item))
+            for item in view.bundles[other]:
+                tally.remove(view.value(item, 0), view.tags(item))
                 rests.append((envy(), item))
-                tally.add(*good(board, item))
+                tally.add(view.value(item, 0), view.tags(item))
             return rests
 
-        return Comparison(self.worth, tally.worth, envy(), drops)
+        return Comparison(self.value, tally.worth, envy(), drops)
 
 
-def good(board: Board, item: int) -> tuple[int, Sequence[str]]:
-    """An item as a tally takes it."""
-    return board.value(item, 0), board.details.get(item, NO_DETAILS).tags
+def tally_of(view: PoolView, seat: int, valuation: Valuation) -> Tally:
+    """An agent's bundle under a valuation. Every agent has the same value for an item there."""
+    tally = valuation.tally()
+    for item in view.bundles[seat]:
+        tally.add(view.value(item, 0), view.tags(item))
+    return tally
 
 
-def is_full(board: Board, seat: int) -> bool:
-    return board.room(seat) <= 0
-
-
-def _size(valued: _Valued) -> int:
-    return -sum(negated for negated, _ in valued)
-
-
-def _lack(board: Board, seat: int, other: int, own: int, theirs: int) -> Fraction:
-    return Fraction(theirs * board.weights[seat] - own * board.weights[other], board.weights[other])
+def _without(items: Collection[int], dropped: int) -> list[int]:
+    return [_IGNORED if item == dropped else item for item in items]

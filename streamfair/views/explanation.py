@@ -1,112 +1,209 @@
-"""Why things are as they are, for one agent or one item. `text` has the same in sentences."""
+"""Why things are as they are, for one agent or one item, and finding either by its name.
 
+An explanation has fields for programs, and under `text` the same in sentences for people. What is
+true under any allocator is written here, and the pool's `Report` adds the rest.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from itertools import islice
 from typing import Any
+from unicodedata import normalize
 
-from streamfair.allocators.rota.accounts import Accounts
-from streamfair.allocators.rota.allocator import accounts_of
+from streamfair.allocators.reporting import Fields, Report
+from streamfair.board.view import PoolView
 from streamfair.engine import Pool
+from streamfair.errors import NotFound
+from streamfair.events import rules as declarations
+from streamfair.events.rejections import near_miss
+from streamfair.events.rules import AgentRules, Obstacle
 from streamfair.events.scale import WEIGHT_SCALE
-from streamfair.views import takers
-from streamfair.views.envy import Comparison, SharedViewer, Viewer, is_full
-from streamfair.views.names import number_of, seat_of
-from streamfair.views.sentences import about_agent, about_item
+from streamfair.views.envy_report import about_envy, report_of
+from streamfair.words import about_unfairness, counted, joined, listed
 
-OTHERS_NAMED_MAX = 100
+FOUND_MAX = 8
+OTHERS_LISTED_MAX = 100
+BARRED_NAMED_MAX = 3
+"""More agents with the same obstacle are only counted in a sentence."""
+
+ABLE = "able"
+ByObstacle = dict[str, list[str]]
+"""Agents under the name of an `Obstacle`, or under `ABLE`."""
 
 
-def explain(pool: Pool, agent: str) -> dict[str, Any]:
-    """An agent's bundle, share and envy, with the item that ends each; on `rota`, its account."""
-    board, seat = pool.board, seat_of(pool, agent)
-    rules = board.agent_rules[seat]
-    told = {
+def explain(pool: Pool, agent: str) -> Fields:
+    """An agent's bundle and rules, and how it fares."""
+    report, seat = report_of(pool), _seat_of(pool, agent)
+    view, own = report.view, report.explain_agent(seat)
+    rules = view.agent_rules[seat]
+    fields = {
         "pool": pool.name,
         "seq": pool.seq,
         "agent": agent,
         "guarantee": pool.terms.traits.guarantee,
         "takes_rules": pool.terms.traits.rules,
-        "weight": WEIGHT_SCALE.text(board.raw_weights[seat]),
+        "weight": WEIGHT_SCALE.text(view.weights[seat]),
         "capacity": rules.capacity,
         "skills": sorted(rules.skills),
         "paused": rules.paused,
-        "full": is_full(board, seat),
-        "bundle": [pool.inventory.ids[item] for item in board.bundles[seat]],
-        **(_account(pool, accounts_of(board), seat) if board.books else _share(pool, seat)),
+        "full": view.is_full(seat),
+        "bundle": [view.ids[item] for item in view.bundles[seat]],
+        "value": view.scale.text(report.value(seat)),
+        "envies": [],
+        **own.fields,
     }
-    return {**told, "text": list(about_agent(told))}
+    limits = _about_limits(agent, rules, len(view.bundles[seat]))
+    text = [_about_bundle(fields, report.item_noun), *own.sentences, *limits]
+    return {**fields, "text": [*text, *declarations.sentences(rules)]}
 
 
-def explain_item(pool: Pool, item: str) -> dict[str, Any]:
+def explain_item(pool: Pool, item: str) -> Fields:
     """Who holds an item, who else could, and what stops the rest; so also why it waits."""
-    board, number = pool.board, number_of(pool, item)
-    rules, missing = board.rules_of(number), board.lacking(number)
-    groups = takers.standings(board, number)
-    groups.get("able", []).sort(key=lambda agent: -board.value(number, board.seats[agent]))
-    told = {
+    report, number = report_of(pool), _number_of(pool, item)
+    view, own = report.view, report.explain_item(number)
+    rules, missing = view.rules_of(number), view.lacking(number)
+    others = by_obstacle(view, number)
+    others.get(ABLE, []).sort(key=lambda agent: -view.value(number, view.seats[agent]))
+    fields = {
         "pool": pool.name,
         "seq": pool.seq,
         "item": item,
-        "holders": [board.agents[seat] for seat in board.holders[number] or ()],
+        "holders": list(map(view.name, view.holders(number))),
         "copies": rules.copies,
         "priority": rules.priority,
         "pinned": list(rules.pinned_to) or rules.pinned,
         "missing": missing,
-        "place": board.queue.in_order().index(number) + 1 if missing else None,
-        "why": takers.why_waiting(board, number, groups) if missing else None,
-        "obstacles": takers.obstacles(board, number, groups),
+        "place": view.waiting().index(number) + 1 if missing else None,
+        "why": why_waiting(view, number, others) if missing else None,
+        "obstacles": _about_obstacles(view, number, others),
         "others": {
-            standing: {"count": len(agents), "agents": agents[:OTHERS_NAMED_MAX]}
-            for standing, agents in groups.items()
+            obstacle: {"count": len(agents), "agents": agents[:OTHERS_LISTED_MAX]}
+            for obstacle, agents in others.items()
         },
+        **own.fields,
     }
-    return {**told, "text": list(about_item(told))}
+    text = [*_about_holders(fields), *own.sentences, *declarations.sentences(rules)]
+    return {**fields, "text": [*text, *_about_others(fields)]}
 
 
-def _account(pool: Pool, accounts: Accounts, seat: int) -> dict[str, Any]:
-    board, own, text = pool.board, accounts.by_seat[seat], pool.scale.text
-    present = [accounts.by_seat[other] for other in board.seats.values()]
-    received, due = sum(one.received for one in present), sum(one.due for one in present)
-    return {
-        "value": text(sum(map(board.size, board.bundles[seat]))),
-        "share": own.received / received if received else None,
-        "fair_share": own.due / due if due else board.raw_weights[seat] / sum(board.raw_weights),
-        "envies": [],
-        "open": len(board.bundles[seat]),
-        "given": own.count,
-        "received": text(own.received),
-        "due": text(own.due),
-        "behind": text(own.due - own.received),
-    }
+def sentences_of(explanation: Mapping[str, Any]) -> list[str]:
+    """A service of release 1 sends no `text`. It explains only agents, and only by envy."""
+    return explanation.get("text") or [_about_bundle(explanation, "item"), *about_envy(explanation)]
 
 
-def _share(pool: Pool, seat: int) -> dict[str, Any]:
-    board, additive = pool.board, pool.terms.additive
-    viewer = Viewer(board, seat) if additive else SharedViewer(board, seat, pool.valuation)
-    whole, others = viewer.whole(), [] if board.agent_rules[seat].paused else board.active()
-    comparisons = ((other, viewer.compare(other)) for other in others if other != seat)
-    values = (board.value(item, seat) for item in board.items())
-    return {
-        "value": pool.scale.text(viewer.worth),
-        "share": viewer.worth / whole if whole else None,
-        "fair_share": board.raw_weights[seat] / sum(board.raw_weights),
-        "restricted": whole > 0 and not all(board.may_hold(one, seat) for one in board.item_rules),
-        "values_nothing": additive and bool(pool.inventory.numbers) and not any(values),
-        "envies": [_envy(pool, seat, other, one) for other, one in comparisons if one.envy > 0],
-    }
+def why_unfair(pool: Pool, report: Report) -> str | None:
+    if not pool.unfair:
+        return None
+    reasons = report.why_unfair(pool.unfair)
+    return f"Unfair: {about_unfairness(pool.unfair)}." + (
+        f" In the way: {reasons}." if reasons else ""
+    )
 
 
-def _envy(pool: Pool, seat: int, other: int, comparison: Comparison) -> dict[str, Any]:
-    """`without` is the item whose removal ends the envy, if there is one."""
-    board, text = pool.board, pool.scale.text
-    left, item = min(comparison.drops())
-    value = board.value(item, seat)
-    without = {
-        "item": pool.inventory.ids[item],
-        "owner": board.agents[seat if value < 0 else other],
-        "value": text(value),
-    }
-    return {
-        "agent": board.agents[other],
-        "value": text(comparison.theirs),
-        "by": text(-(-comparison.envy // 1)),
-        "without": without if left <= 0 else None,
-    }
+# Who could take a copy of an item, and what stops each of the rest.
+
+
+def by_obstacle(view: PoolView, item: int) -> ByObstacle:
+    """The agents that do not hold the item, each under the most lasting thing that stops it."""
+    groups: ByObstacle = {obstacle: [] for obstacle in (ABLE, *Obstacle)}
+    for name, seat in view.seats.items():
+        groups[view.obstacle(item, seat) or ABLE].append(name)
+    del groups[Obstacle.HOLDS]
+    return {str(obstacle): names for obstacle, names in groups.items() if names}
+
+
+def why_waiting(view: PoolView, item: int, others: ByObstacle) -> str:
+    if not others:
+        return "every agent holds a copy already" if view.seats else "the pool has no agents"
+    return _about_obstacles(view, item, others)
+
+
+def _about_obstacles(view: PoolView, item: int, others: ByObstacle) -> str:
+    """As in "ana is full; 12 agents lack the skill es". Empty if nothing stops anyone."""
+    return "; ".join(
+        f"{_who(names)} {Obstacle(obstacle).clause(view.rules_of(item), len(names) > 1)}"
+        for obstacle, names in others.items()
+        if obstacle != ABLE
+    )
+
+
+def _who(names: list[str]) -> str:
+    return joined(names) if len(names) <= BARRED_NAMED_MAX else counted(len(names), "agent")
+
+
+# Sentences.
+
+
+def _about_bundle(fields: Mapping[str, Any], item_noun: str) -> str:
+    bundle, where = fields["bundle"], f"in {fields['pool']} at seq {fields['seq']}"
+    holds = f"{fields['agent']} holds {counted(len(bundle), item_noun)} {where}"
+    return f"{holds}: {listed(bundle)}" if bundle else f"{holds}."
+
+
+def _about_limits(agent: str, rules: AgentRules, held: int) -> Iterator[str]:
+    if rules.paused:
+        yield f"{agent} is paused: it keeps what it has, gets nothing, and is compared with nobody."
+    if rules.capacity is not None and (room := rules.capacity - held) > 0:
+        yield f"{agent} has room for {room:,} more."
+    elif rules.capacity is not None:
+        state = "full" if room == 0 else "over its capacity"
+        yield f"{agent} is {state}: it may hold {counted(rules.capacity, 'item')}."
+
+
+def _about_holders(fields: Fields) -> Iterator[str]:
+    holders, pinned = fields["holders"], fields["pinned"]
+    held = f"is held by {joined(holders)}" if holders else "has no holder"
+    yield f"{fields['item']} {held} in {fields['pool']} at seq {fields['seq']}."
+    if pinned:
+        to = "whoever gets it" if not holders else "them" if len(holders) > 1 else holders[0]
+        yield f"It is pinned to {to if pinned is True else joined(pinned)}."
+
+
+def _about_others(fields: Fields) -> Iterator[str]:
+    if missing := fields["missing"]:
+        lack = (
+            f" for {missing:,} of its {fields['copies']:,} copies" if fields["copies"] > 1 else ""
+        )
+        priority = f" with priority {fields['priority']}" if fields["priority"] else ""
+        yield f"It waits{lack}, at place {fields['place']:,} in the queue{priority}."
+        yield f"Nobody is able to take it: {fields['why']}."
+        return
+    if able := fields["others"].get(ABLE):
+        yield f"{joined(able['agents'], able['count'])} could also hold it."
+    else:
+        yield "Nobody else is able to take it."
+    if fields["obstacles"]:
+        yield f"{'Of the rest' if able else 'Of the others'}, {fields['obstacles']}."
+
+
+# Finding agents and items by name.
+
+
+def search(pool: Pool, text: str) -> dict[str, list[str]]:
+    """The first agents and items that have the text in their names, in any case."""
+    return {"agents": _found(pool.view.seats, text), "items": _found(pool.view.numbers, text)}
+
+
+def _found(names: Collection[str], text: str) -> list[str]:
+    sought = normalize("NFKC", text.strip()).casefold()
+    others = (
+        name for name in names if sought in normalize("NFKC", name).casefold() and name != text
+    )
+    exact = [text] if text in names else []
+    return [*exact, *islice(others, FOUND_MAX - len(exact))]
+
+
+def _seat_of(pool: Pool, agent: str) -> int:
+    view = pool.view
+    if agent in view.seats:
+        return view.seats[agent]
+    more = "; it has left" if view.has_left(agent) else near_miss(agent, view.seats)
+    raise NotFound(f"pool {pool.name!r} has no agent {agent!r}{more}")
+
+
+def _number_of(pool: Pool, item: str) -> int:
+    view = pool.view
+    if item in view.numbers:
+        return view.numbers[item]
+    removed = "; it was removed, and 'reopen' brings it back"
+    more = removed if view.was_removed(item) else near_miss(item, view.numbers)
+    raise NotFound(f"pool {pool.name!r} has no item {item!r}{more}")

@@ -65,7 +65,7 @@ def test_it_draws_blocks_and_200_agents(embedded, page):
     page.get_by_role("link", name="wide").click()
 
     expect(page.locator(".share")).to_have_count(200)
-    expect(page.locator("#line")).to_be_hidden()
+    expect(page.locator("#blocks-card")).to_be_hidden()
 
 
 def test_a_desk_shows_its_queue_its_agents_and_their_accounts(embedded, page):

@@ -10,8 +10,7 @@ import pytest
 from streamfair import NotFound, Pool
 from streamfair.engine import Engine
 from streamfair.fairness import Share, envy_with_rules
-from streamfair.views import names
-from streamfair.views.explanation import explain, explain_item
+from streamfair.views.explanation import explain, explain_item, search
 from streamfair.views.overview import AGENTS_SHOWN_MAX, Overview
 from tests.support import unruly
 from tests.support.pools import Watched
@@ -172,7 +171,7 @@ def test_among_many_agents_the_worst_off_are_found_wherever_they_sit():
     assert [one["agent"] for one in shares[:2]] == ["a2999", "a6"]
     assert len(shares) == AGENTS_SHOWN_MAX
     assert len(json.dumps(explain_item(pool.pool, "x"))) < 2000
-    assert names.search(pool.pool, "A299")["agents"][:2] == ["a299", "a2990"]
+    assert search(pool.pool, "A299")["agents"][:2] == ["a299", "a2990"]
 
 
 @pytest.mark.parametrize(("value", "worst"), [(1, "a2"), (-1, "a1")])

@@ -12,6 +12,7 @@ from typing import ClassVar
 from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.rota.accounts import FINE_BITS, SHARER_BYTES, TOLERANCE, Accounts
+from streamfair.allocators.rota.report import RotaReport
 from streamfair.board import Board, ItemRules, Row
 
 _EXPLAINED_MAX = 20
@@ -25,6 +26,7 @@ class Rota(BoardAllocator):
     takes_sizes = True
     moves_items = False
     explains_hand_outs = True
+    report = RotaReport
 
     def __init__(self, board: Board) -> None:
         self._board, self._accounts = board, accounts_of(board)

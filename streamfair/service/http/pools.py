@@ -18,7 +18,7 @@ from streamfair.service.shard import Shard
 from streamfair.service.worker import Session, Worker
 from streamfair.state import archive
 from streamfair.views import allocation as views
-from streamfair.views import names
+from streamfair.views import explanation
 from streamfair.views.explanation import explain, explain_item
 
 POOLS_COMPARED_MAX = 5000
@@ -47,7 +47,7 @@ async def of_item(request: web.Request, worker: Worker, pool: str) -> web.Respon
 
 
 async def search(request: web.Request, worker: Worker, pool: str) -> web.Response:
-    return await _json(request, worker, pool, names.search, request.query.get("text", ""))
+    return await _json(request, worker, pool, explanation.search, request.query.get("text", ""))
 
 
 async def overview(request: web.Request, worker: Worker, pool: str) -> web.Response:

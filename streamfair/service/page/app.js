@@ -31,54 +31,55 @@ function showPools(pools, chosen) {
 function facts(pool) {
   const some = (number, words) => number > 0 && `${number.toLocaleString()} ${words}`;
   return [
-    pool.accounts || pool.unfair ? pool.allocator : `${pool.guarantee} by ${pool.allocator}`,
+    pool.allocator,
+    ...pool.page.facts,
     counted(pool.agents, "agent"),
     some(pool.paused, "paused"),
     some(pool.full, "full"),
-    counted(pool.items, pool.accounts ? "open item" : "item"),
+    counted(pool.items, pool.page.item_noun),
     some(pool.waiting, "waiting"),
-    !pool.accounts && counted(pool.moves, "move"),
+    pool.page.shows_moves && counted(pool.moves, "move"),
   ].filter(Boolean);
 }
 
 function showShares(pool) {
   const shown = pool.shares.length;
-  part("shares-title").textContent = pool.accounts ? "Received and due" : "Shares";
-  part("shares-note").textContent = pool.accounts
-    ? "All that each agent has been given. The tick is its due."
-    : "Of all that each agent may hold, as it values it. The tick is an even share.";
+  part("shares-title").textContent = pool.page.title;
+  part("shares-note").textContent = pool.page.note;
+  part("shares").style.setProperty("--columns", pool.page.columns.length);
   fill("shares", shares(pool));
   part("more-agents").textContent =
     shown < pool.agents ? `${shown} of ${counted(pool.agents, "agent")}; search finds any.` : "";
 }
 
-function showWaiting({ line, waiting, accounts }) {
-  const first = line.length < waiting ? `The first ${line.length} of ${waiting.toLocaleString()}, in` : "In";
-  part("waiting-card").hidden = !waiting && !accounts;
+function showWaiting({ line: queue, waiting, page }) {
+  const first = queue.length < waiting ? `The first ${queue.length} of ${waiting.toLocaleString()}, in` : "In";
+  part("waiting-card").hidden = !waiting && !page.shows_empty_queue;
   part("waiting-note").textContent = waiting ? `${first} order of service.` : "Nothing is waiting.";
-  fill("waiting", line.map(lists.waitingItem));
+  fill("waiting", queue.map(lists.waitingItem));
 }
 
 async function showPool(name) {
   const pool = await api.overview(name, part("order").value);
   const changes = await api.latestChanges(name, pool.seq);
   part("pool").hidden = false;
-  part("pool").classList.toggle("rota", pool.accounts);
+  part("pool").classList.toggle("without-envy", !pool.envy);
+  part("pool").classList.toggle("table", pool.page.columns.length > 0);
   part("pool").classList.toggle("crowd", pool.agents >= CROWD_FROM);
   part("name").textContent = name;
   part("facts").textContent = facts(pool).join(" · ");
   part("unfair").hidden = !pool.unfair;
   part("unfair").textContent = pool.unfair_why ?? "";
-  part("line").hidden = !pool.blocks;
-  part("envy-card").hidden = part("moves-card").hidden = pool.accounts;
+  part("blocks-card").hidden = !pool.blocks;
+  part("envy-card").hidden = !pool.envy;
+  part("moves-card").hidden = !pool.page.shows_moves;
   showShares(pool);
   showWaiting(pool);
   fill("blocks", (pool.blocks ?? []).map(lists.block));
   fill("changes", changes.reverse().map(lists.change));
-  if (!pool.accounts) {
-    drawEnvy(part("envy"), part("envy-note"), pool);
-    drawMoves(part("moves"), pool);
-  }
+  fill("listings", pool.page.listings.map(lists.listing));
+  if (pool.envy) drawEnvy(part("envy"), part("envy-note"), pool);
+  if (pool.page.shows_moves) drawMoves(part("moves"), pool);
   await search.follow(pool);
 }
 

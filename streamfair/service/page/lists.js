@@ -17,6 +17,19 @@ export function waitingItem({ item, priority, copies, missing, why }) {
   return element("li", {}, element("span", {}, explainable("item", item), urgency, lack), note(why));
 }
 
+// A card that the pool's allocator has described.
+export function listing({ title, note: hint, kind, entries }) {
+  const entry = ({ name, figure, note: more }) =>
+    element("li", {}, element("span", {}, kind ? explainable(kind, name) : name, element("b", {}, figure)), note(more));
+  return element(
+    "section",
+    { className: "card" },
+    element("h3", {}, title),
+    element("p", { className: "note" }, hint),
+    element("ol", { className: "feed scroll" }, ...entries.map(entry)),
+  );
+}
+
 export function block({ agent, items, first, last }) {
   const span = `${first} to ${last}`;
   const title = `${agent}: ${counted(items, "item")}, ${span}`;

@@ -1,38 +1,35 @@
-// One row for each agent: a bar for what it has, and a tick for what would be even or is due.
+// One row for each agent, as the pool's allocator describes it: bars, their ticks, and a caption.
 
-import { badge, counted, element, explainable, note, styled } from "./elements.js";
+import { badge, element, explainable, note, styled } from "./elements.js";
 
-const percent = (part) => `${(100 * part).toFixed(Math.abs(part) < 0.01 && part !== 0 ? 2 : 1)}%`;
-const amount = (text) => Number(text).toLocaleString(undefined, { maximumFractionDigits: Math.abs(text) < 100 ? 2 : 0 });
+const percent = (part) => `${(100 * part).toFixed(2)}%`;
 
-// Where goods and chores are mixed, a share can be negative. Its bar is then empty.
-function byValue({ share, fair_share: even, items, capacity }, pool) {
-  const load = capacity === null ? counted(items, "item") : `${items.toLocaleString()} of ${counted(capacity, "item")}`;
-  const words = share !== null ? percent(share) : pool.items > pool.waiting && "values nothing";
-  return { has: Math.max(share, 0), mark: even, words, load };
-}
-
-function byAccount({ received, due, items, capacity }) {
-  const load = `${items.toLocaleString()}${capacity === null ? "" : ` of ${capacity.toLocaleString()}`} open`;
-  return { has: Number(received), mark: Number(due), words: `${amount(received)} of ${amount(due)} due`, load };
-}
-
-export function shares(pool) {
-  const rows = pool.shares.map((agent) => ({ ...agent, ...(pool.accounts ? byAccount : byValue)(agent, pool) }));
-  const end = 1.1 * Math.max(0, ...rows.flatMap(({ has, mark }) => [has, mark])) || 1;
-  return rows.map(({ agent, paused, full, has, mark, words, load }) =>
-    element(
-      "div",
-      { className: paused ? "share paused" : "share" },
-      element("span", {}, explainable("agent", agent), paused && badge("paused"), full && badge("full", "warm")),
-      note(words),
-      element(
-        "div",
-        { className: "bar" },
-        styled(element("i"), { width: percent(has / end) }),
-        styled(element("b"), { left: percent(mark / end) }),
-      ),
-      note(load),
-    ),
+// A bar can be negative, as where goods and chores are mixed. It is then drawn empty.
+function bar({ length, tick }, end) {
+  return element(
+    "div",
+    { className: "bar" },
+    styled(element("i"), { width: percent(Math.max(length, 0) / end) }),
+    tick !== null && styled(element("b"), { left: percent(tick / end) }),
   );
+}
+
+function name({ agent, paused, full }, { warning }) {
+  const badges = [paused && badge("paused"), full && badge("full"), warning && badge(warning, "warm")];
+  return element("span", {}, explainable("agent", agent), ...badges);
+}
+
+// With one bar, agents are tiles that flow into columns. With several, they are rows of a table.
+export function shares({ shares: agents, page: { rows, columns } }) {
+  const longest = (at) => Math.max(0, ...rows.flatMap(({ bars }) => [bars[at].length, bars[at].tick]));
+  const ends = (rows[0]?.bars ?? []).map((_, at) => 1.1 * longest(at) || 1);
+  const cells = ({ bars, caption }) =>
+    columns.length
+      ? [note(caption), ...bars.map((one, at) => element("div", {}, note(one.text), bar(one, ends[at])))]
+      : [note(bars[0].text), bar(bars[0], ends[0]), note(caption)];
+  const drawn = agents.map((agent, at) =>
+    element("div", { className: agent.paused ? "share paused" : "share" }, name(agent, rows[at]), ...cells(rows[at])),
+  );
+  const headings = element("div", { className: "headings" }, ...["", "", ...columns].map(note));
+  return columns.length ? [headings, ...drawn] : drawn;
 }

@@ -1,0 +1,161 @@
+"""What an allocator tells people about its pools.
+
+`explain`, `show`, the page and the summary of `assign` say for themselves what is true of any pool:
+who holds what, the rules, and what waits. All that depends on what "fair" means they ask of a
+`Report`, so a new allocator brings one and edits none of them. An allocator that names no report
+gets the one on envy, `views.envy_report`.
+
+A report only reads, and it lives no longer than its `PoolView`. Amounts are integers in the pool's
+units, except in fields for JSON, where they are exact decimal strings.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from streamfair.board.view import PoolView
+from streamfair.words import counted, rounded, span
+
+Fields = dict[str, Any]
+
+
+class Explained(NamedTuple):
+    """What a report adds to the explanation of an agent or an item."""
+
+    fields: Fields
+    sentences: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Bar:
+    """The page scales all the bars of one column alike, so any unit will do."""
+
+    length: float
+    tick: float | None
+    """Where the bar ought to end, if that can be said."""
+    text: str
+
+
+@dataclass(frozen=True)
+class AgentRow:
+    """One agent on the page."""
+
+    seat: int
+    rank: float
+    """The lowest is the worst off."""
+    fields: Fields
+    """The figures behind the bars, for programs. Each is a field of `explain` too."""
+    bars: Sequence[Bar]
+    caption: str
+    warning: str | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    figure: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A card of the page that holds a short list."""
+
+    title: str
+    note: str
+    kind: Literal["agent", "item"] | None
+    """What the entries name, if it is something that `explain` knows."""
+    entries: Sequence[Entry]
+
+
+@dataclass(frozen=True)
+class Page:
+    """The words and lists that the page shows around the agents' rows."""
+
+    title: str
+    note: str
+    columns: Sequence[str] = ()
+    """A heading for each bar, if a row has several."""
+    facts: Sequence[str] = ()
+    """Short phrases for the line under the pool's name."""
+    listings: Sequence[Listing] = ()
+    shows_empty_queue: bool = False
+    fields: Fields = field(default_factory=dict)
+    """What the overview route gives besides."""
+
+
+class Report:
+    item_noun: ClassVar[str] = "item"
+    """What to call an item that is in the pool."""
+
+    def __init__(self, view: PoolView) -> None:
+        self.view = view
+
+    def value(self, seat: int) -> int:
+        """What the agent's bundle is worth."""
+        return sum(self.view.value(item, seat) for item in self.view.bundles[seat])
+
+    # For `explain`
+
+    def explain_agent(self, seat: int) -> Explained:
+        """The fields must include `share` and `fair_share`."""
+        raise NotImplementedError
+
+    def explain_item(self, item: int) -> Explained:
+        return Explained({}, [])
+
+    def why_unfair(self, unfair: Mapping[str, str]) -> str | None:
+        """What stands in the way of mending what the latest change has called `unfair`."""
+        return None
+
+    # For the page
+
+    def page(self, seats: Sequence[int]) -> Page:
+        """`seats` are the first agents, as many as a chart can show."""
+        raise NotImplementedError
+
+    def rows(self, seats: Sequence[int]) -> list[AgentRow]:
+        """It is called after `page`."""
+        raise NotImplementedError
+
+    def transferred(self, item: int, giver: int, taker: int) -> None:
+        """The page keeps its report, and passes on `Pool.on_transfer` for any running totals."""
+
+    # For `show` and `assign`
+
+    def columns(self) -> dict[str, list[str]]:
+        """More columns for the table of `show`: by heading, a cell for each agent."""
+        return {}
+
+    def notes(self) -> Iterable[str]:
+        """Lines for `show` to print under its table."""
+        return ()
+
+    def amounts(self) -> dict[str, list[int]]:
+        """More columns for what `assign` writes: by heading, an amount for each agent."""
+        return {}
+
+    def summary(self) -> Iterable[str]:
+        """What `assign` says after the loads, in a pool that has agents."""
+        return self.notes()
+
+    def verdict(self) -> str | None:
+        """The last line of the summary, for a pool that is not `unfair`."""
+        return None
+
+    # For subclasses
+
+    def rounded(self, units: int) -> str:
+        return rounded(self.view.scale.text(units))
+
+    def total(self, what: str, amounts: Sequence[int]) -> str:
+        """As in "total value 30, 9 to 11 each"."""
+        each = span(self.rounded(min(amounts)), self.rounded(max(amounts)))
+        return f"{what} {self.rounded(sum(amounts))}, {each} each"
+
+    def load(self, seat: int) -> str:
+        """As in "3 items", or with a capacity "3 of 5 items"."""
+        held, capacity = len(self.view.bundles[seat]), self.view.agent_rules[seat].capacity
+        if capacity is None:
+            return counted(held, "item")
+        return f"{held:,} of {counted(capacity, 'item')}"
