@@ -13,7 +13,7 @@ from streamfair.analysis.baselines import BASELINES, CONTENDERS
 from streamfair.analysis.measures import MEASURES, Column, Measure, Outline, ValueAndEnvy
 from streamfair.engine import Code, Engine, Pool, Rejected
 from streamfair.events import changes, rules
-from streamfair.events.parsing import TYPES, Event, parse, parse_exactly, pool_of
+from streamfair.events.parsing import TYPES, Event, addressed, parse, parse_exactly, pool_of
 from streamfair.files.json_events import with_field
 from streamfair.files.options import Numbered
 
@@ -21,6 +21,8 @@ _CURVE_POINTS_MAX = 1000
 _PROGRESS_SECONDS = 0.1
 _REJECTIONS_KEPT_MAX = 1000
 _MISFITS = frozenset([Code.UNSUPPORTED, Code.UNKNOWN_ALLOCATOR, Code.ALLOCATOR_FAILED])
+_IGNORED = "'rules' was ignored"
+"""How the engine's note begins, for an event that it has accepted without its rules."""
 _NOT_FOR_ALL = frozenset(key for key, rule in rules.KEYS.items() if rule.allocators)
 
 OnProgress = Callable[[str, int, int], None]
@@ -45,6 +47,8 @@ class Outcome:
     """Events that are at fault themselves, whatever the allocator."""
     rejections: dict[int, str] = field(default_factory=dict)
     """The first of them, by line."""
+    ignored: dict[int, str] = field(default_factory=dict)
+    """Likewise the events that were accepted without their `rules`."""
     curve: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0)])
     """Some points of events against the moves until then."""
 
@@ -109,13 +113,15 @@ def _contenders(jobs: Sequence[str]) -> list[str]:
 
 
 def _on_equal_terms(outcomes: list[Outcome]) -> list[Outcome]:
-    """An allocator does not fit if it rejects an event that the most willing one takes."""
+    """An allocator does not fit if it rejects an event, or ignores a rule, that another takes."""
     finished = [outcome for outcome in outcomes if outcome.status == "finished"]
-    willing = min(finished, key=lambda outcome: outcome.rejected, default=None)
+    willing = min(finished, key=lambda one: (one.rejected, len(one.ignored)), default=None)
 
     def settled(outcome: Outcome) -> Outcome:
-        if willing and (lines := outcome.rejections.keys() - willing.rejections.keys()):
-            return Outcome(outcome.allocator, "unfit", outcome.rejections[min(lines)])
+        if willing:
+            reasons = outcome.ignored | outcome.rejections
+            if lines := reasons.keys() - willing.rejections.keys() - willing.ignored.keys():
+                return Outcome(outcome.allocator, "unfit", reasons[min(lines)])
         return outcome
 
     return list(map(settled, outcomes))
@@ -142,9 +148,10 @@ class _Stream:
     def _read(self, data: bytes) -> tuple[bytes, bytes]:
         """Note the event in the outline, and mark it if a trial must do more than pass it on."""
         try:
-            event = parse(data)
+            event, data, _ = addressed(data, None)
         except Rejected:
             return b"-", data
+        data = data.replace(b"\n", b" ")  # what an envelope held may have several lines
         kind, listed, outline = str(event.get("type")), event.get("rules"), self.outline
         listed = listed if isinstance(listed, dict) else {}
         outline.scored |= event.get("values") is not None
@@ -240,6 +247,10 @@ class _Trial:
             return reason if rejected.code in self._misfits else None
         finally:
             outcome.seconds += time.perf_counter() - start
+        if (pool.note or "").startswith(_IGNORED):
+            data = with_field(data, "rules", "ignored")  # so the measures do not read them either
+            if len(outcome.ignored) < _REJECTIONS_KEPT_MAX:
+                outcome.ignored[line] = f"line {line}: {pool.note}"
         if records:
             self._follow(pool, data, records)
         if pool.closed:

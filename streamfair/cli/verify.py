@@ -42,6 +42,13 @@ def verify(
         list[str] | None,
         option("rules-from", "POOL=SEQ: release 1 wrote that pool's changes before SEQ."),
     ] = None,
+    release_2: Annotated[
+        bool, option("release-2", "Release 2 wrote the log: no zones, groups, keys or envelopes.")
+    ] = False,
+    release_3_from: Annotated[
+        list[str] | None,
+        option("release-3-from", "POOL=SEQ: release 2 wrote that pool's changes before SEQ."),
+    ] = None,
     allocator: AllocatorName = None,
     cluster: Cluster | None = None,
 ) -> None:
@@ -59,7 +66,9 @@ def verify(
         audit.verify,
         allow_missing=allow_missing,
         ignore_rules=ignore_rules,
-        rules_from=dict(map(_upgrade, rules_from or ())),
+        rules_from=dict(_upgrade("--rules-from", text) for text in rules_from or ()),
+        release_2=release_2,
+        release_3_from=dict(_upgrade("--release-3-from", text) for text in release_3_from or ()),
     )
     if events is None and cluster is not None:
         check_no_file_options(reading)
@@ -83,9 +92,9 @@ def verify(
     write_lines([shown(line).encode() for line in _summary(report)])
 
 
-def _upgrade(text: str) -> tuple[str, int]:
+def _upgrade(flag: str, text: str) -> tuple[str, int]:
     if not (parts := re.fullmatch(r"(.+)=([0-9]{1,18})", text)):
-        raise BadInput("--rules-from takes a pool and a seq, as in --rules-from papers=1200")
+        raise BadInput(f"{flag} takes a pool and a seq, as in {flag} papers=1200")
     return parts[1], int(parts[2])
 
 

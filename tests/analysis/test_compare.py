@@ -1,7 +1,6 @@
 import json
 from fractions import Fraction
 from itertools import count
-from pathlib import Path
 
 import pytest
 
@@ -10,6 +9,7 @@ from streamfair.analysis import generate, results
 from streamfair.engine import Engine, Rejected
 from tests.analysis.wild import wild
 from tests.support.audits import audit, log_of
+from tests.support.files import CASES
 from tests.support.pools import Watched, item_events, opening
 
 
@@ -123,11 +123,39 @@ def test_the_fewest_open_floods_a_newcomer_and_turns_ignore_sizes():
 
 
 def test_a_pool_whose_only_rule_is_slack_runs_on_steady():
-    lines = (Path(__file__).parents[1] / "cases" / "slack-only.jsonl").read_text().splitlines()
+    lines = (CASES / "slack-only.jsonl").read_text().splitlines()
     opening, *items = map(json.loads, lines)
     for first in (opening, opening | {"rules": None}):
         outcomes = compared([first, *items], "steady", "rota").outcomes
         assert [(one.status, one.rejected) for one in outcomes] == [("finished", 0)] * 2
+
+
+def test_rules_for_one_allocator_are_dropped_wherever_they_stand():
+    events = [
+        opening(2, "rota"),
+        {"item": "x", "value": 1, "rules": {"prefer": ["a2"], "copies": 2}},
+    ]
+    events += [{"type": "update", "item": "x", "rules": {"prefer": ["a1"]}}]
+    events += [{"type": "update", "item": "x", "value": 3, "rules": {"prefer": None}}]
+    for outcome in compared(events, "steady", "rota", "turns").outcomes:
+        assert (outcome.rejected, outcome.figures["total_value"]) == (0, 6)
+
+
+def test_an_allocator_that_would_ignore_a_rule_is_unfit_and_a_producers_own_harm_none():
+    events = [opening(2, rules={"per_group": 1}), {"item": "x", "value": 1}]
+    outcomes = compared(events, "layers", "steady").outcomes
+    assert [outcome.status for outcome in outcomes] == ["unfit", "finished"]
+    events = [opening(2, rules={"per_group": "few"}), {"item": "x", "value": 1}]
+    events += [{"item": "y", "value": 1, "rules": {"group": "g"}}]
+    outcomes = compared(events, "rota", "steady").outcomes
+    assert [(one.status, one.rejected) for one in outcomes] == [("finished", 0)] * 2
+
+
+def test_events_are_taken_out_of_their_envelopes():
+    events = [opening(2), *item_events(["a1", "a2"], [[5, 5], [1, 1]])]
+    wrapped = [{"schema": {}, "payload": json.dumps(event, indent=1)} for event in events]
+    assert compared(wrapped, "layers").outcomes[0].figures["total_value"] == 6
+    assert compared(wrapped, "contiguous-pair").outcomes[0].rejected == 0
 
 
 def test_no_pool_can_be_opened_with_a_baseline():

@@ -1,66 +1,26 @@
 """`verify` under rules. Each story is a log written by hand, with a right and a wrong ending."""
 
-import subprocess
-import sys
-
 import pytest
 
 from streamfair.analysis import generate
 from streamfair.analysis.model import Dues
 from streamfair.analysis.verify import Violation
 from streamfair.events import changes as engine_changes
+from tests.analysis.stories import (
+    X_WITH_A,
+    check_story,
+    desk,
+    item,
+    pool,
+    remove,
+    told,
+    unfair,
+    update,
+    waits,
+)
 from tests.analysis.wild import wild
-from tests.support.audits import as_bytes, audit, log_of
-from tests.support.release_1 import exported
+from tests.support.audits import audit, log_of
 
-
-def pool(agents="abc", allocator="steady", **rules):
-    return {"type": "open", "agents": list(agents), "allocator": allocator, "rules": rules}
-
-
-def desk(agents="abc", **rules):
-    return pool(agents, "rota", **rules)
-
-
-def item(name, value=0, barred=None, **rules):
-    rules |= {"except": list(barred)} if barred else {}
-    worth = {"values": value} if isinstance(value, dict) else {"value": value}
-    return {"type": "item", "item": name, **worth, "rules": rules}
-
-
-def update(name, **rules):
-    """Items are named in capitals."""
-    return {"type": "update", "item" if name.isupper() else "agent": name, "rules": rules}
-
-
-def remove(name, kind="remove"):
-    return {"type": kind, "item": name}
-
-
-def change(seq, event, outcome):
-    """In `outcome`, "X-a Yab" says that X goes from nobody to a, and Y from a to b."""
-    entries, fields = outcome if isinstance(outcome, tuple) else (outcome, {})
-    about = {key: event[key] for key in ("item", "agent", "agents", "allocator") if key in event}
-    for rule in ("copies", "priority", "paused"):
-        if event.get("rules", {}).get(rule) not in (None, 1 if rule == "copies" else 0):
-            about[rule] = event["rules"][rule]
-    transfers = [
-        {"item": name, "from": giver.strip("-") or None, "to": taker.strip("-") or None}
-        for name, giver, taker in entries.split()
-    ]
-    head = {"v": 1, "pool": "default", "seq": seq, "cause": event["type"]}
-    return head | about | fields | {"changes": transfers}
-
-
-def waits(entries, *names):
-    return entries, {"waiting": list(names)}
-
-
-def unfair(entries, agent, envies, by):
-    return entries, {"unfair": {"agent": agent, "envies": envies, "by": by}}
-
-
-X_WITH_A = (item("X"), "X-a")
 QUEUE = [
     (item("X"), "X-a"),
     (item("Y"), waits("", "Y")),
@@ -74,12 +34,16 @@ PINNED_TWICE = (
 )
 SWAPPABLE = [(item("X", {"a": 1, "b": 2}), "X-a"), (item("Y", {"a": 2, "b": 1}), "Y-b")]
 
+EAST = {"zone": "east"}
+ZONED = {"a": EAST, "b": EAST, "c": {"zone": "west"}}
+CHAT_WITH_A = (item("X", group="chat"), "X-a")
+
 # The message: the open, the earlier events with their changes, the last event, right, wrong.
 STORIES = {
     "'X' goes to 'a', who is in its 'except'": (pool(), [], item("X", 1, "a"), "X-b", "X-a"),
     "'X' goes to 'a', who is not in its 'only'": (pool(), [], item("X", only=["c"]), "X-c", "X-a"),
     "who lacks the skill 'es'": (
-        *(pool(agents="ab"), [(update("b", skills=["es"]), "")]),
+        *(pool("ab"), [(update("b", skills=["es"]), "")]),
         *(item("X", needs=["es"]), "X-b", "X-a"),
     ),
     "'X' stays with 'a', who may no longer hold it": (
@@ -187,6 +151,55 @@ STORIES = {
         *(pool("ab", moves_max=5), SWAPPABLE),
         *({"type": "improve", "moves": 2}, "Xab Yba", unfair("Xab", "a", "b", "1")),
     ),
+    "'X' goes to 'b', whose zone 'east' is past the 'per_zone' of 1": (
+        *(pool(agents=ZONED), []),
+        *(item("X", copies=2), "X-a X-c", "X-a X-b"),
+    ),
+    "'X' goes to 'b', whose zone 'east' is past the 'per_zone' of 2": (
+        *(desk("abcd", per_zone=2, agents=ZONED | {"d": EAST}), []),
+        *(item("X", copies=4, only=list("abd")), waits("X-a X-b", "X"), waits("X-a X-d X-b", "X")),
+    ),
+    "'X' goes to 'a', whose zone 'east'": (  # a move is bound as a hand-out is, and a pin is not
+        *(
+            pool("abcd", agents=ZONED),
+            [(item("Y", copies=2, pinned=["a", "b"]), "Y-a Y-b"), (item("X", copies=2), "X-b X-c")],
+        ),
+        *(item("Z"), "Z-c Xcd", "Z-c Xca"),
+    ),
+    "'X' lacks a copy, though 'b' is able to": (  # one zone is left, so it may have both copies
+        *(pool(agents=ZONED), [(item("X", copies=2), "X-a X-c")]),
+        *({"type": "leave", "agent": "c"}, "Xcb", waits("Xc-", "X")),
+    ),
+    "'Y' goes to 'a', who is past its 'per_group' of 1 for 'chat'": (
+        *(
+            pool(per_group={"chat": 1}),
+            [(item("W", group="mail"), "W-a"), (item("V", group="mail"), "V-a"), CHAT_WITH_A],
+        ),
+        *(item("Y", group="chat"), "Y-b", "Y-a"),
+    ),
+    "'Y' is left without an owner, though 'a' is able": (
+        *(
+            desk("a", per_group=5, agents={"a": {"per_group": 1}}),
+            [CHAT_WITH_A, (item("Y", group="chat"), waits("", "Y"))],
+        ),
+        *(update("X", group="mail"), "Y-a", ""),
+    ),
+    "'Y' waits, though moves make room: 'Y' to 'a', 'X' to 'b'": (
+        *(pool(per_group=1, moves_max=0), [(item("W"), "W-a"), CHAT_WITH_A]),
+        *(item("Y", group="chat", only=["a"]), "Y-a Xab", waits("", "Y")),
+    ),
+    "'X' goes to 'a', but its 'prefer' puts 'c' first": (
+        *(desk(), [(update("b", paused=True), "")]),
+        *(item("X", 1, prefer=["b", "c"]), "X-c", "X-a"),
+    ),
+    "'Y' goes to 'b', but it is the turn of 'c'": (  # within a tier, the furthest behind
+        *(desk(), [(item("X", 1, prefer=["b"]), "X-b")]),
+        *(item("Y", 1, prefer=[["b", "c"]]), "Y-c", "Y-b"),
+    ),
+    "'Y' goes to 'a', but it is the turn of 'd'": (  # several copies may go to any of equals
+        *(desk("abcd"), [(item("X", 1, copies=2), "X-c X-a")]),
+        *(item("Y", 1, copies=2), "Y-d Y-b", "Y-b Y-a"),
+    ),
     "'X' is taken from 'a', but rota moves nothing": (
         *(desk(), [X_WITH_A]),
         *(item("Y"), "Y-b", "Y-b Xac"),
@@ -221,18 +234,9 @@ STORIES = {
 }
 
 
-def told(opening, earlier, last, outcome):
-    steps = [(opening, ""), *earlier, (last, outcome)]
-    log = [change(seq, *step) for seq, step in enumerate(steps)]
-    return audit([event for event, _ in steps], log)
-
-
 @pytest.mark.parametrize("message", STORIES)
 def test_the_right_ending_passes_and_the_wrong_one_is_caught(message):
-    opening, earlier, last, right, wrong = STORIES[message]
-    assert told(opening, earlier, last, right).changes == len(earlier) + 2
-    with pytest.raises(Violation, match=f"seq {len(earlier) + 1} .*{message}"):
-        told(opening, earlier, last, wrong)
+    check_story(message, *STORIES[message])
 
 
 def test_the_bound_is_checked_even_if_the_choice_is_let_through(monkeypatch):
@@ -240,39 +244,6 @@ def test_the_bound_is_checked_even_if_the_choice_is_let_through(monkeypatch):
     earlier = [(item("X", 1), "X-a"), (item("Y", 1), "Y-a")]
     with pytest.raises(Violation, match=r"seq 3 .*'a' is 1\.5 from its due, past the bound of 1"):
         told(desk("ab"), earlier, item("Z", 1), "Z-a")
-
-
-def test_a_log_of_release_1_is_read_with_its_meaning_on_request():
-    events = [pool("ab", capacity=0), item("X", 1, "a"), update("X", only=["b"])]
-    log = [change(0, events[0], ""), change(1, events[1], "X-a")]
-    report = audit(events, log, ignore_rules=True)
-    assert (report.changes, report.rejected) == (2, 1)
-    with pytest.raises(Violation, match=r"who is in its 'except'\. If .* pass --ignore-rules"):
-        audit(events, log)
-
-
-def test_what_release_1_itself_made_of_events_with_rules_passes(tmp_path):
-    settings = exported(tmp_path)
-    events = [event | {"pool": str(seed)} for seed in range(6) for event in wild(seed, "steady")]
-    command = [sys.executable, "-m", "streamfair", "replay", "-"]
-    lines = b"\n".join(map(as_bytes, events))
-    done = subprocess.run(command, input=lines, capture_output=True, cwd=tmp_path, env=settings)
-    log = done.stdout.splitlines()
-    assert audit(events, log, ignore_rules=True).changes == len(log) > 100
-
-
-def test_a_pool_that_was_upgraded_is_held_to_its_rules_from_then_on():
-    steps = [(pool("ab", capacity=0), ""), (item("X", 1, "a"), "X-a"), (item("Y", 0, "b"), "Y-b")]
-    events, log = [event for event, _ in steps], [change(at, *s) for at, s in enumerate(steps)]
-    assert audit(events, log, rules_from={"default": 3}).changes == 3
-    with pytest.raises(Violation, match=r"seq 2 .*who is in its 'except'$"):
-        audit(events, log, rules_from={"default": 2})
-
-
-def test_a_producers_own_rules_need_no_option():
-    events = [pool("ab"), item("X", 1) | {"rules": "vip"}]
-    events += [item("Y", 1) | {"rules": {"routing_table": 7}}]
-    assert audit(events, log_of(events)).changes == 3
 
 
 @pytest.mark.parametrize("allocator", ["steady", "rota"])
@@ -288,6 +259,16 @@ def test_the_engine_passes_on_streams_of_every_event_and_rule(allocator):
     assert causes >= {"item", "update", "reopen", "cancel", "join", "leave", "weights"}
     assert waited > 25
     assert bool(flagged) == (allocator == "steady")
+
+
+@pytest.mark.parametrize("allocator", ["rota"])
+def test_the_engine_passes_on_streams_with_zones_and_groups(allocator):
+    changes = 0
+    for seed in range(20):
+        log = log_of(events := wild(seed, allocator, zones=True))
+        assert audit(events, log).changes == len(log)
+        changes += len(log)
+    assert changes > 800
 
 
 @pytest.mark.parametrize(("kind", "allocator"), [("desk", "steady"), ("conference", None)])

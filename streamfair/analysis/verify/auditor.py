@@ -4,19 +4,30 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from itertools import islice, tee
 from typing import NamedTuple
 
 from streamfair.analysis.verify.change_log import ChangeLog, Located, Violation
 from streamfair.analysis.verify.check_rules import Check
-from streamfair.analysis.verify.earlier_releases import Release1
+from streamfair.analysis.verify.earlier_releases import Releases, Span
 from streamfair.analysis.verify.pool_audit import PoolAudit, Unrecorded
 from streamfair.engine import Code, Rejected
-from streamfair.engine.compatibility import FORMAT
+from streamfair.engine.compatibility import FORMAT, as_release_2, counts
+from streamfair.engine.keys import Keys, checksum_of, key_of
 from streamfair.engine.reading import read
 from streamfair.engine.terms import Terms
 from streamfair.errors import StreamfairError
-from streamfair.events.parsing import Event, Imprecise, parse, parse_exactly, pool_name, pool_of
+from streamfair.events.parsing import (
+    Event,
+    Imprecise,
+    addressed,
+    check_type,
+    parse,
+    parse_exactly,
+    pool_name,
+    pool_of,
+)
 from streamfair.events.rejections import quoted
 
 _LOOK_AHEAD_EVENTS = 10_000
@@ -55,6 +66,8 @@ def verify(
     still_running: bool = False,
     ignore_rules: bool = False,
     rules_from: Mapping[str, int] | None = None,
+    release_2: bool = False,
+    release_3_from: Mapping[str, int] | None = None,
 ) -> Report:
     """Raise the first `Violation`, or say what was checked. Each change comes with where it is.
 
@@ -62,12 +75,14 @@ def verify(
     `still_running` allows that only after the last change of the event's pool.
     `ignore_rules` reads the events as release 1 did, which knew no rules. `rules_from` does so for
     the pools that it names, up to the `seq` of the first change after their upgrade.
+    `release_2` and `release_3_from` say the same of release 2.
     """
-    log, release_1 = ChangeLog(changes), Release1(ignore_rules, rules_from or {})
+    log = ChangeLog(changes)
+    releases = Releases(Span(ignore_rules, rules_from or {}), Span(release_2, release_3_from or {}))
     try:
-        return _Auditor(events, log, allow_missing, still_running, release_1).run()
+        return _Auditor(events, log, allow_missing, still_running, releases).run()
     except Violation as violation:
-        raise Violation(f"{violation}{release_1.advice(log)}") from None
+        raise Violation(f"{violation}{releases.advice(log)}") from None
 
 
 class _Auditor:
@@ -77,15 +92,17 @@ class _Auditor:
         log: ChangeLog,
         allow_missing: bool,
         still_running: bool,
-        release_1: Release1,
+        releases: Releases,
     ) -> None:
         self._events = tee(events, 1)[0]
         self._log = log
         self._allow_missing, self._still_running = allow_missing, still_running
-        self._release_1 = release_1
+        self._releases = releases
         self._report = Report()
         self._audits: dict[str, PoolAudit] = {}
         self._closed: set[str] = set()
+        self._keys: defaultdict[str, Keys] = defaultdict(Keys)
+        """By the name of the pool, since they outlast a `close`."""
         self._early: defaultdict[str, list[Entry]] = defaultdict(list)
         """Items counted as rejected for want of an `open`. If none comes, they are tried again."""
 
@@ -112,22 +129,64 @@ class _Auditor:
 
     def _audit(self, entry: Entry) -> None:
         try:
-            parse(entry.data)
-            changed = self._apply(parse_exactly(entry.data), entry)
+            changed = self._receive(entry)
         except Rejected:
             self._report.rejected += 1
         except Unrecorded as missing:
-            if not (self._allow_missing or (self._still_running and missing.instead is None)):
+            if self._allow_missing or (self._still_running and missing.instead is None):
+                self._report.unrecorded += 1
+            elif self._releases.at_upgrade(missing.pool):
+                self._report.rejected += 1
+            else:
                 raise self._no_change(entry, missing) from None
-            self._report.unrecorded += 1
         else:
             self._report.changes += changed
             self._report.repeats += not changed
 
-    def _apply(self, event: Event, entry: Entry) -> bool:
-        name, kind = pool_name(event, entry.key), event.get("type")
-        next_seq = self._audits[name].pool.seq + 1 if name in self._audits else 0
-        with_rules = self._release_1.adapt(event, name, next_seq)
+    def _receive(self, entry: Entry) -> bool:
+        """Whether the event took a `seq`. Raises `Rejected`, `Unrecorded` or `Violation`."""
+        fields, data, name = addressed(entry.data, entry.key)
+        if (release := self._release(name)) < FORMAT:  # which knew no envelopes and no keys
+            parse(entry.data)
+            self._releases.check_known(event := parse_exactly(entry.data), release)
+            return self._apply(pool_name(event, entry.key), event, entry, release)
+        if data != entry.data:
+            self._releases.note_envelope()
+            entry = entry._replace(data=data)
+        if "idempotency_key" in fields and (key := key_of(fields, data)):
+            return self._apply_once(name, fields, entry, key)
+        return self._apply_now(name, entry)
+
+    def _apply_once(self, name: str, fields: Event, entry: Entry, key: str) -> bool:
+        check_type(fields.get("type"))
+        checksum, keys = checksum_of(fields), self._keys[name]
+        if key in keys.checksums:
+            if keys.checksums[key] != checksum:
+                raise Rejected(Code.CONFLICT, "the key has come before with other content")
+            return False
+        changed = self._apply_now(name, entry)
+        keys.add(key, checksum)
+        return changed
+
+    def _release(self, name: str) -> int:
+        audit = self._audits.get(name)
+        return self._releases.of(name, audit.pool.seq + 1 if audit else 0)
+
+    def _apply_now(self, name: str, entry: Entry) -> bool:
+        """A `rules` that is rejected is ignored instead, if release 2 did so."""
+        self._releases.check_known(event := parse_exactly(entry.data), FORMAT)
+        try:
+            return self._apply(name, event, entry, FORMAT)
+        except Rejected as rejected:
+            if rejected.code is Code.UNKNOWN_POOL:
+                raise
+            return as_release_2(event, rejected, partial(self._apply, name, event, entry))
+
+    def _apply(self, name: str, event: Event, entry: Entry, version: int) -> bool:
+        """The checks never see a `rules` that this format version ignores."""
+        kind = event.get("type")
+        if "rules" in event and kind != "update" and not counts(event["rules"], version):
+            event = {**event, "rules": None}
         if kind == "open":
             return self._open(name, event)
         if name not in self._audits:
@@ -135,7 +194,7 @@ class _Auditor:
                 return False
             self._open_for_item(name, event, entry)
         audit = self._audits[name]
-        changed = audit.apply(event, read(event, entry.data or b"", FORMAT if with_rules else 1))
+        changed = audit.apply(event, read(event, entry.data or b"", version))
         if audit.pool.closed:
             self._sum_up(self._audits.pop(name).check)
             self._closed.add(name)
@@ -206,8 +265,8 @@ class _Auditor:
         """Whether the pool soon gets an `open` event and then, if one is given, this item."""
         opened = False
         for _, data, key in islice(tee(self._events)[1], _LOOK_AHEAD_EVENTS):
-            if data and (opened or b'"open"' in data) and pool_of(data, key) == name:
-                event = parse(data)
+            if data and (opened or b"open" in data) and pool_of(data, key) == name:
+                event = addressed(data, key)[0]
                 opened = opened or event.get("type") == "open"
                 if opened and (item is None or str(event.get("item")) == item):
                     return True
