@@ -1,18 +1,20 @@
 """A command's input file: the options that say how to read it, and progress while it is read."""
 
 import csv
+import inspect
 import re
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Self, TypeVar
 
 from streamfair.cli.groups import option_group
 from streamfair.cli.options import Agents, PoolName, agent_names, option
 from streamfair.cli.terminal import shown, tell
 from streamfair.errors import BadInput
+from streamfair.events.rules import PoolRules, declared
 from streamfair.files import ReadOptions, read_events, source
-from streamfair.files.options import Mark, Negative, Numbered
+from streamfair.files.options import Mark, Negative, Numbered, option_of
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -29,6 +31,15 @@ _NEGATIVES: dict[Text, Negative | None] = {
     "except": "except",
     "chore": "chore",
 }
+_POOL_RULE_HELP = {
+    "per_zone": ("N", "The most copies of an item in one zone."),
+    "per_group": ("N|GROUP=N", "The most items of one group that an agent holds."),
+    "minimum": ("N", "The fewest items that an agent should hold."),
+    "aim": ("weakest|total", "Whether the lowest scores or the total come first."),
+    "tolerance": ("FRACTION", "How far from its share a node's size counts as level."),
+    "moves_max": ("N", "The most moves that one event may make for fairness."),
+    "slack": ("NUMBER", "How far preferences may go before a turn."),
+}
 _NOTES_MAX = 20
 _QUIET_SECONDS = 0.5
 
@@ -37,7 +48,7 @@ def _reading(
     pool: PoolName = None,
     agents: Agents = None,
     agents_file: Annotated[
-        Text, option("agents-file", "A table of agent,weight,capacity,skills.", metavar="FILE")
+        Text, option("agents-file", "A table of agent,weight,capacity,skills,zone.", metavar="FILE")
     ] = None,
     copies: Annotated[Count, option("copies", "How many agents hold each item.", min=1)] = None,
     capacity: Annotated[Count, option("capacity", "The most items an agent holds.", min=0)] = None,
@@ -69,6 +80,7 @@ def _reading(
             "decimal", "A table's decimal mark, where 1.234 leaves doubt.", metavar="point|comma"
         ),
     ] = None,
+    **pool_rules: Text,
 ) -> ReadOptions:
     if decimal not in _MARKS:
         raise BadInput("--decimal takes point or comma")
@@ -76,8 +88,8 @@ def _reading(
         raise BadInput("--negative takes zero, except or chore")
     if negative and chores:
         raise BadInput("with --chores every value is a burden; drop --negative")
-    if re.search("[\ud800-\udfff]", f"{pool}{agents}"):
-        raise BadInput("--pool and --agents take UTF-8; check the terminal's locale")
+    if re.search("[\ud800-\udfff]", f"{pool}{agents}{pool_rules.get('per_group')}"):
+        raise BadInput("--pool, --agents and --per-group take UTF-8; check the terminal's locale")
     return ReadOptions(
         pool=pool,
         agents=agent_names(agents),
@@ -93,10 +105,26 @@ def _reading(
         except_file=except_file,
         from_file=from_file,
         keep=keep,
+        pool_rules={key: text for key, text in pool_rules.items() if text is not None},
     )
 
 
-takes_reading = option_group("reading", _reading)
+def _with_pool_rules(build: Callable[..., ReadOptions]) -> Callable[..., ReadOptions]:
+    """Declare, in place of `**pool_rules`, an option for each rule that `build` has none for."""
+    signature = inspect.signature(build)
+    *parameters, _ = signature.parameters.values()
+    for key, rule in declared(PoolRules).items():
+        if key not in signature.parameters:
+            metavar, text = _POOL_RULE_HELP.get(key, ("VALUE", f"The pool's rule {key}."))
+            text += f" For {' and '.join(rule.allocators)}." if rule.allocators else ""
+            typed = Annotated[Text, option(option_of(key).lstrip("-"), text, metavar=metavar)]
+            kind = inspect.Parameter.KEYWORD_ONLY
+            parameters.append(inspect.Parameter(key, kind, default=None, annotation=typed))
+    build.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return build
+
+
+takes_reading = option_group("reading", _with_pool_rules(_reading))
 """The command declares `reading: ReadOptions`, and adds its own `--allocator` if it has one."""
 
 

@@ -1,18 +1,21 @@
-"""`--copies`, `--capacity`, `--except` and the file of agents, written into the events' rules.
+"""The options for rules, `--except` and the file of agents, written into the events.
 
 What an event says itself outranks them, but for `except`, to which they add.
 """
 
 from collections.abc import Iterable, Iterator
 
+from streamfair.errors import BadInput
 from streamfair.events.changes import to_json
 from streamfair.events.parsing import EVENT_BYTES_MAX, Event
-from streamfair.events.rejections import quoted
-from streamfair.files import editing
+from streamfair.events.rejections import Rejected, quoted
+from streamfair.events.rules import AgentRules, PoolRules, declared
+from streamfair.files import editing, rule_text
 from streamfair.files.editing import Editable, KnownPools, names, part
 from streamfair.files.names import Names
-from streamfair.files.options import ReadOptions, Remarks
-from streamfair.files.side_files import AgentsFile, Pairs
+from streamfair.files.options import ReadOptions, Remarks, option_of
+from streamfair.files.side_files import LATER_RULES, AgentsFile, Pairs
+from streamfair.words import joined, listed
 
 
 class RuleApplier:
@@ -24,18 +27,25 @@ class RuleApplier:
         self._skills = Names(s for rules in agents.rules.values() for s in names(rules, "skills"))
         self._needed: set[str] = set()
         self._pools = KnownPools()
+        self._pool_rules = {key: _pool_rule(key, text) for key, text in options.pool_rules.items()}
+        self._told: set[str] = set()
+        self._has_groups = self._has_zones = False
+        limits = self._pool_rules.get("per_group")
+        self._unseen_groups = dict.fromkeys(limits if isinstance(limits, dict) else ())
 
     def apply(self, events: Iterable[Editable]) -> Iterator[Editable]:
         for line, event in events:
             kind, later = editing.kind_of(event), []
             if isinstance(event, dict):
                 if kind == "open":
-                    self._open(event)
+                    self._open(line, event)
                 elif kind == "join":
                     self._join(event)
                 elif kind in ("item", "reopen", "update") and "item" in event:
                     self._item(line, event)
                 self._pools.follow(event)
+                if self._pool_rules:
+                    self._follow_groups_and_zones(event)
                 if kind == "open":
                     later = _overflow(event)
                     if self._barred:
@@ -44,32 +54,65 @@ class RuleApplier:
             yield from ((line, update) for update in later)
         if self._barred:
             self._barred.note_unknown()
-        if not self._pools and (self._options.capacity is not None or self._agents.rules):
-            file = self._remarks.file
-            self._remarks.on_note(f"{file} opens no pool, so no agent's capacity or skills are set")
+        self._note_idle_options()
 
-    def _open(self, event: Event) -> None:
+    def _open(self, line: int, event: Event) -> None:
         rules, weights = part(event, "rules"), part(event, "weights")
+        allocator = _allocator_of(event)
         if self._options.capacity is not None:
             rules.setdefault("capacity", self._options.capacity)
-        if self._options.has_chores:
+        if self._options.has_chores and _needs_chores_rule(allocator):
             rules["chores"] = True
+        for key, value in self._pool_rules.items():
+            if self._pool_takes(line, allocator, key):
+                rules.setdefault(key, value)
         described = part(rules, "agents")
         for agent in names(event, "agents"):
-            for listed in self._listed.meant(agent):
-                if own := self._agents.rules[listed] | part(described, agent):
+            for name in self._listed.meant(agent):
+                if own := self._agent_rules(name, allocator) | part(described, agent):
                     described[agent] = own
-                if listed in self._agents.weights:
-                    weights.setdefault(agent, self._agents.weights[listed])
+                if name in self._agents.weights:
+                    weights.setdefault(agent, self._agents.weights[name])
         _put(rules, "agents", described)
         _put(event, "weights", weights)
         _put(event, "rules", rules)
 
+    def _pool_takes(self, line: int, allocator: str, key: str) -> bool:
+        """A file may have pools of several allocators, but the user's own choice must fit."""
+        rule = declared(PoolRules)[key]
+        if rule_text.takes(allocator, rule, self._pool_rules[key]):
+            return True
+        cause = f"{allocator} does not take {option_of(key)}"
+        if allocator == (self._options.allocator or rule_text.DEFAULT_ALLOCATOR):
+            other = rule.allocators[0] if rule.allocators else rule_text.DEFAULT_ALLOCATOR
+            raise BadInput(f"{cause}; drop it, or pass --allocator {other}")
+        self._remarks.note(line, f"{cause}, so this pool is opened without it")
+        return False
+
     def _join(self, event: Event) -> None:
-        for listed in self._listed.meant(str(event.get("agent"))):
-            _put(event, "rules", self._agents.rules[listed] | part(event, "rules"))
-            if listed in self._agents.weights:
-                event.setdefault("weight", self._agents.weights[listed])
+        known = self._pools.get(editing.pool_of(event))
+        allocator = _allocator_of(
+            known.opening if known else {"allocator": self._options.allocator}
+        )
+        for name in self._listed.meant(str(event.get("agent"))):
+            _put(event, "rules", self._agent_rules(name, allocator) | part(event, "rules"))
+            if name in self._agents.weights:
+                event.setdefault("weight", self._agents.weights[name])
+
+    def _agent_rules(self, name: str, allocator: str) -> Event:
+        """From the file of agents, without the columns that mean nothing to this allocator."""
+        rules = {}
+        for key, value in self._agents.rules[name].items():
+            rule = declared(AgentRules)[key]
+            if key not in LATER_RULES or rule_text.takes(allocator, rule, value):
+                if key in self._agents.faults:
+                    raise self._agents.faults[key]
+                rules[key] = value
+            elif key not in self._told:
+                self._told.add(key)
+                text = f"{key!r} is left out, as {allocator} does not take it"
+                self._remarks.on_note(f"{self._options.agents_file}: {text}")
+        return rules
 
     def _item(self, line: int, event: Event) -> None:
         rules, item, pool = part(event, "rules"), str(event["item"]), editing.pool_of(event)
@@ -81,6 +124,8 @@ class RuleApplier:
             known = self._pools.get(pool)
             more = self._barred.agents(self._barred.of(pool, item), item, known)
             _put(rules, "except", own + [agent for agent in more if agent not in own])
+            if more and rules.get("only") and {*names(rules, "only")} <= {*names(rules, "except")}:
+                rules["only"] = []  # so it waits; the engine rejects lists that cancel each other
         for skill in names(rules, "needs"):
             self._check_skill(line, skill)
         _put(event, "rules", rules)
@@ -91,6 +136,58 @@ class RuleApplier:
             for other in self._skills.meant(skill):
                 text = f"nobody has the skill {quoted(skill)}; did you mean {quoted(other)}?"
                 self._remarks.note(line, text)
+
+    def _follow_groups_and_zones(self, event: Event) -> None:
+        rules = part(event, "rules")
+        if rules.get("group") is not None:
+            self._has_groups = True
+            self._unseen_groups.pop(str(rules["group"]), None)
+        founders = part(rules, "agents")
+        if "zone" in rules or any("zone" in part(founders, agent) for agent in founders):
+            self._has_zones = True
+
+    def _note_idle_options(self) -> None:
+        """A limit that binds nothing is most likely a mistake, which the result would not show."""
+        file, note = self._remarks.file, self._remarks.on_note
+        if not self._pools:
+            if self._options.capacity is not None or self._agents.rules or self._pool_rules:
+                note(f"{file} opens no pool, so no rules of a pool or of its agents are set")
+            return
+        if "per_zone" in self._pool_rules and not self._has_zones:
+            note(
+                "--per-zone limits nothing, as no agent has a zone; give --agents-file that column"
+            )
+        if "per_group" in self._pool_rules and not self._has_groups:
+            note("--per-group limits nothing, as no item has a group; pass --columns group=HEADING")
+        elif self._unseen_groups:
+            groups = listed(list(map(quoted, self._unseen_groups)))
+            note(f"--per-group names groups that no item of {file} has: {groups}")
+
+
+def _pool_rule(key: str, text: str) -> object:
+    if key not in declared(PoolRules):
+        raise BadInput(f"a pool's rules are {joined(list(declared(PoolRules)))}; not {key!r}")
+    value = rule_text.value_of(PoolRules, key, str(text).strip())
+    try:
+        if value is not None:
+            declared(PoolRules)[key].form.read(value, key)
+    except Rejected as rejected:
+        raise BadInput(f"{option_of(key)}: {rejected.reason}") from None
+    return value
+
+
+def _allocator_of(opening: Event) -> str:
+    return str(opening.get("allocator") or rule_text.DEFAULT_ALLOCATOR)
+
+
+def _needs_chores_rule(allocator: str) -> bool:
+    """For negative values. An allocator without any rules is left to say so itself."""
+    traits = rule_text.traits_of(allocator)
+    if traits is None or not traits.rules or allocator in declared(PoolRules)["chores"].allocators:
+        return True
+    if not rule_text.takes_negatives(allocator):
+        raise BadInput(f"{allocator} takes sizes, not burdens; drop --chores and --negative chore")
+    return False
 
 
 def _put(holder: Event, name: str, value: object) -> None:

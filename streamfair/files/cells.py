@@ -7,12 +7,12 @@ from typing import Any
 
 import orjson
 
-from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files import headings
-from streamfair.files.names import folded, split
-from streamfair.files.numbers import has_unit, readings
+from streamfair.events.rules import ItemRules
+from streamfair.files import headings, rule_text
+from streamfair.files.names import folded
+from streamfair.files.numbers import has_unit, readings, whole
 from streamfair.files.options import ReadOptions, Remarks
 from streamfair.files.sheet import Sheet
 from streamfair.words import listed
@@ -28,8 +28,6 @@ _CHOICES = (
     "the item) or chore (a burden, which ranks below 0)"
 )
 
-_PINS = {"true": True, "yes": True, "false": False, "no": False}
-
 
 class Scores:
     """Takes cells as `Numbers` leaves them. What it cannot read goes on for the engine to judge."""
@@ -39,6 +37,7 @@ class Scores:
         self._words = {_key(word): _meaning(word, to) for word, to in options.words.items()}
         self._blank = self._words.get("blank")
         self._as_written = not (self._words or options.chores)
+        self._takes_negatives = rule_text.takes_negatives(options.allocator)
         self._told: set[str] = set()
 
     def is_value(self, cell: str) -> bool:
@@ -97,21 +96,13 @@ class Scores:
         choice = self._options.negative
         if choice in ("zero", "except"):
             return "0" if choice == "zero" else BARRED
-        if choice != "chore" and "-" not in self._told and not self._takes_chores():
+        if choice != "chore" and "-" not in self._told and not self._takes_negatives:
             whom = "" if agent is None else f" to {quoted(agent)}"
             text = f"this item is worth {value}{whom}. {_CHOICES}"
             if choice == "stop":
                 raise self._remarks.error(line, text)
             self._tell(line, "-", text)
         return value
-
-    def _takes_chores(self) -> bool:
-        """Whether the allocator does so without being told."""
-        name = self._options.allocator
-        try:
-            return name not in (None, "steady") and ALLOCATORS.load(name).traits.values == "mixed"
-        except NotRegistered:
-            return False
 
     def _tell(self, line: int, about: str, text: str) -> None:
         if about not in self._told:
@@ -140,28 +131,17 @@ def _number(cell: str) -> Any:
     return orjson.Fragment(str(cell)) if _BARE.fullmatch(cell) else cell or None
 
 
-def whole(cell: str) -> int | None:
-    """The cell's whole number, as in `2`, `2.0` or `1 000`. None if it could be another too."""
-    numbers = {_key(number) for number in readings(cell).values()}
-    number = numbers.pop() if len(numbers) == 1 else None
-    is_whole = isinstance(number, Decimal) and number.adjusted() < 18 and number == int(number)
-    return int(number) if number is not None and is_whole else None
-
-
 def rules_of(cells: Sequence[str], columns: Mapping[str, int], scores: Scores) -> dict[str, Any]:
     """A blank cell sets no rule. One that makes no sense goes on for the engine to reject."""
     rules: dict[str, Any] = {}
-    for rule, at in columns.items():
-        if not (cell := cells[at]):
-            continue
-        if rule in ("copies", "priority"):
-            number = whole(cell)
-            number = whole(scores.translated(cell)) if number is None else number
-            rules[rule] = cell if number is None else number
-        elif rule == "pinned" and cell.lower() in _PINS:
-            rules[rule] = _PINS[cell.lower()]
-        else:
-            rules[rule] = split(cell)
+    for key, at in columns.items():
+        if cell := cells[at]:
+            if rule_text.is_numeric(ItemRules, key):
+                number = whole(cell)
+                number = whole(scores.translated(cell)) if number is None else number
+                rules[key] = cell if number is None else number
+            else:
+                rules[key] = rule_text.value_of(ItemRules, key, cell)
     return rules
 
 

@@ -2,9 +2,10 @@
 
 import re
 
+from streamfair.events.rules import ItemRules, declared
 from streamfair.files.names import folded
 
-RULES = ("copies", "priority", "needs", "only", "except", "pinned")
+RULES = tuple(declared(ItemRules))
 ROLES = ("item", "agent", "value", "conflict", "pool", "wanted_by", *RULES)
 """What `--columns` can say of a column."""
 

@@ -6,6 +6,7 @@ They follow the decimal mark that the rest of the file shows, or the user's word
 
 import re
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from fractions import Fraction
 
 from streamfair.errors import BadInput
@@ -27,6 +28,7 @@ _PATTERNS = {
 }
 _COMMON = re.compile(r"\d+\.(?:\d{1,2}|\d{4,})|0\.\d+", re.ASCII)
 """Can only have a decimal point."""
+_SHORT = re.compile(r"[-\d.]{1,40}([eE][-+]?\d{1,2})?")
 _SIZE = re.compile(r"(.*\d)[ \u00a0\u202f]?(?:([kmgtp])i?)?b", re.IGNORECASE | re.ASCII)
 _SIZE_DIGITS_MAX = 40
 _UNIT_PREFIXES = ("", "k", "m", "g", "t", "p")
@@ -46,6 +48,14 @@ def readings(cell: str) -> dict[Mark, str]:
                     + exponent
                 )
     return found
+
+
+def whole(cell: str) -> int | None:
+    """The cell's whole number, as in `2`, `2.0` or `1 000`. None if it could be another too."""
+    numbers = {Decimal(n) for n in readings(cell).values() if _SHORT.fullmatch(n)}
+    if len(numbers) != 1 or (number := numbers.pop()).adjusted() >= 18:
+        return None
+    return int(number) if number == int(number) else None
 
 
 def size_in_bytes(cell: str, mark: Mark = ".") -> int | None:

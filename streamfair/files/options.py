@@ -50,6 +50,8 @@ class ReadOptions:
     """Whether the events of `from_file` end with an `improve` that mends envy."""
     keep: bool = False
     """Whether every pair of `from_file` that the rules allow stays, and only gaps are filled."""
+    pool_rules: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """For each pool that does not say, as they are typed: `{"per_group": "chat=2,mail=5"}`."""
 
     @property
     def has_chores(self) -> bool:
@@ -58,7 +60,8 @@ class ReadOptions:
     @property
     def adds_rules(self) -> bool:
         files = self.agents_file, self.except_file, self.from_file
-        return self.has_chores or any(x is not None for x in (self.copies, self.capacity, *files))
+        has_option = any(x is not None for x in (self.copies, self.capacity, *files))
+        return has_option or self.has_chores or bool(self.pool_rules)
 
     def opening(self, pool: str | None, agents: tuple[str, ...]) -> bytes:
         event = {"type": "open", "pool": pool, "agents": agents, "allocator": self.allocator}
@@ -78,3 +81,8 @@ class Remarks:
     def note(self, line: int, text: str) -> None:
         """Tell of something that was left out or not applied. Reading goes on."""
         self.on_note(f"{self.file}, line {line}: {text}")
+
+
+def option_of(rule: str) -> str:
+    """The command line's option for a rule of the pool."""
+    return "--" + rule.replace("_", "-")

@@ -12,12 +12,12 @@ from itertools import islice
 from typing import Any
 
 from streamfair.errors import BadInput
-from streamfair.events.rejections import quoted
-from streamfair.files import grid, headings, sheet, source
-from streamfair.files.cells import whole
+from streamfair.events.rejections import Rejected, quoted
+from streamfair.events.rules import AgentRules, declared
+from streamfair.files import grid, headings, rule_text, sheet, source
 from streamfair.files.editing import KnownPool
 from streamfair.files.grid import Row
-from streamfair.files.names import Names, folded, loosely, split
+from streamfair.files.names import Names, folded, loosely
 from streamfair.files.numbers import Numbers, readings
 from streamfair.files.options import ReadOptions, Remarks
 from streamfair.files.sheet import Sheet
@@ -32,16 +32,20 @@ _AGENT_NAMES = (
     re.compile("name|id|agents"),
     _CHOSEN,
 )
-_AGENT_SETTINGS = {
-    "weight": re.compile("weights?"),
-    "capacity": re.compile(
-        "(rules )?capacity|quota|places|seats|max( (items|papers|students|load|reviews))?"
-    ),
-    "skills": re.compile("(rules )?skills?"),
-    "paused": re.compile("(rules )?paused"),
+_OTHER_HEADINGS = {
+    "weight": "weights",
+    "capacity": "quota|places|seats|max( (items|papers|students|load|reviews))?",
+    "skills": "skill",
+    "zone": "rack",
+    "minimum": "min( (items|papers|students|load|reviews))?",
 }
+_AGENT_SETTINGS = {
+    key: re.compile(f"(rules )?({headings.plain(key)}|{_OTHER_HEADINGS.get(key, key)})")
+    for key in ("weight", *declared(AgentRules))
+}
+LATER_RULES = [key for key, rule in declared(AgentRules).items() if rule.format > 2]
+"""An older file may have such a column for its own ends, so a doubtful one must not stop it."""
 _WEIGHT = re.compile(r"\d+(\.\d+)?([eE][-+]?\d{1,2})?", re.ASCII)
-_NO_LIMIT = ("none", "unlimited")
 _EXAMPLE = "start it with a header, such as agent,weight,capacity,skills"
 
 _NUMBERED = re.compile(r"(agent|reviewer|holder|owner|node|replica) ?\d+")
@@ -96,6 +100,8 @@ class AgentsFile:
     rules: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Of every agent, in the file's order."""
     weights: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, BadInput] = field(default_factory=dict)
+    """By rule, its first invalid cell, which matters only to a pool that takes the rule."""
 
 
 def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None]) -> AgentsFile:
@@ -104,10 +110,11 @@ def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None])
     if sheet:
         columns = _agents_file_columns(sheet)
         sheet.drop_totals(columns["agent"])
-        counts = [at for role, at in columns.items() if role in ("weight", "capacity")]
+        counts = [at for role, at in columns.items() if _is_numeric(role)]
         sheet.use([at for at in columns.values() if at not in counts], counts=counts)
         numbers = Numbers(options, sheet.separator, sheet.remarks)
         lines: dict[str, int] = {}
+        zones = Names()
         for row in numbers.plain(sheet.rows, [columns["weight"]] if "weight" in columns else []):
             line, name = row[0], row[1][columns["agent"]]
             if not name:
@@ -115,6 +122,7 @@ def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None])
             if (first := lines.setdefault(folded(name), line)) != line:
                 raise sheet.remarks.error(line, f"{quoted(name)} is on line {first} too; keep one")
             _add_agent(agents, row, columns, sheet)
+            _note_new_zone(line, agents.rules[name].get("zone"), zones, sheet)
     if not agents.rules:
         raise BadInput(f"{path} lists no agents")
     return agents
@@ -124,9 +132,8 @@ def _is_agents_header(cells: list[str]) -> bool:
     """Names alone under their heading, or a heading for the names and one for what is said."""
     filled = [cell for cell in cells if cell]
     named = any(headings.is_a(kind, cell) for kind in _AGENT_NAMES for cell in filled)
-    described = any(
-        headings.is_a(kind, cell) for kind in _AGENT_SETTINGS.values() for cell in filled
-    )
+    kinds = [kind for role, kind in _AGENT_SETTINGS.items() if role not in LATER_RULES]
+    described = any(headings.is_a(kind, cell) for kind in kinds for cell in filled)
     return named and (described or not any(headings.is_a(headings.ITEM, c) for c in filled))
 
 
@@ -139,16 +146,16 @@ def _agents_file_columns(sheet: Sheet) -> dict[str, int]:
     columns = {"agent": sheet.visible(names)[0]}
     for role, kind in _AGENT_SETTINGS.items():
         if found := sheet.visible(sheet.headed(kind)):
-            if len(found) > 1:
+            if len(found) > 1 and role not in LATER_RULES:
                 raise sheet.error(f"two columns give the {role}; keep one")
-            columns[role] = found[0]
+            columns[role] = min(found, key=lambda at: role not in folded(sheet.header[at]))
     others = [at for at in range(len(sheet.header)) if at not in columns.values()]
     others = [at for at in others if at not in sheet.hidden.columns]
     for at in others:
-        unused = [role for role in _AGENT_SETTINGS if role not in columns]
+        unused = [role for role in _AGENT_SETTINGS if role not in (*columns, *LATER_RULES)]
         for role in get_close_matches(headings.plain(sheet.header[at]), unused, 1, 0.8):
             raise sheet.error(f"is {quoted(sheet.header[at])} meant to be {role!r}? Rename it")
-    sheet.leave_out(others, "as not agent, weight, capacity, skills or paused")
+    sheet.leave_out(others, f"as none of agent, {', '.join(_AGENT_SETTINGS)}")
     return columns
 
 
@@ -161,15 +168,38 @@ def _add_agent(agents: AgentsFile, row: Row, columns: dict[str, int], sheet: She
             cause = f"a weight is a number above 0, not {quoted(weight)}"
             raise sheet.remarks.error(line, f"{cause}; to give someone nothing, use capacity 0")
         agents.weights[given["agent"]] = str(weight)
-    if capacity := given.get("capacity"):
-        rules["capacity"] = most = whole(capacity)
-        if folded(capacity) not in _NO_LIMIT and (most is None or most < 0):
-            cause = f"a capacity is a whole number from 0 up, or none; not {quoted(capacity)}"
-            raise sheet.remarks.error(line, cause)
-    if skills := split(given.get("skills", "")):
-        rules["skills"] = skills
-    if headings.is_ticked(given.get("paused", "")):
-        rules["paused"] = True
+    for key, rule in declared(AgentRules).items():
+        if key not in given:
+            continue
+        value: object
+        if isinstance(rule.default, bool):
+            value = headings.is_ticked(given[key])
+        else:
+            value = rule_text.value_of(AgentRules, key, given[key])
+        try:
+            if value is not None:
+                rule.form.read(value, key)
+        except Rejected as rejected:
+            cause = f"a capacity is a whole number from 0 up, or none; not {quoted(given[key])}"
+            error = sheet.remarks.error(line, cause if key == "capacity" else rejected.reason)
+            if key not in LATER_RULES:
+                raise error from None
+            agents.faults.setdefault(key, error)
+        if value is not False and value != []:
+            rules[key] = value
+
+
+def _is_numeric(role: str) -> bool:
+    is_rule = role in declared(AgentRules)
+    return rule_text.is_numeric(AgentRules, role) if is_rule else role == "weight"
+
+
+def _note_new_zone(line: int, zone: str | None, zones: Names, sheet: Sheet) -> None:
+    if zone is not None and zone not in zones:
+        for other in zones.meant(zone):
+            text = f"{quoted(zone)} is a zone of its own; did you mean {quoted(other)}?"
+            sheet.remarks.note(line, text)
+        zones.add(zone)
 
 
 @dataclass(frozen=True, slots=True)

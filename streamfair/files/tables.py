@@ -6,6 +6,7 @@ from typing import Any
 
 from streamfair.events.changes import to_json
 from streamfair.events.rejections import quoted
+from streamfair.events.rules import ItemRules
 from streamfair.files import agent_columns, headings, layout
 from streamfair.files.cells import BARRED, Scores, joined_rules, note_unread_rules, rules_of
 from streamfair.files.grid import Grid, Row
@@ -15,6 +16,7 @@ from streamfair.files.names import Names, folded, split
 from streamfair.files.numbers import Numbers
 from streamfair.files.options import Numbered, ReadOptions
 from streamfair.files.rankings import Choices, Ranking, tier_of
+from streamfair.files.rule_text import is_numeric
 from streamfair.words import counted, listed
 
 _SAMPLE_ROWS = 1000
@@ -164,7 +166,7 @@ class Table:
 
     def _use(self, values: Collection[int]) -> None:
         """Tell the sheet that these columns are read as values, and those with a role as such."""
-        counts = [at for role, at in self._columns.items() if role in ("copies", "priority")]
+        counts = [at for key, at in self._rule_columns.items() if is_numeric(ItemRules, key)]
         texts = {*self._columns.values(), *self._choice_columns}.difference(values, counts)
         self._sheet.use(sorted(texts), values, counts, pairs=self._form is Form.LONG)
 
