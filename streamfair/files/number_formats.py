@@ -5,6 +5,7 @@ Formats whose result depends on the reader's locale, such as thousands and dates
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 
 _TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|General|AM/PM|h+|m+|s+|.', re.IGNORECASE)
 _DIGITS = ("0", "#", "?")
@@ -13,6 +14,7 @@ _UNIT_SECONDS = {"h": 3600, "m": 60, "s": 1}
 _ELAPSED = re.compile(r"\[(h+|m+|s+)\]", re.IGNORECASE)
 
 
+@lru_cache(4096)
 def shown_number(stored: str, number_format: str) -> str:
     """7 under `000` is 007, and under `"P-"00` P-07. Digits that a format rounds away are kept."""
     tokens = _tokens(number_format)
@@ -55,6 +57,7 @@ def shown_time(seconds: Decimal, number_format: str) -> str:
     return ("-" if seconds < 0 else "") + text.strip()
 
 
+@lru_cache(256)
 def _tokens(number_format: str) -> list[str]:
     """Of the format's first section, which is the one for positive numbers."""
     tokens: list[str] = _TOKEN.findall(number_format)

@@ -52,6 +52,8 @@ def readings(cell: str) -> dict[Mark, str]:
 
 def whole(cell: str) -> int | None:
     """The cell's whole number, as in `2`, `2.0` or `1 000`. None if it could be another too."""
+    if len(cell) <= 18 and cell.isascii() and cell.isdigit():
+        return int(cell)
     numbers = {Decimal(n) for n in readings(cell).values() if _SHORT.fullmatch(n)}
     if len(numbers) != 1 or (number := numbers.pop()).adjusted() >= 18:
         return None

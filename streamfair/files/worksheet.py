@@ -142,13 +142,13 @@ def text_of(cell: Any) -> str:
         return Faulty(value, f"cell {cell.coordinate} holds the error {value}; mend or clear it")
     if isinstance(value, str):
         return source.cleaned(_ESCAPES.sub(_unescaped, value)).strip()
+    if type(value) in (int, float):
+        stored = repr(value).removesuffix(".0")
+        if not cell.has_style or cell.number_format == "General":
+            return Stored(stored)
+        return Formatted(stored, number_formats.shown_number(stored, cell.number_format))
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, int | float):
-        stored, number_format = repr(value).removesuffix(".0"), cell.number_format
-        if number_format == "General":
-            return Stored(stored)
-        return Formatted(stored, number_formats.shown_number(stored, number_format))
     if isinstance(value, time | timedelta) or _is_long_time(cell):
         days = to_excel(value, cell.parent.parent.epoch)  # type: ignore[no-untyped-call]
         seconds = Decimal(round(days * 86_400_000)) / 1000
