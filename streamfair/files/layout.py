@@ -23,6 +23,8 @@ from streamfair.files.sheet import Sheet
 from streamfair.words import listed
 
 _SAMPLE_ROWS = 1000
+_SIZES_ONLY = ("level",)
+"""The allocators on which an item has one `value` and never `values`."""
 _CHOOSERS = (
     re.compile(r"(student|pupil|applicant|participant|person|member|team)( ?(id|number|no))?"),
     headings.PERSON,
@@ -60,6 +62,11 @@ def read(grid: Grid, options: ReadOptions, scores: Scores, live: bool) -> tuple[
     sheet = sheets.read(grid, start, lambda cells: _is_header(cells, recurs, options, scores))
     finder = _Finder(sheet, options, scores, 1 if live else _SAMPLE_ROWS)
     form = finder.by_header() if any(sheet.header) else finder.by_position()
+    if options.allocator in _SIZES_ONLY and form not in (Form.SHARED, Form.LIST):
+        raise sheet.error(
+            f"{options.allocator} takes one size for each item, but this is {form}. "
+            "Name the sizes with --columns value=HEADING, or pass value=none"
+        )
     return sheet, finder.layout(form)
 
 
@@ -143,7 +150,9 @@ class _Finder:
             return self._turned(bool(scored))
         if self._no_value:
             return Form.LIST
-        if "agent" not in found:
+        if "agent" not in found and self._options.allocator in _SIZES_ONLY:
+            self._choose("value", self._size_columns())
+        elif "agent" not in found:
             if "value" not in named and self._asked_for:
                 found.pop("value", None)
                 return Form.WIDE
@@ -211,9 +220,7 @@ class _Finder:
             return Form.SHARED
         sheet, options, others = self._sheet, self._options, self._others()
         by_name = bool(options.agents) and not agent_columns.is_count(options.agents, sheet.header)
-        stored = filter(self._holds_sizes, sheet.headed(headings.STORAGE, others))
-        sizes = sheet.visible(sheet.headed(headings.SIZE, others) or stored)
-        others = sheet.visible(others)
+        sizes, others = self._size_columns(), sheet.visible(others)
         if len(sizes) == 1 and (
             by_name or all(self._holds_text(at) for at in others if at not in sizes)
         ):
@@ -228,6 +235,11 @@ class _Finder:
             return Form.LIST
         only_items = not others or any(rule in self._found for rule in headings.RULES)
         return Form.LIST if only_items and all(map(self._holds_text, others)) else Form.WIDE
+
+    def _size_columns(self) -> list[int]:
+        sheet, others = self._sheet, self._others()
+        stored = filter(self._holds_sizes, sheet.headed(headings.STORAGE, others))
+        return sheet.visible(sheet.headed(headings.SIZE, others) or stored)
 
     def _agent_columns(self) -> list[int]:
         """The columns that may be the agent's, if this is a long table under other headings."""

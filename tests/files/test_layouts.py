@@ -68,6 +68,7 @@ def test_a_heading_that_may_be_an_agent_or_anyones_column_stays_one(
     [
         ("Shard,Size (GB),table\nx,7,users\n", {}, 7),
         ("lead,email,score\nx,c@d,7\n", {}, 7),
+        ("shard,docs,ana,size\nx,100,2,7\n", {"allocator": "level"}, 7),
         ("x,7\n", {}, 7),
         ("item,miles\nx,7\n", {"columns": {"value": "miles"}}, 7),
         ("ticket,size\nx,large\n", {"words": {"large": "7"}}, 7),
@@ -87,6 +88,7 @@ def test_one_value_for_all(tmp_path, table, options, value):
         ("name,ana,bo\nx,1,2\n", {}, "item=1 if each row is an item, agent=1 if"),
         ("x,1,2\ny,3,4\n", {}, "item=1,agent=2,value=3"),
         ("reviewer,ana,bo,note\npaper,,,new\nx,1,2,\n", {}, "'paper' stands where the first agent"),
+        ("item,a,b\nx,1,2\n", {"allocator": "level"}, "level takes one size for each item"),
         ("x,1,2,3\n", {}, "item=1,agent=2,value=3"),
         ("reviewer,thing,score\nana,x,1\n", {}, "which column is the item"),
         ("id,paper,ana\n1,x,2\n", {}, r"which column is the item: 'id', 'paper'\?"),
