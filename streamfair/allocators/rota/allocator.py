@@ -5,7 +5,9 @@ furthest behind: Fagin and Williams's carpool rule, with sizes and weights. Noth
 agent that is not able, so one that comes or comes back has nothing to catch up.
 """
 
+from collections import Counter
 from collections.abc import Iterable
+from hashlib import blake2b
 from itertools import compress
 from typing import ClassVar
 
@@ -13,9 +15,10 @@ from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.rota.accounts import FINE_BITS, SHARER_BYTES, TOLERANCE, Accounts
 from streamfair.allocators.rota.report import RotaReport
-from streamfair.board import Board, ItemRules, Row
+from streamfair.board import Board, Holders, ItemRules, Row
 
 _EXPLAINED_MAX = 20
+_RECENT_ITEMS = 16
 _KEENEST = "was the keenest of those near enough to their turn"
 
 
@@ -85,8 +88,24 @@ class Rota(BoardAllocator):
         if ranked[-2] < least:
             return able[behind.index(ranked[-1])], reason
         equals = [able[at] for at, lag in enumerate(behind) if lag >= least]
+        if holders := self._board.holders[item]:
+            return self._newest_partner(equals, holders), f"{reason}, and varies the team"
         moments = [accounts[agent].last for agent in equals]
         return equals[moments.index(min(moments))], f"{reason}, and had waited longest"
+
+    def _newest_partner(self, equals: list[int], holders: Holders) -> int:
+        """Of equals for a further copy, one that shares fewest open items with the item's holders.
+
+        Were these to go by the longest wait too, the agents would fall into fixed teams. A hash
+        of the moment picks among those that are still equal, so teams vary without open items too.
+        """
+        board = self._board
+        recent = (one for holder in holders for one in board.bundles[holder][-_RECENT_ITEMS:])
+        shared = Counter(agent for one in recent for agent in board.holders[one] or ())
+        fewest = min(shared[agent] for agent in equals)
+        newest = [agent for agent in equals if shared[agent] == fewest]
+        digest = blake2b(b"%d" % self._accounts.moment, digest_size=4).digest()
+        return newest[int.from_bytes(digest) % len(newest)]
 
     def _serve(self, items: Iterable[int]) -> None:
         board, accounts, reasons = self._board, self._accounts, []
