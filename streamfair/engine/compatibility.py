@@ -10,12 +10,13 @@ Version 3 stores rules by name, so a new rule needs only a new version number.
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import orjson
 
-from streamfair.board import NO_RULES, AgentRules, ItemRules, PoolRules
+from streamfair.board import NO_RULES, AgentRules, Details, ItemRules, PoolRules
 from streamfair.events import rules
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import Code, NoRoom, Rejected, quoted
@@ -176,6 +177,11 @@ def stored_rules(own: Rules, usual: Rules, version: int) -> list[object]:
 def restored_rules(data: list[Any], usual: Rules) -> Rules:
     keys = _POSITIONS_IN_FORMAT_2[type(usual)]
     return rules.restored(data[0] if len(data) == 1 else dict(zip(keys, data, strict=True)), usual)
+
+
+def remembered_details(details: Details) -> list[Details]:
+    """What a stored fingerprint may say of these. Releases 1 and 2 left `wanted_by` out of it."""
+    return [details, replace(details, wanted_by=frozenset())] if details.wanted_by else [details]
 
 
 def digested_item_rules(own: ItemRules) -> list[Iterable[object]]:

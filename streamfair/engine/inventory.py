@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from hashlib import blake2b
+from itertools import product
 
 import orjson
 
@@ -108,10 +109,12 @@ class Inventory:
         known = (
             [self.removed[name]] if item is None else [self.original(name), self.fingerprint(item)]
         )
-        for witnesses, remembered in known:
+        stored_earlier = item is None or name in self.originals
+        forms = compatibility.remembered_details(details) if stored_earlier else [details]
+        for (witnesses, remembered), form in product(known, forms):
             wide = remembered.startswith("+")
             values = [named.get(agent, default) for agent in witnesses]
-            if _item_digest(values, default if wide else None, details, rules) != remembered:
+            if _item_digest(values, default if wide else None, form, rules) != remembered:
                 continue
             # The first delivery cannot have named any other agent, unless that one had left.
             others = named.keys() - witnesses - self.departed.keys()
@@ -175,5 +178,7 @@ def _item_digest(
     parts: list[Iterable[object]] = [values, details.tags]
     if details.size is not None:
         parts.append(["size", details.size])
+    if details.wanted_by:
+        parts.append(["wanted_by", *sorted(details.wanted_by)])
     parts += compatibility.digested_item_rules(rules)
     return digest(*parts) if default is None else "+" + digest(*parts, [default])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from streamfair.engine import Engine
+from streamfair.engine import Engine, Rejected
 from tests.support.pools import Watched
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -153,3 +153,14 @@ def test_a_new_item_uses_a_chain_that_the_moves_for_fairness_have_opened():
         {"item": "new", "value": 0, "rules": {"only": ["bo"]}},
     ]
     assert after(events).owners()["new"] == "bo"
+
+
+def test_an_item_worth_0_that_comes_again_for_other_agents_is_a_conflict():
+    opening, first, second = (CASES / "other-wishes.jsonl").read_bytes().splitlines()
+    engine = Engine()
+    for event in (opening, first, b'{"type":"remove","item":"x"}'):
+        engine.apply(event)
+        if event != opening:
+            assert engine.apply(first)[1] == []
+            with pytest.raises(Rejected, match="conflict"):
+                engine.apply(second)
