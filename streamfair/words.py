@@ -1,9 +1,10 @@
 """Counts, amounts and lists inside sentences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 
 _NAMES_SHOWN = 8
+_PREFIXES = "MGTPE"
 
 
 def counted(number: int, noun: str) -> str:
@@ -30,6 +31,16 @@ def rounded(amount: str) -> str:
     return f"{number:,.{places}f}".rstrip("0").removesuffix(".")
 
 
+def brief(amount: str) -> str:
+    """Shorter still, for a crowded table: no places from 100 on, and 1.23M from a million on."""
+    number = Decimal(amount)
+    if abs(number) < 999_999.5:
+        return rounded(amount) if abs(number) < 100 else f"{number:,.0f}"
+    figures = Decimal(f"{number:.2e}")
+    thousands = min(figures.adjusted() // 3, len(_PREFIXES) + 1)
+    return rounded(str(figures.scaleb(-3 * thousands))) + _PREFIXES[thousands - 2]
+
+
 def percent(part: float) -> str:
     """With thousands of agents a share is small, and gets more digits."""
     return f"{part:.{1 if part == 0 or abs(part) >= 0.01 else 2 if abs(part) >= 0.001 else 3}%}"
@@ -39,6 +50,5 @@ def span(least: str, most: str) -> str:
     return least if least == most else f"{least} to {most}"
 
 
-def about_unfairness(unfair: Mapping[str, str]) -> str:
-    """The `unfair` of a change as a clause. It needs no pool, so a client can say it too."""
-    return f"{unfair['agent']} envies {unfair['envies']} by {unfair['by']} even without one item"
+def capitalised(line: str) -> str:
+    return line[:1].upper() + line[1:]

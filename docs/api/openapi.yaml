@@ -74,6 +74,12 @@ paths:
                     type: object
                     additionalProperties: &integer { type: integer }
                   paused: *names
+                  zones: { <<: *texts, description: "Of the agents that name one, if any do." }
+                  columns:
+                    description: "What the allocator adds to the table of show: by heading, a cell for each agent. The words may change."
+                    type: object
+                    additionalProperties: *names
+                  notes: { <<: *names, description: What it adds under that table. The words may change. }
                   unfair: &unfair
                     description: As in the latest change, or null.
                     anyOf: [{ type: "null" }, { $ref: "change.schema.json#/properties/unfair" }]
@@ -273,6 +279,9 @@ components:
         skills: *names
         paused: { type: boolean }
         full: { type: boolean }
+        zone: { type: [string, "null"] }
+        per_group: { type: [integer, object, "null"], description: "Its own, or else the pool's." }
+        full_groups: { <<: *names, description: The groups of which it holds as much as per_group allows. }
         bundle: *names
         value: { type: string, description: "Of the bundle; on rota, its size." }
         share:
@@ -313,6 +322,9 @@ components:
         copies: { type: integer }
         priority: { type: integer }
         pinned: { anyOf: [{ type: boolean }, *names] }
+        group: { type: [string, "null"] }
+        prefer: { type: array, items: *names, description: Its tiers. }
+        per_zone: { type: [integer, "null"], description: "The most copies that a zone may get, if it has several and there are zones." }
         missing: { type: integer, description: How many copies wait. }
         place: { type: [integer, "null"], description: "In the order of service, from 1, if it waits." }
         why: { type: [string, "null"], description: "If it waits, why, in words." }
@@ -320,9 +332,9 @@ components:
         others:
           description: >-
             The agents that do not hold it, each under the most lasting thing that stops it: excepted,
-            unlisted (not in only), unskilled, paused, full; or else under able, the keenest first.
+            unlisted (not in only), unskilled, paused, zone_full, group_full, full; or else under able, the keenest first.
           type: object
-          propertyNames: { enum: [able, full, paused, unskilled, excepted, unlisted] }
+          propertyNames: { enum: [able, full, group_full, zone_full, paused, unskilled, excepted, unlisted] }
           additionalProperties:
             type: object
             required: [count, agents]

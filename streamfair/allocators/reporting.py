@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from streamfair.board.view import PoolView
-from streamfair.words import counted, rounded, span
+from streamfair.words import brief, counted, rounded, span
 
 Fields = dict[str, Any]
 
@@ -104,6 +104,12 @@ class Report:
     def explain_item(self, item: int) -> Explained:
         return Explained({}, [])
 
+    @staticmethod
+    def about_unfairness(unfair: Mapping[str, str]) -> str:
+        """The `unfair` of a change as a clause. It needs no pool, so a client can say it too."""
+        agent, envied, amount = unfair["agent"], unfair["envies"], unfair["by"]
+        return f"{agent} envies {envied} by {amount} even without one item"
+
     def why_unfair(self, unfair: Mapping[str, str]) -> str | None:
         """What stands in the way of mending what the latest change has called `unfair`."""
         return None
@@ -147,6 +153,9 @@ class Report:
 
     def rounded(self, units: int) -> str:
         return rounded(self.view.scale.text(units))
+
+    def brief(self, units: int) -> str:
+        return brief(self.view.scale.text(units))
 
     def total(self, what: str, amounts: Sequence[int]) -> str:
         """As in "total value 30, 9 to 11 each"."""

@@ -59,6 +59,8 @@ class PoolView:
         self.rules_of: Final = board.rules_of
         self.lacking: Final = board.lacking
         self.room: Final = board.room
+        self.group_room: Final = board.group_room
+        self.zone_limit: Final = board.zone_limit
         self.obstacle: Final = board.obstacle
         self.may_hold: Final = board.may_hold
         self.may_move: Final = board.may_move
@@ -77,6 +79,9 @@ class PoolView:
 
     def is_full(self, seat: int) -> bool:
         return self.room(seat) <= 0
+
+    def has_zones(self) -> bool:
+        return bool(self._board.zone_sizes)
 
     def has_left(self, agent: str) -> bool:
         return agent in self._names.departed

@@ -28,11 +28,11 @@ def demo(
     from streamfair.service import daemon
     from streamfair.service.http.access import Listener
 
-    door = Listener.at(http or f"127.0.0.1:{_free_port(Listener.port)}", secret("TOKEN", None))
+    listener = Listener.at(http or f"127.0.0.1:{_free_port(Listener.port)}", secret("TOKEN", None))
     stay = stay or (sys.stdin.isatty() and sys.stdout.isatty())
     daemon.configure_logging("error")
     with tempfile.TemporaryDirectory() as folder:
-        daemon.run(partial(play, Path(folder), door, pause_ms / 1000, stay), stop_seconds=5)
+        daemon.run(partial(play, Path(folder), listener, pause_ms / 1000, stay), stop_seconds=5)
 
 
 def _free_port(wanted: int) -> int:

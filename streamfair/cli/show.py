@@ -16,7 +16,8 @@ from streamfair.client.mirror import in_order_of_arrival
 from streamfair.client.remote import Client
 from streamfair.client.transport import Document
 from streamfair.files import write_csv
-from streamfair.words import about_unfairness, counted, listed
+from streamfair.views.explanation import about_unfairness
+from streamfair.words import capitalised, counted, listed
 
 _POOL_COLUMNS = ["pool", "allocator", "agents", "items", "seq", "moves"]
 
@@ -55,7 +56,7 @@ def show(
     else:
         moves = counted(document["moves"], "move")
         print(shown(f"{pool}: {document['allocator']}, seq {document['seq']}, {moves} so far"))
-        header = ("agent", "weight", "items", *document.get("columns", ()), "bundle")
+        header = ("agent", "weight", "items", *_more_columns(document), "bundle")
         _write_rows(form, header, _bundles(document))
         for remark in _remarks(document):
             print(shown(remark))
@@ -90,9 +91,16 @@ def _remarks(allocation: Document) -> Iterator[str]:
         yield f"{counted(len(copies), 'item')} with several copies: {listed(list(copies))}"
     if waiting := allocation.get("waiting"):
         yield f"{counted(len(waiting), 'item')} waiting, in order of service: {listed(waiting)}"
-    yield from (note[0].upper() + note[1:] for note in allocation.get("notes", ()))
+    yield from map(capitalised, allocation.get("notes", ()))
     if unfair := allocation.get("unfair"):
-        yield f"Unfair: {about_unfairness(unfair)}."
+        yield f"Unfair: {about_unfairness(allocation['allocator'], unfair)}."
+
+
+def _more_columns(allocation: Document) -> dict[str, list[str]]:
+    """By heading, a cell for each agent: its zone, and what the allocator adds."""
+    zones = allocation.get("zones")
+    column = {"zone": [zones.get(agent, "") for agent in allocation["agents"]]} if zones else {}
+    return {**column, **allocation.get("columns", {})}
 
 
 def _bundles(allocation: Document) -> Iterable[Sequence[str]]:
@@ -101,7 +109,7 @@ def _bundles(allocation: Document) -> Iterable[Sequence[str]]:
         if agent:
             bundles[agent].append(item)
     paused, capacities = set(allocation.get("paused", ())), allocation.get("capacities", {})
-    columns = allocation.get("columns", {}).values()
+    columns = _more_columns(allocation).values()
     for at, (agent, items) in enumerate(bundles.items()):
         name = f"{agent} (paused)" if agent in paused else agent
         limit = f" of {capacities[agent]:,}" if agent in capacities else ""

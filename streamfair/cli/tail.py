@@ -14,7 +14,7 @@ from streamfair.cli.options import option
 from streamfair.cli.terminal import shown, write_lines
 from streamfair.client.narration import narrate
 from streamfair.client.remote import Client
-from streamfair.errors import Gone
+from streamfair.errors import Gone, StreamfairError
 
 
 @takes_client
@@ -54,10 +54,25 @@ async def _as_published(client: Client, pool: str | None, after: int | None, fol
 
 
 async def _in_words(client: Client, pool: str | None, after: int | None, follow: bool) -> None:
+    allocators: dict[str, str | None] = {}
     async with aclosing(client.changes(pool, after=after, follow=follow)) as changes:
         async for change in changes:
+            if change.cause == "open":
+                allocators[change.pool] = change.record["allocator"]
+            elif change.cause == "close":
+                allocators.pop(change.pool, None)
+            elif change.unfair and change.pool not in allocators:
+                allocators[change.pool] = await _allocator_of(client, change.pool)
             label = "" if pool else f"{change.pool} "
-            write_lines([shown(label + line).encode() for line in narrate(change)])
+            lines = narrate(change, allocators.get(change.pool))
+            write_lines([shown(label + line).encode() for line in lines])
+
+
+async def _allocator_of(client: Client, pool: str) -> str | None:
+    """It only chooses some words, so the changes go on if the pool is closed or out of reach."""
+    with suppress(StreamfairError):
+        return str((await client.allocation(pool))["allocator"])
+    return None
 
 
 def _end_with_the_reader() -> None:

@@ -40,7 +40,7 @@ class Mirror:
         """Forget the agents and the items, as when the pool closes."""
         self.agents: list[str] = []
         self.owners: dict[str, str] = {}
-        """Each item that has a holder, to its first."""
+        """Each item that has a holder, to its first, which on `level` is its leader."""
         self.holders: dict[str, list[str]] = {}
         """Each item with several copies, to all who hold it."""
         self.unfair: Unfair | None = None
@@ -96,6 +96,9 @@ class Mirror:
             if transfer.item not in after:
                 after[transfer.item] = self._holders_of(transfer.item)
             _fold(after[transfer.item], transfer)
+        for name, leader in change.leaders.items():
+            holders = after[name] if name in after else self._holders_of(name)
+            after[name] = [leader, *(agent for agent in holders if agent != leader)]
         match change.cause:
             case "open":
                 self.agents = list(record["agents"])

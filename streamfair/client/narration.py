@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 
 from streamfair.client.messages import Change
-from streamfair.words import about_unfairness, listed
+from streamfair.views.explanation import about_unfairness
+from streamfair.words import listed
 
 
-def narrate(change: Change) -> Iterator[str]:
-    for at, line in enumerate(_lines(change)):
+def narrate(change: Change, allocator: str | None = None) -> Iterator[str]:
+    """What `unfair` means depends on the pool's allocator, which only its `open` change names."""
+    for at, line in enumerate(_lines(change, allocator)):
         yield f"{change.seq:>5}  {change.cause:<8}{line}" if at == 0 else f"{'':15}{line}"
 
 
-def _lines(change: Change) -> Iterator[str]:
+def _lines(change: Change, allocator: str | None) -> Iterator[str]:
     record, item = change.record, change.record.get("item")
     arrived = item if change.cause in ("item", "reopen") else None
     removed = item if change.cause in ("remove", "cancel") else None
@@ -27,9 +29,11 @@ def _lines(change: Change) -> Iterator[str]:
         giver = one.giver or ("new" if one.item == arrived else "waiting")
         taker = one.taker or ("removed" if one.item == removed else "nobody")
         yield f"{one.item}: {giver} -> {taker}"
+    if leaders := change.leaders:
+        yield f"leaders: {listed([f'{agent} of {item}' for item, agent in leaders.items()])}"
     if change.waiting:
         yield f"waiting: {listed(change.waiting)}"
     if change.why:
         yield f"why: {change.why}"
     if change.unfair:
-        yield f"unfair: {about_unfairness(record['unfair'])}"
+        yield f"unfair: {about_unfairness(allocator, record['unfair'])}"

@@ -21,15 +21,15 @@ Pause = Callable[[], Awaitable[bool]]
 
 
 async def play(
-    folder: Path, door: Listener, pause_seconds: float, stay: bool, stop: asyncio.Event
+    folder: Path, listener: Listener, pause_seconds: float, stay: bool, stop: asyncio.Event
 ) -> None:
     listening = asyncio.Event()
 
     async def show_once_listening() -> None:
         await listening.wait()  # if the port is taken, it is another service that answers there
-        await _show(door, pause_seconds, stay, stop)
+        await _show(listener, pause_seconds, stay, stop)
 
-    serving = daemon.serve(SqliteLog(folder), door, Policy(), stop, on_listening=listening.set)
+    serving = daemon.serve(SqliteLog(folder), listener, Policy(), stop, on_listening=listening.set)
     service, show = asyncio.create_task(serving), asyncio.create_task(show_once_listening())
     await asyncio.wait([service, show], return_when=asyncio.FIRST_COMPLETED)
     show.cancel()
@@ -39,17 +39,17 @@ async def play(
         show.result()
 
 
-async def _show(door: Listener, pause_seconds: float, stay: bool, stop: asyncio.Event) -> None:
-    async with Client(door.url, token=door.token) as client:
+async def _show(listener: Listener, pause_seconds: float, stay: bool, stop: asyncio.Event) -> None:
+    async with Client(listener.url, token=listener.token) as client:
         await client.pools()  # waits until the service has started
-        _say(f"streamfair is running. Watch it live at {door.url}")
+        _say(f"streamfair is running. Watch it live at {listener.url}")
         _say("The stream is simulated: every name and value in it is made up.")
         for act in (_leads, _desk):
             await act(client, partial(within, pause_seconds, stop))
             if stop.is_set():
                 return
     if stay:
-        _say(f"\nThe page stays up at {door.url} until you press Ctrl-C.")
+        _say(f"\nThe page stays up at {listener.url} until you press Ctrl-C.")
         await stop.wait()
 
 
@@ -89,8 +89,9 @@ async def _desk(client: Client, pause: Pause) -> None:
     pool = await client.allocation(DESK)
     _say(f"\nMoves: {pool['moves']}. Each agent has had about its due for the time it was able:")
     for agent in pool["agents"]:
-        told = await client.explain(DESK, agent)
-        _say(f"  {agent:<5}{float(told['received']):>6,.0f} minutes of {float(told['due']):,.0f}")
+        explanation = await client.explain(DESK, agent)
+        received, due = float(explanation["received"]), float(explanation["due"])
+        _say(f"  {agent:<5}{received:>6,.0f} minutes of {due:,.0f}")
 
 
 def _say(*lines: str) -> None:

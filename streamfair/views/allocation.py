@@ -28,7 +28,11 @@ def allocation(pool: Pool) -> Fields:
     view, report = pool.view, report_of(pool)
     agents = {agent: view.agent_rules[seat] for agent, seat in view.seats.items()}
     ruled = {view.ids[item]: view.item_rules[item] for item in sorted(view.item_rules)}
-    for_people = {"columns": report.columns(), "notes": list(report.notes())}
+    optional = {
+        "zones": {agent: rules.zone for agent, rules in agents.items() if rules.zone is not None},
+        "columns": report.columns(),
+        "notes": list(report.notes()),
+    }
     return {
         "pool": pool.name,
         "seq": pool.seq,
@@ -47,7 +51,7 @@ def allocation(pool: Pool) -> Fields:
         "copies": {item: rules.copies for item, rules in ruled.items() if rules.copies > 1},
         "priorities": {item: rules.priority for item, rules in ruled.items() if rules.priority},
         "unheld": _unheld(view),
-        **{name: part for name, part in for_people.items() if part},
+        **{name: part for name, part in optional.items() if part},
     }
 
 

@@ -4,11 +4,14 @@ An explanation has fields for programs, and under `text` the same in sentences f
 true under any allocator is written here, and the pool's `Report` adds the rest.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 from unicodedata import normalize
 
+from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.allocators.reporting import Fields, Report
 from streamfair.board.view import PoolView
 from streamfair.engine import Pool
@@ -18,7 +21,7 @@ from streamfair.events.rejections import near_miss
 from streamfair.events.rules import AgentRules, Obstacle
 from streamfair.events.scale import WEIGHT_SCALE
 from streamfair.views.envy_report import about_envy, report_of
-from streamfair.words import about_unfairness, counted, joined, listed
+from streamfair.words import counted, joined, listed
 
 FOUND_MAX = 8
 OTHERS_LISTED_MAX = 100
@@ -35,7 +38,7 @@ def explain(pool: Pool, agent: str) -> Fields:
     report, seat = report_of(pool), _seat_of(pool, agent)
     view, own = report.view, report.explain_agent(seat)
     rules = view.agent_rules[seat]
-    fields = {
+    fields: Fields = {
         "pool": pool.name,
         "seq": pool.seq,
         "agent": agent,
@@ -46,6 +49,9 @@ def explain(pool: Pool, agent: str) -> Fields:
         "skills": sorted(rules.skills),
         "paused": rules.paused,
         "full": view.is_full(seat),
+        "zone": rules.zone,
+        "per_group": rules.per_group,
+        "full_groups": _full_groups(view, seat),
         "bundle": [view.ids[item] for item in view.bundles[seat]],
         "value": view.scale.text(report.value(seat)),
         "envies": [],
@@ -53,7 +59,10 @@ def explain(pool: Pool, agent: str) -> Fields:
     }
     limits = _about_limits(agent, rules, len(view.bundles[seat]))
     text = [_about_bundle(fields, report.item_noun), *own.sentences, *limits]
-    return {**fields, "text": [*text, *declarations.sentences(rules)]}
+    text += declarations.sentences(rules)
+    if fields["full_groups"]:
+        text.append(f"It can take no more of {joined(fields['full_groups'])}.")
+    return {**fields, "text": text}
 
 
 def explain_item(pool: Pool, item: str) -> Fields:
@@ -71,6 +80,9 @@ def explain_item(pool: Pool, item: str) -> Fields:
         "copies": rules.copies,
         "priority": rules.priority,
         "pinned": list(rules.pinned_to) or rules.pinned,
+        "group": rules.group,
+        "prefer": list(map(list, rules.prefer)),
+        "per_zone": view.zone_limit(number) if view.has_zones() and rules.copies > 1 else None,
         "missing": missing,
         "place": view.waiting().index(number) + 1 if missing else None,
         "why": why_waiting(view, number, others) if missing else None,
@@ -81,7 +93,12 @@ def explain_item(pool: Pool, item: str) -> Fields:
         },
         **own.fields,
     }
-    text = [*_about_holders(fields), *own.sentences, *declarations.sentences(rules)]
+    text = [
+        *_about_holders(fields),
+        *_about_zones(view, fields),
+        *own.sentences,
+        *declarations.sentences(rules),
+    ]
     return {**fields, "text": [*text, *_about_others(fields)]}
 
 
@@ -90,11 +107,19 @@ def sentences_of(explanation: Mapping[str, Any]) -> list[str]:
     return explanation.get("text") or [_about_bundle(explanation, "item"), *about_envy(explanation)]
 
 
+def about_unfairness(allocator: str | None, unfair: Mapping[str, str]) -> str:
+    """For a client, which knows at best the name of a pool's allocator."""
+    report = None
+    with suppress(NotRegistered):
+        report = getattr(ALLOCATORS.load(allocator), "report", None) if allocator else None
+    return (report or Report).about_unfairness(unfair)
+
+
 def why_unfair(pool: Pool, report: Report) -> str | None:
     if not pool.unfair:
         return None
     reasons = report.why_unfair(pool.unfair)
-    return f"Unfair: {about_unfairness(pool.unfair)}." + (
+    return f"Unfair: {report.about_unfairness(pool.unfair)}." + (
         f" In the way: {reasons}." if reasons else ""
     )
 
@@ -124,6 +149,14 @@ def _about_obstacles(view: PoolView, item: int, others: ByObstacle) -> str:
         for obstacle, names in others.items()
         if obstacle != ABLE
     )
+
+
+def _full_groups(view: PoolView, seat: int) -> list[str]:
+    """The groups of which the agent holds something, and as much as `per_group` allows."""
+    if view.agent_rules[seat].per_group is None:
+        return []
+    groups = {view.rules_of(item).group for item in view.bundles[seat]}
+    return sorted(group for group in groups if group and view.group_room(group, seat) <= 0)
 
 
 def _who(names: list[str]) -> str:
@@ -156,6 +189,15 @@ def _about_holders(fields: Fields) -> Iterator[str]:
     if pinned:
         to = "whoever gets it" if not holders else "them" if len(holders) > 1 else holders[0]
         yield f"It is pinned to {to if pinned is True else joined(pinned)}."
+
+
+def _about_zones(view: PoolView, fields: Fields) -> Iterator[str]:
+    if fields["per_zone"] is None:
+        return
+    zones = Counter(view.agent_rules[view.seats[agent]].zone for agent in fields["holders"])
+    counts = [f"{zone} has {count:,}" for zone, count in zones.items() if zone is not None]
+    limit = f"A zone may get {fields['per_zone']:,} of its {fields['copies']:,} copies"
+    yield f"{limit}: {joined(counts)}." if counts else f"{limit}."
 
 
 def _about_others(fields: Fields) -> Iterator[str]:

@@ -87,6 +87,7 @@ def _load(view: PoolView, seat: int) -> Fields:
         "capacity": view.agent_rules[seat].capacity,
         "paused": view.agent_rules[seat].paused,
         "full": view.is_full(seat),
+        "zone": view.agent_rules[seat].zone,
     }
 
 
@@ -95,6 +96,7 @@ def _waiting(view: PoolView, item: int) -> Fields:
         "item": view.ids[item],
         "priority": view.rules_of(item).priority,
         "copies": view.rules_of(item).copies,
+        "group": view.rules_of(item).group,
         "missing": view.lacking(item),
         "why": why_waiting(view, item, by_obstacle(view, item)),
     }

@@ -18,8 +18,8 @@ from tests.support.pools import Watched
 ON_STEADY = [kind for kind in unruly.KINDS if kind != "rota"]
 
 
-def text(told):
-    return " ".join(told["text"])
+def text(explained):
+    return " ".join(explained["text"])
 
 
 @pytest.mark.parametrize("kind", ON_STEADY)
@@ -33,7 +33,7 @@ def test_an_envy_lacks_its_item_exactly_where_ef1_under_the_rules_fails(kind):
                 board.bundles, board.weights, board.agent_rules, strict=True
             )
         ]
-        told = {
+        explained = {
             (agent, envy["agent"]): envy["without"]
             for agent in board.seats
             for envy in explain(pool, agent)["envies"]
@@ -43,9 +43,9 @@ def test_an_envy_lacks_its_item_exactly_where_ef1_under_the_rules_fails(kind):
             for pair in permutations(board.seats, 2)
             if envy_with_rules(shares, board.value, board.may_hold, *map(board.seats.get, pair)) > 0
         }
-        assert {pair for pair in told if not told[pair]} == failing
+        assert {pair for pair in explained if not explained[pair]} == failing
         assert bool(failing) == bool(pool.unfair)
-        failures, envies = failures + len(failing), envies + len(told)
+        failures, envies = failures + len(failing), envies + len(explained)
     assert envies > failures > 10
 
 
@@ -62,8 +62,10 @@ def test_an_overview_kept_current_agrees_with_the_explanations(kind, shown_max, 
         assert [one["item"] for one in shown["line"]] == pool.waiting()[:12]
         assert bool(shown["unfair_why"]) == bool(pool.unfair)
         for row in shown["shares"]:
-            told = explain(pool, row["agent"])
-            assert {**row, "items": 0} == {"items": 0} | {k: told[k] for k in row if k != "items"}
+            explained = explain(pool, row["agent"])
+            assert {**row, "items": 0} == {"items": 0} | {
+                k: explained[k] for k in row if k != "items"
+            }
         for agent, cells in zip(shown["names"], shown["envy"] or (), strict=False):
             envied = {envy["agent"] for envy in explain(pool, agent)["envies"]}
             assert [(cell or 0) > 0 for cell in cells] == [one in envied for one in shown["names"]]
@@ -71,19 +73,21 @@ def test_an_overview_kept_current_agrees_with_the_explanations(kind, shown_max, 
 
 @pytest.mark.parametrize("kind", unruly.KINDS)
 def test_an_items_explanation_accounts_for_every_agent(kind):
-    standings = set()
+    obstacles = set()
     for pool, _, _ in unruly.play(kind, 200):
         for name, item in pool.inventory.numbers.items():
-            told = explain_item(pool, name)
-            groups = {standing: group["agents"] for standing, group in told["others"].items()}
-            everyone = [agent for agents in [told["holders"], *groups.values()] for agent in agents]
+            explained = explain_item(pool, name)
+            groups = {obstacle: group["agents"] for obstacle, group in explained["others"].items()}
+            everyone = [
+                agent for agents in [explained["holders"], *groups.values()] for agent in agents
+            ]
             assert sorted(everyone) == sorted(pool.board.seats)
             assert sorted(map(pool.board.seats.get, groups.get("able", ()))) == pool.board.able(
                 item
             )
-            assert bool(told["why"]) == (name in pool.waiting())
-            standings |= groups.keys()
-    assert len(standings) == 6
+            assert bool(explained["why"]) == (name in pool.waiting())
+            obstacles |= groups.keys()
+    assert len(obstacles) == 6
 
 
 def test_an_item_is_told_in_words():
@@ -132,14 +136,14 @@ def test_on_rota_an_agent_is_told_its_account():
     for item, size in [("T1", 30), ("T2", 10), ("T3", 10), ("T4", 20)]:
         desk.add(item, size)
     desk.remove("T2")
-    told = desk.explain("bo")
-    assert [told[field] for field in ("due", "received", "given", "open")] == [
+    explained = desk.explain("bo")
+    assert [explained[field] for field in ("due", "received", "given", "open")] == [
         "23.333333333",
         "30",
         2,
         1,
     ]
-    assert told["text"] == [
+    assert explained["text"] == [
         "bo holds 1 open item in default at seq 5: T4",
         "In all it has received 2 items with a total size of 30. "
         "It is due 23.33, so it is 6.67 ahead.",

@@ -13,10 +13,10 @@ def test_an_explanation_names_the_item_that_ends_the_envy():
     pool.add("bike", 2.5)
     pool.add("book", {"bo": 0, "ana": 1})
     assert pool.explain("ana")["envies"] == []
-    told = pool.explain("bo")
-    assert (told["bundle"], told["value"], told["share"]) == (["bike"], "2.5", 0.2)
+    explained = pool.explain("bo")
+    assert (explained["bundle"], explained["value"], explained["share"]) == (["bike"], "2.5", 0.2)
     without = {"item": "house", "owner": "ana", "value": "10"}
-    assert told["envies"] == [{"agent": "ana", "value": "10", "by": "7.5", "without": without}]
+    assert explained["envies"] == [{"agent": "ana", "value": "10", "by": "7.5", "without": without}]
 
 
 def test_with_chores_the_item_may_be_ones_own():

@@ -73,7 +73,7 @@ class RotaReport(Report):
     def _row(self, seat: int) -> AgentRow:
         view, account = self.view, self._accounts.by_seat[seat]
         received, due, capacity = account.received, account.due, view.agent_rules[seat].capacity
-        text = f"{self.rounded(received)} of {self.rounded(due)} due"
+        text = f"{self.brief(received)} of {self.brief(due)} due"
         bar = Bar(received / view.scale.one, due / view.scale.one, text)
         limit = "" if capacity is None else f" of {capacity:,}"
         caption = f"{len(view.bundles[seat]):,}{limit} open"

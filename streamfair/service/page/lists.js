@@ -11,10 +11,10 @@ export function poolLink(pool, chosen) {
   return element("li", {}, element("a", link, pool.pool, facts, waiting, pool.unfair && badge("unfair", "warm")));
 }
 
-export function waitingItem({ item, priority, copies, missing, why }) {
+export function waitingItem({ item, group, priority, copies, missing, why }) {
   const urgency = priority !== 0 && badge(`priority ${priority}`, priority > 0 ? "warm" : "");
   const lack = copies > 1 && badge(`lacks ${missing} of ${copies} copies`);
-  return element("li", {}, element("span", {}, explainable("item", item), urgency, lack), note(why));
+  return element("li", {}, element("span", {}, explainable("item", item), group && note(group), urgency, lack), note(why));
 }
 
 // A card that the pool's allocator has described.
@@ -36,7 +36,13 @@ export function block({ agent, items, first, last }) {
   return styled(element("div", { title }, agent, element("small", {}, span)), { flexGrow: items });
 }
 
-export function change({ seq, cause, item: subject, agent, paused, changes, waiting = [], unfair, why, more }) {
+function newLeaders(leaders) {
+  const first = leaders.slice(0, TRANSFERS_SHOWN).map(([item, agent]) => `${agent} leads ${item}`);
+  const rest = leaders.length - first.length;
+  return first.length > 0 && note(first.join(", ") + (rest > 0 ? `, and ${rest.toLocaleString()} more` : ""));
+}
+
+export function change({ seq, cause, item: subject, agent, paused, changes, waiting = [], leaders = {}, unfair, why, more }) {
   const arrived = ["item", "reopen"].includes(cause) ? subject : null;
   const waits = new Set(waiting);
   const steps = changes.slice(0, TRANSFERS_SHOWN).map(({ item, from, to }, at) => {
@@ -59,6 +65,7 @@ export function change({ seq, cause, item: subject, agent, paused, changes, wait
       steps.join(", ") || "nothing moves",
       paused && badge("paused"),
       unfair && badge("unfair", "warm"),
+      newLeaders(Object.entries(leaders)),
       why && note(why),
     ),
   );

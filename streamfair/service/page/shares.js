@@ -14,9 +14,9 @@ function bar({ length, tick }, end) {
   );
 }
 
-function name({ agent, paused, full }, { warning }) {
+function name({ agent, paused, full, zone }, { warning }) {
   const badges = [paused && badge("paused"), full && badge("full"), warning && badge(warning, "warm")];
-  return element("span", {}, explainable("agent", agent), ...badges);
+  return element("span", {}, explainable("agent", agent), zone && note(zone), ...badges);
 }
 
 // With one bar, agents are tiles that flow into columns. With several, they are rows of a table.
