@@ -4,7 +4,7 @@ import pytest
 
 from streamfair import Pool
 from streamfair.views.overview import Overview
-from tests.support.pools import Watched
+from tests.views.pools import pool_after
 
 RACKS = {"a1": {"zone": "east"}, "a2": {"zone": "east"}, "a3": {"zone": "west", "paused": True}}
 ZONE_FULL = "a2 is in a zone that has all the copies that 'per_zone' allows"
@@ -52,20 +52,28 @@ def test_an_item_shows_whom_it_prefers_and_why_they_were_passed_over():
 
 def test_an_unfair_pool_names_the_zones_in_its_way():
     agents = {"a1": {"zone": "east"}, "a2": {"zone": "east"}, "a3": {"zone": "west"}}
-    pool = Watched(3, rules={"agents": agents})
-    for item, holder in zip("wxyz", ["a1", "a2"] * 2, strict=True):
-        pool.send({"item": item, "value": 1, "rules": {"copies": 2, "held_by": [holder, "a3"]}})
-    overview = Overview(pool.pool).read()
+    pool = pool_after(
+        {"type": "open", "agents": list(agents), "rules": {"agents": agents}},
+        *(
+            {"item": item, "value": 1, "rules": {"copies": 2, "held_by": [holder, "a3"]}}
+            for item, holder in zip("wxyz", ["a1", "a2"] * 2, strict=True)
+        ),
+    )
+    overview = Overview(pool).read()
     assert "is in a zone that has all the copies that 'per_zone' allows" in overview["unfair_why"]
     assert [row["zone"] for row in overview["shares"]] == ["east", "east", "west"]
 
 
 def test_an_unfair_pool_names_the_group_limits_in_its_way():
-    pool = Watched(2, rules={"agents": {"a2": {"per_group": 1}}})
-    for item, holder in zip("vwxyz", ["a2", *["a1"] * 4], strict=True):
-        pool.send({"item": item, "value": 1, "rules": {"group": "chat", "held_by": [holder]}})
+    pool = pool_after(
+        {"type": "open", "agents": ["a1", "a2"], "rules": {"agents": {"a2": {"per_group": 1}}}},
+        *(
+            {"item": item, "value": 1, "rules": {"group": "chat", "held_by": [holder]}}
+            for item, holder in zip("vwxyz", ["a2", *["a1"] * 4], strict=True)
+        ),
+    )
     assert (
-        Overview(pool.pool)
+        Overview(pool)
         .read()["unfair_why"]
         .endswith("In the way: for 4 of a1's 4 items, a2 is at the 'per_group' limit for chat.")
     )
