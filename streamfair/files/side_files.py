@@ -49,6 +49,7 @@ _WEIGHT = re.compile(r"\d+(\.\d+)?([eE][-+]?\d{1,2})?", re.ASCII)
 _EXAMPLE = "start it with a header, such as agent,weight,capacity,skills"
 
 _NUMBERED = re.compile(r"(agent|reviewer|holder|owner|node|replica) ?\d+")
+_PADDED = re.compile(r"(?:0*(?=\d))?+(\d+)(?:\.0+)?")
 _PAIR_AGENTS = (headings.BIDDER, headings.HOLDER, headings.PERSON, _NUMBERED)
 
 
@@ -225,7 +226,7 @@ class Pairs:
         self._told: set[str] = set()
         self._unpadded_items = {_unpadded(pair.item) for pair in pairs}
         self._lookalikes: dict[str, str] = {}
-        """Items without a row, by the id of a row that differs only in its leading zeros."""
+        """Items without a row, by the id of a row that differs only in padding zeros."""
 
     def of(self, pool: str, item: str) -> list[Pair]:
         """The rows for this spelling of the item, and for near misses."""
@@ -252,8 +253,11 @@ class Pairs:
             if pair.agent and meant:
                 self._note_spelling(pair.line, pair.agent, meant[0])
                 agents.append(meant[0])
-            elif pair.agent:
-                self._unknown_agents.setdefault(pair.agent, pair.line)
+            elif pair.agent and known and pair.agent not in self._unknown_agents:
+                self._unknown_agents[pair.agent] = pair.line
+                for agent in known.rules if _PADDED.fullmatch(pair.agent) else ():
+                    if _unpadded(agent) == _unpadded(pair.agent):
+                        raise self._padding_error(pair.line, pair.agent, "agent", agent)
         return list(dict.fromkeys(agents))
 
     def check_order(self, agents: Names) -> None:
@@ -279,8 +283,7 @@ class Pairs:
     def note_unknown(self) -> None:
         for pair in self._unmatched:
             if (item := self._lookalikes.get(_unpadded(pair.item), pair.item)) != pair.item:
-                cause = f"is {quoted(pair.item)} the item {quoted(item)}?"
-                raise self.remarks.error(pair.line, f"{cause} Write it alike in both files")
+                raise self._padding_error(pair.line, pair.item, "item", item)
         items = {pair.item: pair.line for pair in reversed(self._unmatched)}
         for what, lines in (("items", items), ("agents", self._unknown_agents)):
             if lines:
@@ -289,6 +292,10 @@ class Pairs:
                     min(lines.values()), f"left out, as not among the {what}: {names}"
                 )
 
+    def _padding_error(self, line: int, written: str, what: str, name: str) -> BadInput:
+        cause = f"is {quoted(written)} the {what} {quoted(name)}? Write it alike in both files"
+        return self.remarks.error(line, cause)
+
     def _note_spelling(self, line: int, written: str, name: str) -> None:
         if written.replace("'", "") != name.replace("'", "") and written not in self._told:
             self._told.add(written)
@@ -296,8 +303,9 @@ class Pairs:
 
 
 def _unpadded(name: str) -> str:
-    """A spreadsheet drops the zeros of 007 when it opens a CSV file."""
-    return name.lstrip("0") if name.isdecimal() else name
+    """7 for 007 and for 7.00, since a spreadsheet adds and drops such zeros."""
+    match = _PADDED.fullmatch(name)
+    return match[1] if match else name
 
 
 def read_pairs(

@@ -151,6 +151,8 @@ def test_an_id_is_what_the_cell_shows_and_a_value_what_it_stores(tmp_path):
 def test_a_conflict_whose_id_has_lost_its_zeros_stops_the_run(tmp_path):
     with pytest.raises(BadInput, match="line 1: is '7' the item '007'"):
         read(tmp_path, book("padded-ids"), except_file="7,ana\n")
+    with pytest.raises(BadInput, match=r"line 1: is '2\.0' the agent '02'"):
+        read(tmp_path, "item,01,02\nx,1,1\n", except_file="x,2.0\n")
 
 
 @pytest.mark.parametrize(
