@@ -7,8 +7,8 @@ _NAMES_SHOWN = 8
 _PREFIXES = "MGTPE"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def listed(names: Sequence[str], count: int | None = None) -> str:

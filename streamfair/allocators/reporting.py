@@ -9,14 +9,18 @@ A report only reads, and it lives no longer than its `PoolView`. Amounts are int
 units, except in fields for JSON, where they are exact decimal strings.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple
 
+from streamfair.board import NO_RULES, Board, Obstacle
 from streamfair.board.view import PoolView
 from streamfair.words import brief, counted, rounded, span
 
 Fields = dict[str, Any]
+
+_OBSTACLES_NAMED_MAX = 4
 
 
 class Explained(NamedTuple):
@@ -24,6 +28,16 @@ class Explained(NamedTuple):
 
     fields: Fields
     sentences: Sequence[str]
+
+
+class Description(NamedTuple):
+    """What a report adds to the allocation, which `show` prints."""
+
+    fields: Fields
+    columns: dict[str, list[str]]
+    """For the table: by heading, a cell for each agent."""
+    notes: Sequence[str]
+    """Lines to go under the table."""
 
 
 @dataclass(frozen=True)
@@ -129,13 +143,8 @@ class Report:
 
     # For `show` and `assign`
 
-    def columns(self) -> dict[str, list[str]]:
-        """More columns for the table of `show`: by heading, a cell for each agent."""
-        return {}
-
-    def notes(self) -> Iterable[str]:
-        """Lines for `show` to print under its table."""
-        return ()
+    def describe(self) -> Description:
+        return Description({}, {}, [])
 
     def amounts(self) -> dict[str, list[int]]:
         """More columns for what `assign` writes: by heading, an amount for each agent."""
@@ -143,13 +152,19 @@ class Report:
 
     def summary(self) -> Iterable[str]:
         """What `assign` says after the loads, in a pool that has agents."""
-        return self.notes()
+        return self.describe().notes
 
     def verdict(self) -> str | None:
         """The last line of the summary, for a pool that is not `unfair`."""
         return None
 
     # For subclasses
+
+    @property
+    def board(self) -> Board:
+        """For calling the allocator's own code. It must not be changed."""
+        assert isinstance(self.view.internals, Board)
+        return self.view.internals
 
     def rounded(self, units: int) -> str:
         return rounded(self.view.scale.text(units))
@@ -168,3 +183,26 @@ class Report:
         if capacity is None:
             return counted(held, "item")
         return f"{held:,} of {counted(capacity, 'item')}"
+
+    def in_the_way(self, *wanted: tuple[Sequence[int], int, int]) -> str:
+        """Each rule that hinders some wanted moves, given as items, their giver and their taker."""
+        reasons = [reason for moves in wanted for reason in self._obstacles(*moves)]
+        if (most := self.view.rules.moves_max) is not None:
+            reasons.append(f"'moves_max' allows {counted(most, 'move')} an event")
+        return "; ".join(reasons) or "no move was found that lessens it, though 'improve' may"
+
+    def _obstacles(self, items: Sequence[int], giver: int, taker: int) -> Iterator[str]:
+        view = self.view
+        theirs = f"of {view.name(giver)}'s {counted(len(view.bundles[giver]), 'item')}"
+        if pinned := sum(not view.may_move(item, giver) for item in items):
+            yield f"{pinned:,} {theirs} {'is' if pinned == 1 else 'are'} pinned"
+        obstacles = {item: view.obstacle(item, taker, giver) for item in items}
+        clauses = Counter(
+            obstacle.clause(view.rules_of(item), plural=False)
+            for item, obstacle in obstacles.items()
+            if obstacle and obstacle is not Obstacle.FULL
+        )
+        for clause, count in clauses.most_common(_OBSTACLES_NAMED_MAX):
+            yield f"for {count:,} {theirs}, {view.name(taker)} {clause}"
+        if Obstacle.FULL in obstacles.values():
+            yield f"{view.name(taker)} {Obstacle.FULL.clause(NO_RULES, plural=False)}"

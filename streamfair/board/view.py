@@ -36,8 +36,8 @@ class PoolView:
         self._board, self._names = board, names
         self.scale: Final = scale
         self.rules: Final = board.rules
-        self.books: Final[object] = board.books
-        """What the allocator keeps with the board. Only its own report knows what that is."""
+        self.internals: Final[object] = board
+        """For `Report.board`. Code outside the core cannot name its type, and so cannot use it."""
 
         self.seats: Final[Mapping[str, int]] = board.seats
         """The agents that are in the pool, in order of joining."""

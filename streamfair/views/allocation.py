@@ -25,13 +25,13 @@ def summary(pool: Pool) -> Fields:
 
 def allocation(pool: Pool) -> Fields:
     """With all that a `Mirror` needs in order to go on from the changes, and that `show` prints."""
-    view, report = pool.view, report_of(pool)
+    view, own = pool.view, report_of(pool).describe()
     agents = {agent: view.agent_rules[seat] for agent, seat in view.seats.items()}
     ruled = {view.ids[item]: view.item_rules[item] for item in sorted(view.item_rules)}
     optional = {
         "zones": {agent: rules.zone for agent, rules in agents.items() if rules.zone is not None},
-        "columns": report.columns(),
-        "notes": list(report.notes()),
+        "columns": own.columns,
+        "notes": list(own.notes),
     }
     return {
         "pool": pool.name,
@@ -52,6 +52,7 @@ def allocation(pool: Pool) -> Fields:
         "priorities": {item: rules.priority for item, rules in ruled.items() if rules.priority},
         "unheld": _unheld(view),
         **{name: part for name, part in optional.items() if part},
+        **own.fields,
     }
 
 

@@ -1,6 +1,5 @@
 """The report on envy, for `steady`, the paper's allocators and plug-ins."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from math import ceil
@@ -8,13 +7,11 @@ from typing import Any
 
 from streamfair.allocators.reporting import AgentRow, Bar, Explained, Fields, Page, Report
 from streamfair.engine import Pool
-from streamfair.events.rules import NO_RULES, Obstacle
 from streamfair.views.bundle_values import BundleValues
 from streamfair.views.envy import Comparison, SharedViewer, Viewer, tally_of
-from streamfair.words import counted, listed, percent
+from streamfair.words import listed, percent
 
 ENVIES_NAMED_MAX = 10
-OBSTACLES_NAMED_MAX = 4
 ITEMS_COMPARED_MAX = 100_000
 """The work allowed on the page for those pairs of agents whose envy sums alone cannot tell."""
 
@@ -66,10 +63,7 @@ class EnvyReport(Report):
         seat, other = view.seats[unfair["agent"]], view.seats[unfair["envies"]]
         goods = [item for item in view.bundles[other] if view.value(item, seat) > 0]
         chores = [item for item in view.bundles[seat] if view.value(item, seat) < 0]
-        reasons = [*self._obstacles(goods, other, seat), *self._obstacles(chores, seat, other)]
-        if view.rules.moves_max is not None:
-            reasons.append(f"'moves_max' allows {counted(view.rules.moves_max, 'move')} an event")
-        return "; ".join(reasons) or "no move was found that lessens it, though 'improve' may"
+        return self.in_the_way((goods, other, seat), (chores, seat, other))
 
     def page(self, seats: Sequence[int]) -> Page:
         self._values = self._values or BundleValues(self.view, seats, self._valuation)
@@ -133,22 +127,6 @@ class EnvyReport(Report):
             "by": text(ceil(comparison.envy)),
             "without": without if left <= 0 else None,
         }
-
-    def _obstacles(self, items: list[int], giver: int, taker: int) -> Iterator[str]:
-        view = self.view
-        theirs = f"of {view.name(giver)}'s {counted(len(view.bundles[giver]), 'item')}"
-        if pinned := sum(not view.may_move(item, giver) for item in items):
-            yield f"{pinned:,} {theirs} {'is' if pinned == 1 else 'are'} pinned"
-        obstacles = {item: view.obstacle(item, taker, giver) for item in items}
-        clauses = Counter(
-            obstacle.clause(view.rules_of(item), plural=False)
-            for item, obstacle in obstacles.items()
-            if obstacle and obstacle is not Obstacle.FULL
-        )
-        for clause, count in clauses.most_common(OBSTACLES_NAMED_MAX):
-            yield f"for {count:,} {theirs}, {view.name(taker)} {clause}"
-        if Obstacle.FULL in obstacles.values():
-            yield f"{view.name(taker)} {Obstacle.FULL.clause(NO_RULES, plural=False)}"
 
     def _envy_matrix(self, seats: Sequence[int], values: BundleValues) -> list[list[float | None]]:
         """From -1 to 1, by how much each agent prefers each bundle to its own, weight for weight.

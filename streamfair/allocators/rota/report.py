@@ -13,8 +13,8 @@ class RotaReport(Report):
 
     def __init__(self, view: PoolView) -> None:
         super().__init__(view)
-        assert isinstance(view.books, Accounts)
-        self._accounts = view.books
+        assert isinstance(self.board.books, Accounts)
+        self._accounts = self.board.books
 
     def value(self, seat: int) -> int:
         return sum(map(self.view.size, self.view.bundles[seat]))
