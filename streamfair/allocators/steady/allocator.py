@@ -65,35 +65,19 @@ class Steady(BoardAllocator):
         return _CELL_BYTES * agents + _PAIR_BYTES * views
 
     def arrive(self, item: int, seeded: bool) -> None:
+        """Nearly every good simply goes to agents that want it, and then no `Turn` is needed."""
         board, ledger = self._board, self._ledger
-        if self._top_scorer_takes(item):
+        if ledger.may_outgrow_layout:
+            ledger.choose_layout()
+        lacking = self._placer.place_with_interested(item)
+        if not (lacking or self.envy or ledger.touched):
+            ledger.note_placed(item)
             return
-        ledger.choose_layout()
         turn = self._turn(0 if seeded else board.rules.moves_max, about_item=True)
-        self._hand_out(turn, item, set(), arriving=True)
+        self._place_the_rest(turn, item, set(), arriving=True)
         board.requeue(item)
         ledger.note_values(item)
         self._finish(turn)
-
-    def _top_scorer_takes(self, item: int) -> bool:
-        """Give a good to its top scorer, if that one is free and nobody objects. Most go so."""
-        board, ledger = self._board, self._ledger
-        if self.envy or board.rules.chores or item in board.item_rules or board.trail:
-            return False
-        if ledger.kind == "sparse":
-            ledger.choose_layout()
-        layout, row, default = ledger.layout, board.rows[item], board.default_values[item]
-        taker = layout.top_scorer(row, default)
-        try:
-            if taker not in board.free or layout.add(taker, row, default, True) is not None:
-                return False
-        except OverflowError:
-            return False
-        board.hold(item, taker)
-        ledger.scores.add(taker, row.get(taker, default) if type(row) is dict else row[taker])
-        if (risen := layout.risen) or default:
-            ledger.scores.note_values(risen, default)
-        return True
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
@@ -142,22 +126,28 @@ class Steady(BoardAllocator):
                 return max(map(abs, [board.default_values[item], *values]))
 
             for item in sorted(dict.fromkeys(i for i, _, _ in board.trail), key=largest)[::-1]:
-                self._hand_out(turn, item, set(), arriving=False)
+                self._hand_out(turn, item, set())
                 board.requeue(item)
 
     def _serve(self, turn: Turn) -> bool:
-        return chains.serve_queue(self._board, partial(self._hand_out, turn, arriving=False))
+        return chains.serve_queue(self._board, partial(self._hand_out, turn))
 
-    def _hand_out(self, turn: Turn, item: int, dead_ends: chains.DeadEnds, arriving: bool) -> None:
-        """Place as many of the item's missing copies as can be, each in the cheapest way."""
+    def _hand_out(self, turn: Turn, item: int, dead_ends: chains.DeadEnds) -> None:
+        """Place as many of a waiting item's copies as can be."""
+        if self._board.has_taker(item):
+            self._placer.place_with_interested(item)
+        self._place_the_rest(turn, item, dead_ends, arriving=False)
+
+    def _place_the_rest(
+        self, turn: Turn, item: int, dead_ends: chains.DeadEnds, arriving: bool
+    ) -> None:
+        """Place the copies that no interested agent can simply take, each in the cheapest way."""
         board, placer = self._board, self._placer
         while board.lacking(item) and board.free:
             if not board.has_taker(item):
                 if not chains.make_room(board, item, dead_ends):
                     return
                 turn.reasons.append(chains.WHY)
-            elif placer.place_with_interested(item):
-                continue
             elif repair.spare_from_indifferent(turn, item):
                 dead_ends.clear()
             elif not placer.place_with_others(item):
@@ -165,6 +155,8 @@ class Steady(BoardAllocator):
                 if not (last and repair.trade_in(turn, item, candidates)):
                     board.give(item, candidates[-1])
                     turn.arrival = arriving
+            if board.lacking(item):
+                placer.place_with_interested(item)
 
 
 def _named_by_rules(rules: ItemRules, agents: int) -> int:

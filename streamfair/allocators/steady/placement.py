@@ -12,7 +12,7 @@ from itertools import chain, islice
 
 from streamfair.allocators.steady.ledger import Ledger
 from streamfair.allocators.steady.ledger.eligible_values import eligible_row, eligible_value
-from streamfair.board import rows
+from streamfair.board import Row, rows
 from streamfair.board.rows import NO_DETAILS
 
 _CANDIDATES = 3
@@ -33,15 +33,34 @@ class Placer:
         """
         self._divisor = 0
 
-    def place_with_interested(self, item: int) -> bool:
-        """Give a copy to the best of those that want it whom nobody would envy beyond one item."""
-        return self._first_unopposed(item, self._interested(item))
+    def place_with_interested(self, item: int) -> int:
+        """Give copies to the best of those that want them, for as long as that makes no envy.
+
+        Returns how many copies are left to place.
+        """
+        board, ledger = self._board, self._ledger
+        if item in board.item_rules:
+            (row, default), copies = eligible_row(board, item), board.item_rules[item].copies
+        else:
+            row, default, copies = board.rows[item], board.default_values[item], 1
+        lacking = copies - len(board.holders[item] or ())
+        if copies == lacking == 1:  # the top scorer nearly always can, which saves ranking them all
+            top = ledger.layout.top_scorer(row, default)
+            if top is None:
+                return 1
+            if top in board.free and ledger.offer(item, row, default, top) is None:
+                return 0
+        ranked = ledger.layout.ranked(row, default)
+        while lacking and self._first_unopposed(item, row, default, self._able(item, ranked)):
+            lacking -= 1
+        return lacking
 
     def place_with_others(self, item: int) -> bool:
-        """The same among those to whom it is worth nothing, and then those to whom it is work."""
+        """Give one copy, without making envy, to an agent that gains nothing by it."""
         others, count = self._others(item), 8
+        row, default = eligible_row(self._board, item)
         while some := list(islice(others, count)):
-            if self._first_unopposed(item, some):
+            if self._first_unopposed(item, row, default, some):
                 return True
             count *= 4
         return False
@@ -49,7 +68,7 @@ class Placer:
     def candidates(self, item: int) -> list[int]:
         """The best few of the able agents, and last the one that would make least envy."""
         board, scores = self._board, self._ledger.scores
-        interested = self._interested(item)
+        interested = self._able(item, self._ledger.layout.ranked(*eligible_row(board, item)))
         others = list(islice(self._others(item), 2 * _WEIGHED_MAX))
         neediest = sorted(
             interested[_WEIGHED_MAX:], key=lambda at: scores.own[at] / board.weights[at]
@@ -69,12 +88,10 @@ class Placer:
         """Whether an agent that gains nothing by the item is able to take it."""
         return next(self._others(item), None) is not None
 
-    def _interested(self, item: int) -> list[int]:
-        """The able agents that value the item above 0, by score."""
-        board = self._board
-        free, holders = board.free, board.holders[item] or ()
-        ranked = self._ledger.layout.ranked(*eligible_row(board, item))
-        return [agent for agent in ranked if agent in free and agent not in holders]
+    def _able(self, item: int, agents: list[int]) -> list[int]:
+        """Those that are able to take a copy, of agents that are known to be eligible for it."""
+        free, holders = self._board.free, self._board.holders[item] or ()
+        return [agent for agent in agents if agent in free and agent not in holders]
 
     def _others(self, item: int) -> Iterator[int]:
         """The able agents that gain nothing by the item.
@@ -100,10 +117,9 @@ class Placer:
         burdened = sorted(burden for burden in burdens if burden[0] > 0)
         return chain(indifferent, (agent for _, _, agent in burdened))
 
-    def _first_unopposed(self, item: int, takers: list[int]) -> bool:
+    def _first_unopposed(self, item: int, row: Row, default: int, takers: list[int]) -> bool:
         """Give a copy to the first of these that can have it without making envy, if any can."""
         ledger = self._ledger
-        row, default = eligible_row(self._board, item)
         if len(takers) > 1 and not self._board.rows[item] and self._board.rules_of(item).copies > 1:
             self._vary_first(item, takers)
         takers.reverse()

@@ -34,15 +34,17 @@ def eligible_row(board: Board, item: int) -> tuple[Row, int]:
     if rules is None or not rules.restricted:
         return row, default
     if rules.only is None and not rules.needs:
-        suspects = [board.seats[name] for name in rules.barred if name in board.seats]
+        barred = [board.seats[name] for name in rules.barred if name in board.seats]
+        hidden = [seat for seat in barred if rows.value_in(row, default, seat) > 0]
     elif default <= 0:
-        suspects = [seat for seat, _ in rows.named(row)]
+        agents, own, obstacle = board.agents, board.agent_rules, rules.obstacle
+        wanting = [seat for seat, value in rows.named(row) if value > 0]
+        hidden = [seat for seat in wanting if obstacle(agents[seat], own[seat].skills)]
     else:
         assert isinstance(row, dict)
         names = board.seats if rules.only is None else rules.only & board.seats.keys()
         seats = {*row, *map(board.seats.__getitem__, names)}
         return {seat: value for seat in seats if (value := eligible_value(board, item, seat))}, 0
-    hidden = [at for at in suspects if board.value(item, at) > 0 and not board.may_hold(item, at)]
     if hidden:
         row = row.copy() if isinstance(row, dict) else row[:]
         for seat in hidden:

@@ -34,8 +34,8 @@ class Ledger:
         board.watcher = self
 
     def choose_layout(self) -> None:
-        """Change over if the pool has outgrown its layout. A matrix, once paid for, is kept."""
-        if self.kind != "dense" and self.kind != self._kind_of_layout():
+        """Change over if new items have made another layout the better one."""
+        if self.kind != self._kind_of_layout():
             self._lay_out()
 
     def envy(self, agent: int, other: int) -> int:
@@ -107,6 +107,18 @@ class Ledger:
     def note_values(self, item: int) -> None:
         """Take in the values of a new item, whoever holds it."""
         self.scores.note_values(rows.named(self.board.rows[item]), self.board.default_values[item])
+
+    def note_placed(self, item: int) -> None:
+        """`note_values` for the item that `offer` has just placed, which is quicker.
+
+        Only a value that has become a viewer's best in the taker's bundle can be its largest yet.
+        But the layout sees neither chores nor the values of those who may not hold the item.
+        """
+        board = self.board
+        if item in board.item_rules or board.rules.chores:
+            self.note_values(item)
+        elif (risen := self.layout.risen) or board.default_values[item]:
+            self.scores.note_values(risen, board.default_values[item])
 
     def gave(self, item: int, agent: int) -> None:
         try:
@@ -184,6 +196,8 @@ class Ledger:
         self._too_large |= too_large
         self.scores.on_change = None
         self.kind = self._kind_of_layout()
+        self.may_outgrow_layout = self.kind != "dense" and len(self.board.agents) >= MANY_AGENTS
+        """Whether new items can call for another. A matrix, once paid for, is kept."""
         if self.kind != "dense":
             kind = Lists if self.kind == "lists" else Sparse
             self.layout: Layout = kind(self.board, self.scores)
