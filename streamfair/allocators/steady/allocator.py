@@ -20,7 +20,7 @@ from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.steady import improving, repair
 from streamfair.allocators.steady.ledger import Envies, Ledger
-from streamfair.allocators.steady.placement import Placer
+from streamfair.allocators.steady.placement import Placer, has_group_limits
 from streamfair.allocators.steady.turn import Turn
 from streamfair.board import Board, ItemRules, rows
 
@@ -94,6 +94,7 @@ class Steady(BoardAllocator):
 
     def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
         turn = self._turn(moves_max, about_item=False)
+        improving.move_apart(turn)
         repair.mend(turn)
         if not envy_only and improving.raise_value(turn, seq):
             turn.reasons.append("items went to agents that value them more")
@@ -118,7 +119,8 @@ class Steady(BoardAllocator):
         That is only done if there is room for all. Otherwise the order of the queue must decide.
         """
         board = self._board
-        if all(rules.capacity is None or rules.paused for rules in board.agent_rules):
+        unlimited = all(rules.capacity is None or rules.paused for rules in board.agent_rules)
+        if unlimited and not has_group_limits(board):
 
             def largest(item: int) -> int:
                 named = rows.named(board.rows[item])

@@ -15,6 +15,7 @@ from itertools import chain, cycle, islice
 
 from streamfair.allocators.base import Move
 from streamfair.allocators.paper.round_robin import two_piles
+from streamfair.allocators.steady.placement import has_group_limits
 from streamfair.allocators.steady.search import search
 from streamfair.allocators.steady.turn import Turn
 from streamfair.board import Board, rows
@@ -28,6 +29,10 @@ Procedure = Callable[[Board, list[int], list[int]], Assignment]
 def procedure_for(board: Board) -> Procedure | None:
     """The procedure for this kind of pool, or None if there is none and EF1 is not promised."""
     if board.rules.moves_max is not None or board.features["pinned"]:
+        return None
+    if (board.features["copies"] and board.zone_sizes) or (
+        board.group_bundles and has_group_limits(board)
+    ):
         return None
     agents = board.active()
     rooms = list(map(board.room, agents))

@@ -1,12 +1,14 @@
-"""`improve`: trades that raise the total value and make no envy, the best gain for a move first.
+"""`improve`: moving copies apart that exceed a limit, and trades that raise the total value.
 
-The work is counted and not timed, so the same pool always gets the same answer. The count depends
-on what the values are, and not on how they are stored.
+Those trades make no envy, and the best gain for a move comes first. The work is counted and not
+timed, so the same pool always gets the same answer. The count depends on what the values are, and
+not on how they are stored.
 """
 
 from heapq import heapify, heappop, heappush
 from itertools import chain
 
+from streamfair.allocators import chains
 from streamfair.allocators.steady.placement import scatter
 from streamfair.allocators.steady.turn import Trade, Turn, traders
 from streamfair.allocators.steady.value_trades import ValueTrades
@@ -15,6 +17,24 @@ WORK_MAX = 100_000_000
 """The most work that one `improve` may do, in units of about a microsecond."""
 _WORK_A_PERCENT = 40_000_000
 """A pass that gains less than a hundredth of the total for so much work is the last."""
+
+
+def move_apart(turn: Turn) -> None:
+    """Move the copies that are beyond `per_zone` or `per_group`, as far as the budget goes."""
+    board, placer = turn.board, turn.placer
+    for item, holder in chains.over_limits(board):
+        if turn.moves_left <= 0:
+            return
+        mark, lacking = len(board.trail), board.lacking(item)
+        board.take(item, holder)
+        if not board.has_taker(item):
+            chains.make_room(board, item, set())
+        elif placer.place_with_interested(item) > lacking and not placer.place_with_others(item):
+            board.give(item, placer.candidates(item)[-1])
+        if board.lacking(item) > lacking or turn.moves_since(mark) > turn.moves_left:
+            board.undo(mark)
+        else:
+            turn.spend(mark, "copies beyond a zone's or a group's limit were moved apart")
 
 
 def raise_value(turn: Turn, seq: int) -> bool:
@@ -69,16 +89,15 @@ class _Improver:
         return queue
 
     def _try(self, trade: Trade) -> bool:
-        """Make a trade, and take it back if it breaks a rule or adds to the envy."""
+        """Make a trade, and take it back if it adds to the envy."""
         turn, ledger, agents = self._turn, self._turn.ledger, traders(trade)
         self.trades.work += (50 + 20 * self.trades.look) * len(trade)
         before = [] if self._fair else list(ledger.around(agents))
         mark = turn.make(trade)
-        fits = all(turn.board.room(move.taker) >= 0 for move in trade)
-        if fits and before:
+        if before:
             after = list(ledger.around(agents))
             fits = sum(after) <= sum(before) and max(after, default=0) <= max(before)
-        elif fits:
+        else:
             fits = not any(ledger.around(agents))
         if fits:
             turn.moves_left -= len(trade)

@@ -55,7 +55,7 @@ class Levelling:
             for move in self._direct_moves[envy[:2]]
             if move[:2] not in self._moved
             and move.giver in (board.holders[move.item] or ())
-            and board.is_able(move.item, move.taker)
+            and board.is_able(move.item, move.taker, move.giver)
         )
         if not self._careful:
             return next(possible, None)

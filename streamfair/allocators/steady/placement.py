@@ -6,13 +6,13 @@ chore, the highest score is the least burden on the least burdened. Ties go to t
 been given least for its weight.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from heapq import heapify, heappop, heappush
 from itertools import chain, islice
 
 from streamfair.allocators.steady.ledger import Ledger
 from streamfair.allocators.steady.ledger.eligible_values import eligible_row, eligible_value
-from streamfair.board import Row, rows
+from streamfair.board import Board, Row, rows
 from streamfair.board.rows import NO_DETAILS
 
 _CANDIDATES = 3
@@ -48,10 +48,11 @@ class Placer:
             top = ledger.layout.top_scorer(row, default)
             if top is None:
                 return 1
-            if top in board.free and ledger.offer(item, row, default, top) is None:
+            able = board.is_able(item, top) if item in board.item_rules else top in board.free
+            if able and ledger.offer(item, row, default, top) is None:
                 return 0
         ranked = ledger.layout.ranked(row, default)
-        while lacking and self._first_unopposed(item, row, default, self._able(item, ranked)):
+        while lacking and self._first_unopposed(item, row, default, self.able_among(item, ranked)):
             lacking -= 1
         return lacking
 
@@ -68,7 +69,7 @@ class Placer:
     def candidates(self, item: int) -> list[int]:
         """The best few of the able agents, and last the one that would make least envy."""
         board, scores = self._board, self._ledger.scores
-        interested = self._able(item, self._ledger.layout.ranked(*eligible_row(board, item)))
+        interested = self.able_among(item, self._ledger.layout.ranked(*eligible_row(board, item)))
         others = list(islice(self._others(item), 2 * _WEIGHED_MAX))
         neediest = sorted(
             interested[_WEIGHED_MAX:], key=lambda at: scores.own[at] / board.weights[at]
@@ -88,9 +89,12 @@ class Placer:
         """Whether an agent that gains nothing by the item is able to take it."""
         return next(self._others(item), None) is not None
 
-    def _able(self, item: int, agents: list[int]) -> list[int]:
+    def able_among(self, item: int, agents: Iterable[int], giver: int | None = None) -> list[int]:
         """Those that are able to take a copy, of agents that are known to be eligible for it."""
-        free, holders = self._board.free, self._board.holders[item] or ()
+        board = self._board
+        if has_limits(board, item):
+            return [one for one in agents if one != giver and board.is_able(item, one, giver)]
+        free, holders = board.free, board.holders[item] or ()
         return [agent for agent in agents if agent in free and agent not in holders]
 
     def _others(self, item: int) -> Iterator[int]:
@@ -183,6 +187,16 @@ class Placer:
         for load in found.values():
             heappush(heap, load)
         return list(found)
+
+
+def has_limits(board: Board, item: int) -> bool:
+    """Whether `per_zone` or `per_group` might keep an agent from taking a copy of the item."""
+    rules = board.rules_of(item)
+    return rules.group is not None or (rules.copies > 1 and bool(board.zone_sizes))
+
+
+def has_group_limits(board: Board) -> bool:
+    return any(rules.per_group is not None for rules in board.agent_rules)
 
 
 def scatter(number: int, below: int = 2**64) -> int:

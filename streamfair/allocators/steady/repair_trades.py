@@ -7,7 +7,7 @@ older items that matter most to the envious agent.
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from heapq import nlargest, nsmallest
-from itertools import chain
+from itertools import chain, product
 from operator import itemgetter
 
 from streamfair.allocators.base import Envy, Move
@@ -21,6 +21,11 @@ _OLDER = 16
 _GIVERS = 128
 _TAKERS = 32
 _SWAP_PARTNERS = 8
+_OF_A_GROUP = 4
+"""So many of the newest items of a group are considered for a swap within that group."""
+
+_Valued = tuple[int, int, int]
+"""An item, its value to the envious agent, and its value to that agent's partner in a swap."""
 
 
 class RepairTrades:
@@ -78,7 +83,8 @@ class RepairTrades:
             for item, giver, takers in offers
             for loss in [benefit(giver, -value(item, giver))]
             for taker in takers
-            if taker in free_now and (item not in board.item_rules or board.may_take(item, taker))
+            if taker in free_now
+            and (item not in board.item_rules or board.is_able(item, taker, giver))
         ]
         best = nlargest(TRIED_MAX, moves, key=itemgetter(0))
         return [(Move(item, giver, taker),) for _, item, giver, taker in best]
@@ -89,32 +95,49 @@ class RepairTrades:
         if board.room(envious) < 0:
             return []
         swaps: list[tuple[float, int, int, int]] = []
-        for giver in (one for one in self._givers[:_SWAP_PARTNERS] if board.room(one) >= 0):
-            returns = self._valued(envious, giver, giver)
+        for giver in (one for one in self._swap_partners() if board.room(one) >= 0):
             swaps += [
-                (
-                    benefit(envious, gain - price) + benefit(giver, refund - loss),
-                    giver,
-                    item,
-                    in_return,
-                )
-                for item, gain, loss in self._valued(giver, envious, giver)
-                for in_return, price, refund in returns
+                (benefit(envious, gain - price) + benefit(giver, refund - loss), giver, item, back)
+                for (item, gain, loss), (back, price, refund) in self._exchanges(giver)
                 if gain > price
             ]
         return [
-            (Move(item, giver, envious), Move(in_return, envious, giver))
-            for _, giver, item, in_return in nlargest(TRIED_MAX, swaps, key=itemgetter(0))
+            (Move(item, giver, envious), Move(back, envious, giver))
+            for _, giver, item, back in nlargest(TRIED_MAX, swaps, key=itemgetter(0))
         ]
 
-    def _valued(self, holder: int, taker: int, partner: int) -> list[tuple[int, int, int]]:
-        """The holder's items that the taker may have, valued by the envious and by the partner."""
-        board = self._board
-        return [
-            (item, board.value(item, self._envious), board.value(item, partner))
-            for item in self._movable(holder)
-            if board.may_take(item, taker)
-        ]
+    def _swap_partners(self) -> list[int]:
+        """The envied agent, then those of the envious one's zone, which `per_zone` cannot bar."""
+        rules, (envied, *others) = self._board.agent_rules, self._givers
+        if (zone := rules[self._envious].zone) is not None:
+            others.sort(key=lambda agent: rules[agent].zone != zone)
+        return [envied, *others][:_SWAP_PARTNERS]
+
+    def _exchanges(self, partner: int) -> Iterator[tuple[_Valued, _Valued]]:
+        """Each pair of the partner's item and the envious agent's that the rules let them swap."""
+        board, turn, envious = self._board, self._turn, self._envious
+
+        def valued(item: int) -> _Valued:
+            return item, board.value(item, envious), board.value(item, partner)
+
+        def takeable(giver: int, taker: int) -> list[_Valued]:
+            return [
+                valued(one) for one in self._movable(giver) if board.may_take(one, taker, giver)
+            ]
+
+        yield from product(takeable(partner, envious), takeable(envious, partner))
+        for item in self._movable(partner) if board.group_bundles else ():
+            group = board.rules_of(item).group
+            if min(board.group_room(group, envious), board.group_room(group, partner)) > 0:
+                continue
+            # One of the two is at its limit, so only an item of the same group can come back.
+            for back in board.group_bundles[group or ""].get(envious, [])[-_OF_A_GROUP:]:
+                swap = Move(item, partner, envious), Move(back, envious, partner)
+                if self._may_move(back, envious) and turn.allows(swap):
+                    yield valued(item), valued(back)
+
+    def _may_move(self, item: int, holder: int) -> bool:
+        return (item, holder) not in self._traded and self._board.may_move(item, holder)
 
     def _movable(self, holder: int) -> list[int]:
         if holder not in self._movables:
@@ -123,7 +146,7 @@ class RepairTrades:
             self._movables[holder] = [
                 item
                 for item in _sample(board.bundles[holder], weight)
-                if (item, holder) not in self._traded and board.may_move(item, holder)
+                if self._may_move(item, holder)
             ]
             if not self._turn.about_item:  # or a joiner would get all of the newest items
                 self._movables[holder].sort(key=scatter)

@@ -13,6 +13,7 @@ from operator import itemgetter
 from streamfair.allocators.base import Move
 from streamfair.allocators.steady.repair_trades import RepairTrades
 from streamfair.allocators.steady.turn import Trade, Turn, traders
+from streamfair.board import Obstacle
 
 TRADES_MAX = 8
 _ENVIOUS_MAX = 128
@@ -83,6 +84,8 @@ def _best(turn: Turn, trades: Iterable[Trade], total: int, last: bool) -> Trade 
 COPIES_MAX = 24
 AGENTS_MAX = 12
 STEPS_MAX = 1000
+_PASSING_OBSTACLES = (None, Obstacle.FULL, Obstacle.GROUP_FULL)
+"""The exhaustive search may overfill an agent, if a later move relieves it."""
 
 
 def search_exhaustively(turn: Turn, steps_max: int = STEPS_MAX) -> bool:
@@ -111,7 +114,7 @@ class _DepthFirst:
     def reaches_ef1(self, made: frozenset[Move], depth: int) -> bool:
         """Whether `depth` more moves reach EF1 within the rules. If so, they stay on the board."""
         board = self._board
-        overfull = sorted({move.taker for move in made if board.room(move.taker) < 0})
+        overfull = sorted({move.taker for move in made if self._is_over_a_limit(move)})
         if not overfull and self._turn.envies.worst() is None:
             return True
         if depth < max(len(overfull), 1):
@@ -129,6 +132,11 @@ class _DepthFirst:
             board.undo(mark)
         return False
 
+    def _is_over_a_limit(self, move: Move) -> bool:
+        """Whether the taker must still pass an item on, for its capacity or for the group."""
+        board, group = self._board, self._board.rules_of(move.item).group
+        return board.room(move.taker) < 0 or board.group_room(group, move.taker) < 0
+
     def _next_moves(self, made: frozenset[Move], overfull: list[int]) -> Iterator[Move]:
         """The moves to try next. Any way from here to EF1 must make at least one of them."""
         board, envy = self._board, self._turn.envies.worst()
@@ -137,9 +145,10 @@ class _DepthFirst:
             for item in board.bundles[giver]:
                 if (item, giver) in arrived or not board.may_move(item, giver):
                     continue
-                for taker in self._active:
+                for taker in (one for one in self._active if one != giver):
                     move = Move(item, giver, taker)
-                    possible = board.may_take(item, taker) and (item, taker) not in left
+                    obstacle = board.obstacle(item, taker, giver)
+                    possible = obstacle in _PASSING_OBSTACLES and (item, taker) not in left
                     if possible and (overfull or (envy and self._eases(move, *envy[:2]))):
                         yield move
 

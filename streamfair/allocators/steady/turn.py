@@ -1,10 +1,11 @@
 """The work on one event. Its moves are made on the board at once, and can still be taken back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from streamfair.allocators.base import Move
 from streamfair.allocators.steady.ledger import Envies, Ledger
 from streamfair.allocators.steady.placement import Placer
+from streamfair.board import Obstacle
 
 Trade = tuple[Move, ...]
 """One move, or two that are made together: a swap, or a chain through a third agent."""
@@ -37,6 +38,34 @@ class Turn:
         self.reasons: list[str] = []
         self.default_reason = ""
         """What the change says of its moves if `reasons` stays empty."""
+
+    def allows(self, trade: Trade) -> bool:
+        """Whether every taker is able, once it has let go of what it gives in the same trade."""
+        board, given_up = self.board, {move.giver: move.item for move in trade}
+        for item, giver, taker in trade:
+            obstacle = Obstacle.HOLDS if taker == giver else board.obstacle(item, taker, giver)
+            if obstacle is None:
+                continue
+            if taker not in given_up or board.room(taker) < 0:
+                return False
+            if obstacle is Obstacle.GROUP_FULL:
+                group = board.rules_of(given_up[taker]).group
+                if group != board.rules_of(item).group or board.group_room(group, taker) < 0:
+                    return False
+            elif obstacle is not Obstacle.FULL:
+                return False
+        return True
+
+    def items_in_return(self, move: Move) -> Sequence[int]:
+        """The taker's items of which giving up one could make the move possible.
+
+        If its group is full, that must be one of the same group.
+        """
+        board, (item, giver, taker) = self.board, move
+        obstacle = board.obstacle(item, taker, giver)
+        if obstacle is Obstacle.GROUP_FULL:
+            return board.group_bundles.get(board.rules_of(item).group or "", {}).get(taker, ())
+        return board.bundles[taker] if obstacle in (None, Obstacle.FULL) else ()
 
     def make(self, moves: Iterable[Move]) -> int:
         """Make the moves, and return the mark that `Board.undo` needs to take them back."""

@@ -44,7 +44,7 @@ class ValueTrades:
     def begin_pass(self, salt: int) -> None:
         """Where there is too much to weigh, each `salt` picks another sample."""
         self._salt = salt
-        self._takers: dict[int, int | None] = {}
+        self._takers: dict[tuple[int, str | None], int | None] = {}
         self._spares: list[tuple[int, int, int]] | None = None
 
     def gain_bounds(self, item: int) -> Iterator[tuple[int, int]]:
@@ -63,18 +63,19 @@ class ValueTrades:
         if giver not in (self._board.holders[item] or ()):
             return
         options = self._options(item, giver)
-        for rate, taker, second in nlargest(_TRADES, options, key=itemgetter(0)):
-            first = Move(item, giver, taker)
-            trade = (first, Move(*second)) if second else (first,)
+        if self._board.zone_sizes or self._board.group_bundles:  # or the best may all be barred
+            options = (one for one in options if self._is_allowed(_trade(item, giver, one)))
+        for option in nlargest(_TRADES, options, key=itemgetter(0)):
+            trade = _trade(item, giver, option)
             affordable = len(trade) <= self._turn.moves_left
-            if affordable and all(map(self._is_possible, trade)) and self._looks_fair(trade):
-                yield rate, trade
+            if affordable and self._is_possible(trade) and self._looks_fair(trade):
+                yield option[0], trade
 
     def _options(self, item: int, giver: int) -> Iterator[_Option]:
-        value, bundles = self._board.value, self._board.bundles
+        value = self._board.value
         loss = value(item, giver)
         can_spare = self._can_spare(loss, giver)
-        taker = self._taker(item)
+        taker = self._taker(item, giver)
         if taker is not None and (gain := value(item, taker) - loss) > 0:
             if can_spare:
                 yield 2 * gain, taker, None
@@ -82,13 +83,14 @@ class ValueTrades:
                 if (total := gain + value(other, giver) - cost) > 0 and third != taker:
                     yield total, taker, (other, third, giver)
         for taker in self._valuing_more(item, loss):
-            gain, others = value(item, taker) - loss, self._sample(bundles[taker], _RETURNS)
+            gain = value(item, taker) - loss
+            others = self._sample(self._turn.items_in_return(Move(item, giver, taker)), _RETURNS)
             self.work += 2 + len(others)
             for other in others:
                 left = gain - value(other, taker)
                 if (total := left + value(other, giver)) > 0:
                     yield total, taker, (other, taker, giver)
-                next_taker = self._taker(other) if can_spare else None
+                next_taker = self._taker(other, taker) if can_spare else None
                 if next_taker is not None and (total := left + value(other, next_taker)) > 0:
                     yield total, taker, (other, taker, next_taker)
 
@@ -117,17 +119,19 @@ class ValueTrades:
         some = chain(valuing_more[:_TAKERS], self._sample(valuing_more[_TAKERS:], _TAKERS))
         return [agent for agent in some if agent not in (board.holders[item] or ())]
 
-    def _taker(self, item: int) -> int | None:
+    def _taker(self, item: int, giver: int) -> int | None:
         """Who values it most, of those that could simply take it when this pass last looked."""
-        free, holders = self._board.free, self._board.holders[item] or ()
-        taker = self._takers.get(item, -1)
-        if taker is not None and (taker not in free or taker in holders):
+        able_among, key = self._turn.placer.able_among, self._copy(item, giver)
+        taker = self._takers.get(key, -1)
+        if taker is not None and not able_among(item, [taker], giver):
             self.work += 3 * self.look
-            able = [
-                agent for agent in self._ranking(item) if agent in free and agent not in holders
-            ]
-            self._takers[item] = taker = self._precheck.first_unopposed(item, able)
+            able = able_among(item, self._ranking(item), giver)
+            self._takers[key] = taker = self._precheck.first_unopposed(item, able)
         return taker
+
+    def _copy(self, item: int, holder: int) -> tuple[int, str | None]:
+        """The copies of an item that are in one zone have the same possible takers."""
+        return item, self._board.agent_rules[holder].zone
 
     def _spare_copies(self) -> list[tuple[int, int, int]]:
         """Value, item and holder of the copies that their holders would miss least."""
@@ -145,12 +149,16 @@ class ValueTrades:
         self.work += self.look
         return not self._precheck.would_envy(agent, -value, [agent])
 
-    def _is_possible(self, move: Move) -> bool:
-        """Whether the rules allow a move, but for room, which the trade's other move may make."""
+    def _is_allowed(self, trade: Trade) -> bool:
+        self.work += 4
+        return self._turn.allows(trade)
+
+    def _is_possible(self, trade: Trade) -> bool:
+        """Whether the copies are still where they were, and the rules let them move so."""
         board = self._board
-        held = move.giver in (board.holders[move.item] or ()) and board.may_move(*move[:2])
-        able = board.may_take(move.item, move.taker) and board.room(move.taker) >= 0
-        return held and able and not self._turn.wastes(move)
+        held = all(giver in (board.holders[item] or ()) for item, giver, _ in trade)
+        movable = held and all(board.may_move(item, giver) for item, giver, _ in trade)
+        return movable and self._turn.allows(trade) and not any(map(self._turn.wastes, trade))
 
     def _looks_fair(self, trade: Trade) -> bool:
         value, precheck, agents = self._board.value, self._precheck, traders(trade)
@@ -162,10 +170,10 @@ class ValueTrades:
         if any(precheck.would_envy(agent, change, agents) for agent, change in changes.items()):
             return False
         lost = {move.giver: move.item for move in trade}
-        for item, _, taker in trade:
+        for item, giver, taker in trade:
             if precheck.objector(taker, item, lost.get(taker), agents) is not None:
                 if taker not in lost:
-                    self._takers.pop(item, None)
+                    self._takers.pop(self._copy(item, giver), None)
                 return False
         return True
 
@@ -176,3 +184,9 @@ class ValueTrades:
     def _sample(self, numbers: Sequence[int], size: int) -> Sequence[int]:
         step = len(numbers) // size + 1
         return numbers[self._salt % step :: step]
+
+
+def _trade(item: int, giver: int, option: _Option) -> Trade:
+    _, taker, second = option
+    first = Move(item, giver, taker)
+    return (first, Move(*second)) if second else (first,)
