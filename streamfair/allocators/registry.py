@@ -70,6 +70,7 @@ ALLOCATORS: Allocators = Registry(
     {
         "steady": "steady:Steady",
         "rota": "rota:Rota",
+        "level": "level:Level",
         "greedy-restricted": "paper.greedy:GreedyRestricted",
         "greedy-identical": "paper.greedy:GreedyIdentical",
         "layers": "paper.layers:Layers",

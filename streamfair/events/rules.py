@@ -260,7 +260,7 @@ class AgentRules:
 class PoolRules:
     capacity: int | None = _rule(None, _COUNT)
     chores: bool = _rule(False, _FLAG, allocators=("steady",), harmless=(False,))
-    moves_max: int | None = _rule(None, _COUNT, allocators=("steady",), harmless=(None, 0))
+    moves_max: int | None = _rule(None, _COUNT, allocators=("steady", "level"), harmless=(None, 0))
     slack: int = _rule(2 * WEIGHT_SCALE.one, _billionths(SLACK_MAX), allocators=("rota",))
     """In billionths of the largest size."""
     per_zone: int | None = _rule(None, _whole(1), format=3)

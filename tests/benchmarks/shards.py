@@ -4,10 +4,11 @@ The counts are the same on every machine, and tests/allocators/test_shards.py ho
 """
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from random import Random
 
 from streamfair.engine import Engine
+from streamfair.events import changes
 
 SHARDS, COPIES, NODES = 3000, 3, 12
 
@@ -52,6 +53,90 @@ class Cluster:
         root = (1 / (1 - self._random.random())) ** 0.5
         self.sizes[shard] = round(1000 * root * root**0.5)
         return -self.sizes[shard]
+
+
+def topics(random, count=60, shards_max=50, copies=(3,)):
+    """Arrivals whose sizes are heavy-tailed between topics, and within 30% inside each."""
+    events = []
+    for topic in range(count):
+        root = (1 / (1 - random.random())) ** 0.5
+        usual = 1000 * root * root**0.5
+        rules = {"group": f"t{topic}", "copies": random.choice(copies)}
+        for shard in range(random.randint(1, shards_max)):
+            size = round(usual * random.uniform(0.7, 1.3))
+            events.append({"item": f"t{topic}-{shard}", "value": size, "rules": rules})
+    return events
+
+
+class Levelled:
+    """A pool on `level`, with its figures worked out from the events and the holders alone."""
+
+    def __init__(self, zones=(4, 4, 4), arrivals=(), weights=None, **rules):
+        """`zones` has each zone's number of nodes, or is the number of nodes without zones."""
+        self._engine, self.sizes, self.groups = Engine(), {}, {}
+        if isinstance(zones, int):
+            self.zones = {f"n{number}": None for number in range(zones)}
+        else:
+            names = zip("abcdef", zones, strict=False)
+            self.zones = {f"{zone}{at}": zone for zone, nodes in names for at in range(nodes)}
+        self.weights = dict.fromkeys(self.zones, 1) | (weights or {})
+        rules["agents"] = {node: {"zone": zone} for node, zone in self.zones.items()}
+        opening = {"type": "open", "allocator": "level", "precision": 0, "rules": rules}
+        self.send(**opening, agents=list(self.zones), weights=self.weights)
+        for event in arrivals:
+            self.send(**event)
+
+    def send(self, **event):
+        """Return the moves, as item, giver and taker. `change` has the rest."""
+        if "value" in event:
+            self.sizes[event["item"]] = event["value"]
+        if "group" in event.get("rules", ()):
+            self.groups[event["item"]] = event["rules"]["group"]
+        self.pool, records = self._engine.apply(json.dumps(event).encode())
+        self.change = changes.join(list(map(json.loads, records))) if records else {"changes": []}
+        entries = (tuple(entry.values()) for entry in self.change["changes"])
+        return [entry for entry in entries if None not in entry]
+
+    def join(self, node, zone=None, weight=1, **rules):
+        self.zones[node], self.weights[node] = zone, weight
+        return self.send(type="join", agent=node, weight=weight, rules={"zone": zone, **rules})
+
+    def leave(self, node):
+        del self.zones[node], self.weights[node]
+        return self.send(type="leave", agent=node)
+
+    def improve(self, moves=10**6):
+        return self.send(type="improve", moves=moves)
+
+    def bytes_of(self, moves):
+        return sum(self.sizes[item] for item, _, _ in moves)
+
+    def tallies(self):
+        """Counts by node: of `copies`, `size`, `leaders`, and of each group under its name."""
+        tallies = defaultdict(Counter)
+        for item, nodes in self.pool.holders().items():
+            tallies["leaders"].update(nodes[:1] if len(nodes) > 1 else ())
+            for node in nodes:
+                tallies["copies"][node] += 1
+                tallies["size"][node] += self.sizes[item]
+                if item in self.groups:
+                    tallies[self.groups[item]][node] += 1
+        return tallies
+
+    def distances(self, by_zone=False):
+        """How far the worst node is from its share: in copies, or for `size` as a fraction."""
+        zones = defaultdict(list)
+        for node, zone in self.zones.items():
+            zones[zone if by_zone else None].append(node)
+        worst = dict.fromkeys(["copies", "group", "size", "leaders"], 0)
+        for name, tally in self.tallies().items():
+            for nodes in [self.zones] if name == "leaders" else zones.values():
+                rate = sum(tally[one] for one in nodes) / sum(self.weights[one] for one in nodes)
+                for node in nodes:
+                    share, kind = rate * self.weights[node], name if name in worst else "group"
+                    off = abs(tally[node] - share) / (share or 1 if name == "size" else 1)
+                    worst[kind] = max(worst[kind], off)
+        return worst
 
 
 def main():

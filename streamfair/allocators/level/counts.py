@@ -1,0 +1,119 @@
+"""Moves that keep the zones' rules, and that level each group's count and the total count."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+from streamfair.allocators.base import Move
+from streamfair.allocators.level.placement import Placer
+from streamfair.allocators.level.plan import Plan
+from streamfair.allocators.level.quota import Quota, improvements
+
+_COPIES_WEIGHED = 24
+
+
+def move_apart(plan: Plan, placer: Placer, items: Iterable[int]) -> None:
+    """Move those copies of these items that are beyond `per_zone` or `per_group`."""
+    board = plan.board
+    for item in items:
+        group = board.rules_of(item).group
+        for giver in _fullest_first(plan, item):
+            if plan.moves_left <= 0:
+                return
+            over = board.zone_room(item, giver) < 0 or board.group_room(group, giver) < 0
+            if over and (taker := placer.taker(item, giver, board.free)) is not None:
+                plan.make([Move(item, giver, taker)], "copies beyond a limit were moved apart")
+
+
+def fill_zones(plan: Plan, placer: Placer) -> None:
+    """A full zone holds less than its weight asks for at best, so it gets all that it may."""
+    board = plan.board
+    for item in sorted(board.item_rules):
+        split = plan.cluster.split(board.item_rules[item].copies)
+        for zone in (peers for peers in split if peers.full):
+            holders = board.holders[item] or ()
+            if (
+                plan.moves_left <= 0
+                or sum(split.of.get(one) is zone for one in holders) >= zone.copies
+            ):
+                continue
+            for giver in _fullest_first(plan, item):
+                spare = giver in split.of and not split.of[giver].full
+                if spare and (taker := placer.taker(item, giver, zone.nodes)) is not None:
+                    plan.make([Move(item, giver, taker)], "the zones were levelled")
+
+
+def _fullest_first(plan: Plan, item: int) -> list[int]:
+    """The holders whose copy may move."""
+    board = plan.board
+    held = board.group_bundles.get(board.rules_of(item).group or "", {})
+
+    def fullness(node: int) -> tuple[float, ...]:
+        amounts = len(held.get(node, ())), plan.loads.counts[node], plan.loads.sizes[node]
+        return *(amount / board.weights[node] for amount in amounts), node
+
+    movable = (node for node in board.holders[item] or () if board.may_move(item, node))
+    return sorted(movable, key=fullness, reverse=True)
+
+
+class Counts:
+    """Of the moves that would level a count, this picks those that help the sizes too."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, loads = plan, plan.loads
+        self._total = Quota(loads.count_shares(plan.cluster), loads.counts, not plan.thorough)
+        self._size_shares = loads.size_shares(plan.cluster).rounded()
+        self._group: str | None = None
+        self._in_vain: set[tuple[int, int]] = set()
+
+    def level_group(self, group: str) -> None:
+        plan = self._plan
+        counts = plan.loads.group_counts(group)
+        shares = plan.cluster.shares(counts, plan.loads.group_copies(group))
+        if not shares.are_whole(counts):
+            quota = Quota(shares, plan.group_quota(group).counts, not plan.thorough)
+            self._level(quota, group, "each group was spread over the nodes")
+
+    def level_total(self) -> None:
+        self._level(self._total, None, "the counts were levelled")
+
+    def _level(self, quota: Quota, group: str | None, why: str) -> None:
+        plan, self._group, self._in_vain = self._plan, group, set()
+        while plan.moves_left > 0 or plan.has_fresh:
+            ways = improvements(quota, self._steps, self._fullness)
+            if not any(plan.make(moves, why) for moves in ways):
+                return
+
+    def _fullness(self, node: int) -> tuple[float, float]:
+        return self._total.excess(node), self._plan.loads.sizes[node] - self._size_shares[node]
+
+    def _steps(self, giver: int, takers: Sequence[int]) -> Iterator[Move]:
+        plan = self._plan
+        for taker in takers:
+            if plan.looks_left <= 0:
+                return
+            if taker not in plan.board.free or (giver, taker) in self._in_vain:
+                continue
+            if taker != giver and plan.may_reach(giver, taker):
+                if (item := self._pick(giver, taker)) is not None:
+                    yield Move(item, giver, taker)
+                else:
+                    self._in_vain.add((giver, taker))
+                    plan.learn_reach(giver)
+
+    def _pick(self, giver: int, taker: int) -> int | None:
+        """The cheapest copy, and of those the nearest to the size that would close both gaps."""
+        plan, size, group = self._plan, self._plan.board.size, self._group
+        movable = (
+            item
+            for item in plan.copies_on(giver, group)
+            if plan.price(item, giver, taker) <= plan.moves_left
+            and plan.may_go(item, giver, taker)
+            and (group is not None or plan.keeps_group(item, giver, taker))
+        )
+        above, below = self._fullness(giver), self._fullness(taker)
+        ideal = (above[1] - below[1]) / max(above[0] - below[0], 2)
+        return min(
+            islice(movable, _COPIES_WEIGHED),
+            key=lambda item: (plan.price(item, giver, taker), abs(size(item) - ideal)),
+            default=None,
+        )

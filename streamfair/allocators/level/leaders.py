@@ -1,0 +1,216 @@
+"""Which holder leads each item that has several copies.
+
+The leaders in all are kept within 1 of their shares at every event. Those of each group come
+second: they decide between equal choices, and are levelled when the whole pool is.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from math import inf
+
+from streamfair.allocators.base import Move
+from streamfair.allocators.level.loads import Loads, scramble
+from streamfair.allocators.level.quota import Quota, chains_from, improvements, rise, rotated
+from streamfair.board import Holders
+
+_ITEMS_WEIGHED = 60
+_LOOKS_WHEN_STUCK = 100
+_LOOKS_FOR_A_GROUP = 2000
+
+
+class Leaders:
+    def __init__(self, loads: Loads) -> None:
+        self._board, self._loads = loads.board, loads
+        self._counts = [0] * len(loads.counts)
+        self._of: dict[int, tuple[int, str | None]] = {}
+        """Each item's leader, and the group in which it was counted."""
+        self._in_group: dict[str, dict[int, int]] = {}
+        self._chosen: dict[int, int] = {}
+        self._earlier: dict[int, Holders] = {}
+        """The holders before this event, of each item that it has touched."""
+        self._group_totals: dict[str, int] = {}
+        self._looks_left = inf
+        for item, rules in self._board.item_rules.items():
+            if rules.copies > 1 and (holders := self._board.holders[item]):
+                self._set(item, holders[0])
+        self._level = self._is_level()
+
+    def short(self) -> Callable[[int], bool]:
+        """Tells whether a node could lead one more item, and not be above its share."""
+        counts, weights, everyone = self._tally(), self._board.weights, self._loads.cluster.everyone
+        total = everyone.total(counts) + 1
+        return lambda node: counts[node] * everyone.weight < total * weights[node]
+
+    def choose(
+        self, earlier: Mapping[int, Holders], keep: bool, thorough: bool
+    ) -> Mapping[int, int]:
+        """If `keep`, every leader stays as the board has it."""
+        board, self._chosen, self._earlier = self._board, {}, dict(earlier)
+        self._tally()
+        leaderless = []
+        for item, before in earlier.items():
+            holders = board.holders[item] if board.rules_of(item).copies > 1 else None
+            stays = bool(before and holders and before[0] in holders)
+            self._set(item, None)
+            if holders and (keep or stays):
+                self._set(item, before[0] if stays else holders[0])
+                if self._of[item][0] != holders[0]:
+                    self._chosen[item] = before[0]
+            elif holders:
+                leaderless.append(item)
+        for item in leaderless:
+            self._lead(item, self._best_leader(item))
+        stuck, self._level = not self._level, self._is_level()
+        if not keep and (thorough or not self._level):
+            self._looks_left = _LOOKS_WHEN_STUCK if stuck and not thorough else inf
+            self._level_all(thorough)
+            self._level = self._is_level()
+        return self._chosen
+
+    def _tally(self) -> list[int]:
+        self._counts += [0] * (len(self._board.agents) - len(self._counts))
+        return self._counts
+
+    def _is_level(self) -> bool:
+        return self._loads.cluster.even_shares(self._counts).are_whole(self._counts)
+
+    def _set(self, item: int, node: int | None) -> None:
+        if item in self._of:
+            self._count(*self._of.pop(item), -1)
+        if node is not None:
+            self._of[item] = node, self._board.rules_of(item).group
+            self._count(*self._of[item], 1)
+
+    def _count(self, node: int, group: str | None, sign: int) -> None:
+        self._counts[node] += sign
+        if group is not None:
+            led = self._in_group.setdefault(group, {})
+            led[node] = led.get(node, 0) + sign
+            if not led[node]:
+                del led[node]
+            if not led:
+                del self._in_group[group]
+
+    def _lead(self, item: int, node: int) -> None:
+        self._earlier.setdefault(item, self._board.holders[item] or ())
+        self._set(item, node)
+        self._chosen[item] = node
+
+    def _best_leader(self, item: int) -> int:
+        board, counts, everyone = self._board, self._counts, self._loads.cluster.everyone
+        total, led = everyone.total(counts) + 1, self._led_in_group_of(item)
+
+        def harm(node: int) -> tuple[float, ...]:
+            weight = board.weights[node]
+            fault = rise(counts[node], total * weight, everyone.weight or 1)
+            paused = board.agent_rules[node].paused
+            return paused, fault, led.get(node, 0) / weight, counts[node] / weight
+
+        return min(board.holders[item] or (), key=harm)
+
+    def _led_in_group_of(self, item: int) -> Mapping[int, int]:
+        return self._in_group.get(self._board.rules_of(item).group or "", {})
+
+    def _level_all(self, groups_too: bool) -> None:
+        self._group_totals = {}
+        quota = Quota(self._loads.cluster.even_shares(self._counts), self._counts)
+        while steps := next(
+            improvements(quota, self._steps, lambda node: (quota.excess(node),)), None
+        ):
+            self._change(steps)
+            self._looks_left = inf
+        while groups_too and sum(self._level_group(one, quota) for one in sorted(self._in_group)):
+            pass
+
+    def _level_group(self, group: str, quota: Quota) -> bool:
+        """Change leaders of the group, where the totals allow it or others make up for it."""
+        changed = False
+        while True:
+            counts = [0] * len(self._counts)
+            for node, count in self._in_group[group].items():
+                counts[node] = count
+            shares = self._loads.cluster.even_shares(counts)
+            if shares.are_whole(counts):
+                return changed
+            self._looks_left = _LOOKS_FOR_A_GROUP
+            steps = partial(self._steps, group=group)
+            ways = improvements(Quota(shares, counts), steps, lambda node: (quota.excess(node),))
+            if not any(self._change_evenly(way, quota) for way in ways):
+                return changed
+            changed = True
+
+    def _change_evenly(self, steps: list[Move], quota: Quota) -> bool:
+        """Make these changes, if the totals can be kept level at no other group's expense."""
+        giver, taker = steps[-1].giver, steps[0].taker
+        if not quota.allows(giver, taker):
+            group = self._board.rules_of(steps[0].item).group
+            harmless = partial(self._steps, sparing=group)
+            unseen = list(dict.fromkeys([giver, *quota.nodes]))
+            if not (back := next(chains_from(taker, unseen, harmless, {giver}), None)):
+                return False
+            steps = steps + back
+        self._change(steps)
+        return True
+
+    def _change(self, steps: Iterable[Move]) -> None:
+        for item, _, taker in steps:
+            self._lead(item, taker)
+
+    def _steps(
+        self,
+        giver: int,
+        takers: Sequence[int],
+        group: str | None = None,
+        sparing: str | None = None,
+    ) -> Iterator[Move]:
+        """For each taker, the best item that the giver leads and the taker holds.
+
+        With `sparing`, only those of other groups, whose leaders the change leaves as level.
+        """
+        board, places = self._board, {node: place for place, node in enumerate(takers)}
+        held = board.bundles[giver] if group is None else board.group_bundles[group].get(giver, [])
+        found: list[tuple[int, tuple[int, bool], int]] = []
+        for item in rotated(held, scramble(len(board.holders))):
+            if self._looks_left <= 0 or not places:
+                break
+            self._looks_left -= 1
+            leader, own = self._of.get(item, (None, None))
+            if leader != giver or (sparing is not None and own == sparing):
+                continue
+            for node in board.holders[item] or ():
+                if node != giver and node in places:
+                    harm = self._harm(item, giver, node)
+                    if sparing is None or harm[0] <= 0:
+                        found.append((places[node], harm, item))
+            if len(found) >= _ITEMS_WEIGHED:
+                yield from _best_of_each(found, giver, takers, places)
+        yield from _best_of_each(found, giver, takers, places)
+
+    def _harm(self, item: int, giver: int, taker: int) -> tuple[int, bool]:
+        """What a change does to the item's group, and whether it is one more to publish."""
+        harm, group = 0, self._of[item][1]
+        if group is not None:
+            led, weights, rules = (
+                self._in_group[group],
+                self._board.weights,
+                self._board.agent_rules,
+            )
+            if group not in self._group_totals:
+                self._group_totals[group] = sum(led[one] for one in led if not rules[one].paused)
+            total, weight = self._group_totals[group], self._loads.cluster.everyone.weight
+            harm = rise(led.get(taker, 0), total * weights[taker], weight)
+            harm -= rise(led[giver] - 1, total * weights[giver], weight)
+        return harm, self._earlier.get(item, (giver,))[:1] == (giver,)
+
+
+def _best_of_each(
+    found: list[tuple[int, tuple[int, bool], int]],
+    giver: int,
+    takers: Sequence[int],
+    places: dict[int, int],
+) -> Iterator[Move]:
+    """Empties `found`, and drops from `places` each taker that it yields."""
+    for place, _, item in sorted(found):
+        if places.pop(takers[place], None) is not None:
+            yield Move(item, giver, takers[place])
+    found.clear()

@@ -1,0 +1,86 @@
+"""Which nodes take an item's free copies: those with fewest of its group, fewest in all, lightest.
+
+Two liberties are taken between nodes that are equal by count. One that is short of leaders is
+favoured, so that no other item's leader need change. And a further copy may go to a node that is a
+little heavier, since nodes that always got the same items would stay a fixed team for ever.
+"""
+
+from collections.abc import Iterable
+from itertools import chain, islice, takewhile
+
+from streamfair.allocators import chains
+from streamfair.allocators.level.leaders import Leaders
+from streamfair.allocators.level.loads import Loads, scramble
+from streamfair.allocators.level.quota import rise
+
+_CHOICES = 3
+
+
+class Placer:
+    def __init__(self, loads: Loads, leaders: Leaders) -> None:
+        self._board, self._loads, self._leaders = loads.board, loads, leaders
+        self.made_room = False
+
+    def hand_out(self, item: int, dead_ends: chains.DeadEnds) -> None:
+        """Place as many of the item's copies as can be placed."""
+        board, loads = self._board, self._loads
+        if not (board.lacking(item) and board.free):
+            return
+        ranks, nodes = self._ranked(item)
+        for peers in loads.cluster.split(board.rules_of(item).copies):
+            if peers.full:
+                members = set(peers.nodes)
+                among = [node for node in nodes if node in members]
+                for _ in range(min(peers.copies, board.lacking(item))):
+                    if (taker := self._best(item, ranks, among)) is not None:
+                        board.give(item, taker)
+        while board.lacking(item) and board.free:
+            if (taker := self._best(item, ranks, nodes)) is not None:
+                board.give(item, taker)
+            elif chains.make_room(board, item, dead_ends, self._worth):
+                self.made_room = True
+            else:
+                return
+
+    def taker(self, item: int, giver: int, among: Iterable[int]) -> int | None:
+        """Which of these nodes should take the giver's copy, if any is able to."""
+        (ranks, nodes), members = self._ranked(item), set(among) - {giver}
+        return self._best(item, ranks, [node for node in nodes if node in members], giver)
+
+    def _worth(self, item: int, node: int) -> float:
+        return -self._loads.counts[node] / self._board.weights[node]
+
+    def _ranked(self, item: int) -> tuple[list[int], list[int]]:
+        """By seat, the harm that a copy would do to its group; and the nodes, best first."""
+        loads, rules = self._loads, self._board.rules_of(item)
+        ranks = [0] * len(loads.counts)
+        if rules.group is None:
+            return ranks, loads.emptiest_first.copy()
+        counts = loads.group_counts(rules.group)
+        arriving = not self._board.holders[item]
+        for nodes, top, bottom in loads.cluster.shares(counts, rules.copies, arriving):
+            rises = {count: rise(count, top, bottom) for count in {counts[one] for one in nodes}}
+            for node in nodes:
+                ranks[node] = rises[counts[node]]
+        return ranks, sorted(loads.emptiest_first, key=ranks.__getitem__)
+
+    def _best(
+        self, item: int, ranks: list[int], nodes: list[int], giver: int | None = None
+    ) -> int | None:
+        board, counts, sizes = self._board, self._loads.counts, self._loads.sizes
+        weights, rest = board.weights, iter(nodes)
+        first = next((node for node in rest if board.is_able(item, node, giver)), None)
+        if first is None or not (holders := board.holders[item]):
+            return first
+        standing = ranks[first], counts[first], weights[first]
+        equals = takewhile(
+            lambda node: (ranks[node], counts[node], weights[node]) == standing, rest
+        )
+        if board.lacking(item) == 1 and not any(map(short := self._leaders.short(), holders)):
+            wanted = filter(short, chain([first], equals))
+            return next((node for node in wanted if board.is_able(item, node, giver)), first)
+        slack = max(board.size(item), sizes[first] * board.rules.tolerance // 10**9)
+        light = takewhile(lambda node: sizes[node] <= sizes[first] + slack, equals)
+        able = (node for node in light if board.is_able(item, node, giver))
+        choices = [first, *islice(able, _CHOICES - 1)]
+        return choices[scramble(item + len(holders)) % len(choices)]

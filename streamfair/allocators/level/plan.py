@@ -1,0 +1,160 @@
+"""The moves of one event: which are allowed, what each costs, and how many are left.
+
+Only the net effect is published. So a copy that this event has moved or placed can go elsewhere
+for nothing, and one that goes back to where it was gives its cost back.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from math import inf
+
+from streamfair.allocators.base import Move
+from streamfair.allocators.level.loads import Loads, scramble
+from streamfair.allocators.level.peers import Cluster
+from streamfair.allocators.level.quota import Quota, rotated
+from streamfair.board import Holders
+
+
+class Plan:
+    def __init__(self, loads: Loads, moves_max: int | None, thorough: bool) -> None:
+        self.board, self.loads = loads.board, loads
+        self.thorough = thorough
+        """Whether to level as far as possible, or only until every node is near its share."""
+        self.moves_left = inf if moves_max is None else moves_max
+        self.looks_left = inf
+        """How many more copies a search may look at. Any move lifts the limit."""
+        self.reasons: dict[str, None] = {}
+        self._origins: dict[int, Holders] = {}
+        self._fresh: dict[int, dict[int, None]] = {}
+        """By node, the items that it has got in this event."""
+        for item, node, holders in self.board.trail:
+            if node not in self._origins.setdefault(item, holders):
+                self._fresh.setdefault(node, {})[item] = None
+        self.cluster = loads.cluster
+        self._groups: dict[str, Quota] = {}
+        self._reach: dict[int, set[int]] = {}
+
+    @property
+    def has_fresh(self) -> bool:
+        """Whether any copy can go elsewhere without using up a move."""
+        return any(self._fresh.values())
+
+    def begin_round(self) -> None:
+        """Take the shares anew. A node that its capacity keeps below its share is left alone."""
+        board, loads, cluster = self.board, self.loads, self.loads.cluster
+        while len(board.free) < len(loads.cluster.nodes):
+            nodes = [
+                node
+                for equals, top, bottom in loads.count_shares(cluster)
+                for node in equals
+                if node in board.free or loads.counts[node] >= top // bottom
+            ]
+            if len(nodes) == len(cluster.nodes):
+                break
+            cluster = Cluster(board, sorted(nodes))
+        self.cluster, self._groups, self._reach = cluster, {}, {}
+
+    def group_quota(self, group: str) -> Quota:
+        if group not in self._groups:
+            counts = self.loads.group_counts(group)
+            shares = self.cluster.shares(counts, self.loads.group_copies(group))
+            self._groups[group] = Quota(shares, counts)
+        return self._groups[group]
+
+    # Which copies can go.
+
+    def price(self, item: int, giver: int, taker: int) -> int:
+        """What a move adds to the number that the event publishes: 1, 0 or -1."""
+        origin = self._origins.get(item)
+        return 1 if origin is None else (giver in origin) - (taker in origin)
+
+    def copies_on(self, node: int, group: str | None = None) -> Iterator[int]:
+        """What the node holds, from a scattered start, after what it has got in this event."""
+        board, fresh = self.board, self._fresh.get(node, {})
+        held = board.bundles[node] if group is None else board.group_bundles[group].get(node, [])
+        start = scramble(len(board.holders) + len(held) + self.loads.sizes[node])
+        rest = (item for item in rotated(held, start) if item not in fresh)
+        for item in chain(self._fresh_among(node, held, group), rest):
+            if self.looks_left <= 0:
+                return
+            self.looks_left -= 1
+            yield item
+
+    def sample_on(self, node: int, most: int) -> Iterator[int]:
+        """So many of the node's copies at most, and as many again of those that it has just got."""
+        return islice(self.copies_on(node), most + min(len(self._fresh.get(node, ())), most))
+
+    def _fresh_among(self, node: int, held: Sequence[int], group: str | None) -> Iterator[int]:
+        board, fresh = self.board, self._fresh.get(node, {})
+        if group is not None and len(held) < len(fresh):
+            return (item for item in held if item in fresh)
+        return (
+            item
+            for item in reversed(fresh)
+            if node in (board.holders[item] or ()) and group in (None, board.rules_of(item).group)
+        )
+
+    def may_go(self, item: int, giver: int, taker: int) -> bool:
+        """Whether the copy could move if the taker had room, and room in the item's group."""
+        board = self.board
+        if not (board.may_move(item, giver) and board.may_take(item, taker, giver)):
+            return False
+        peers = self.cluster.split(board.rules_of(item).copies).of
+        return not peers[giver].full or peers[giver] is peers[taker]
+
+    def keeps_group(self, item: int, giver: int, taker: int) -> bool:
+        """Whether the item's group would be as level after the move as it is now."""
+        group = self.board.rules_of(item).group
+        return group is None or self.group_quota(group).allows(giver, taker)
+
+    def may_reach(self, giver: int, taker: int) -> bool:
+        """False if `learn_reach` has found that none of the giver's copies can go there."""
+        return giver not in self._reach or taker in self._reach[giver]
+
+    def learn_reach(self, giver: int) -> None:
+        """After a search in vain, rule out at once all the nodes of another tier or zone."""
+        if giver in self._reach or self.looks_left < inf:
+            return
+        board, zone = self.board, self.board.agent_rules[giver].zone
+        kinds = {}
+        for item in board.bundles[giver]:
+            if board.may_move(item, giver):
+                rules = board.rules_of(item)
+                stays = len(board.holders[item] or ()) >= board.zone_limit(item) * board.zone_count
+                kinds[rules.only, rules.barred, rules.needs, stays] = item
+        self._reach[giver] = {
+            node
+            for node in self.cluster.nodes
+            if any(
+                board.may_hold(item, node) and (not kind[3] or board.agent_rules[node].zone == zone)
+                for kind, item in kinds.items()
+            )
+        }
+
+    # Moving.
+
+    def make(self, moves: Iterable[Move], why: str) -> bool:
+        """Make all of these moves at once, or none if they break a rule or are too many."""
+        board, mark, moves = self.board, len(self.board.trail), list(moves)
+        price = sum(self.price(*move) for move in moves)
+        if price > self.moves_left or len({move.item for move in moves}) < len(moves):
+            return False
+        origins = {item: board.holders[item] or () for item, _, _ in moves}
+        for item, giver, _ in moves:
+            board.take(item, giver)
+        for item, _, taker in moves:
+            if not board.is_able(item, taker):
+                board.undo(mark)
+                return False
+            board.give(item, taker)
+        for item, giver, taker in moves:
+            self._fresh.get(giver, {}).pop(item, None)
+            if taker not in self._origins.setdefault(item, origins[item]):
+                self._fresh.setdefault(taker, {})[item] = None
+            if quota := self._groups.get(board.rules_of(item).group or ""):
+                quota.counts[giver] -= 1
+                quota.counts[taker] += 1
+        self.moves_left -= price
+        self.looks_left = inf
+        self.reasons[why] = None
+        return True
