@@ -71,6 +71,7 @@ ALLOCATORS: Allocators = Registry(
         "steady": "steady:Steady",
         "rota": "rota:Rota",
         "level": "level:Level",
+        "match": "match:Match",
         "greedy-restricted": "paper.greedy:GreedyRestricted",
         "greedy-identical": "paper.greedy:GreedyIdentical",
         "layers": "paper.layers:Layers",

@@ -1,0 +1,142 @@
+"""`match`: values are scores of how well a pair fits, and no item is to be left with poor holders.
+
+The aims, in order: the rules, placing every copy, the agents' minimums, the lowest scores of items
+(unless the pool's `aim` is "total"), the total, even loads, and few moves.
+
+An arrival simply takes its best able agents. `improve`, and an event that sets copies free, go to
+`planning`, which solves minimum-cost flows. It is imported only then, since numpy is slow to load.
+A `Match` keeps nothing between events.
+"""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+from streamfair.allocators import chains
+from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.protocol import Traits
+from streamfair.board import Board, ItemRules, rows
+
+UNNAMED_PAIRS_MAX = 400_000
+"""How many pairs that no value names a flow may be given, to make it exact; see `problem`."""
+_PAIR_BYTES = 330
+"""What a flow takes at its peak for each pair of an item and an agent."""
+_COPY_BYTES = 1500
+_AGENT_BYTES = 2000
+
+
+class Match(BoardAllocator):
+    name = "match"
+    traits: ClassVar[Traits] = Traits(guarantee="score", values="mixed", living=True, rules=True)
+    format = 3
+    may_displace = True
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    @classmethod
+    def footprint(cls, board: Board) -> int:
+        """All of it is needed only during `improve`."""
+        items, agents = len(board.holders), len(board.agents)
+        listed = sum(len(rules.only or ()) for rules in board.item_rules.values())
+        copies = items + sum(rules.copies - 1 for rules in board.item_rules.values())
+        pairs = min(board.cells + board.entries + listed + UNNAMED_PAIRS_MAX, items * agents)
+        return _PAIR_BYTES * pairs + _COPY_BYTES * copies + _AGENT_BYTES * agents
+
+    @classmethod
+    def growth(cls, board: Board, values: int, rules: ItemRules) -> int:
+        agents, pairs = len(board.agents), values + len(rules.only or ())
+        if (len(board.holders) * agents) < board.cells + board.entries + UNNAMED_PAIRS_MAX:
+            pairs = agents
+        elif rules.only is None or pairs > agents:
+            pairs = min(pairs, agents)
+        return _PAIR_BYTES * pairs + _COPY_BYTES * rules.copies
+
+    def arrive(self, item: int, seeded: bool) -> None:
+        self.why = ""
+        self._hand_out(item, set())
+
+    def settle(self, cause: str, item: int | None) -> None:
+        board = self._board
+        self.why = ""
+        taken = [one for one, agent, before in board.trail if self._has_lost(one, agent, before)]
+        if board.free and any(map(board.lacking, taken)):
+            from streamfair.allocators.match import planning
+
+            room_made = planning.place_together(board, self._serve)
+            self.why = "the copies that came free went where they fit best"
+            self.why += f", and {chains.WHY}" if room_made else ""
+        if board.queue.places:
+            self._serve()
+        if taken and not self.why and cause == "update":
+            self.why = "the update took a copy from its holder"
+
+    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
+        self.why = ""
+        if moves_max:
+            from streamfair.allocators.match import planning
+
+            self.why = planning.improve(self._board, moves_max, envy_only, self._serve)
+
+    def _has_lost(self, item: int, agent: int, before: tuple[int, ...]) -> bool:
+        holders = self._board.holders[item]
+        return holders is not None and agent in before and agent not in holders
+
+    def _serve(self) -> None:
+        for item in self._board.before:
+            self._board.requeue(item)
+        chains.serve_queue(self._board, self._hand_out)
+
+    def _hand_out(self, item: int, dead_ends: chains.DeadEnds) -> None:
+        board = self._board
+        while board.lacking(item) and board.free:
+            if (taker := self._best_able(item)) is not None:
+                board.give(item, taker)
+            elif chains.make_room(board, item, dead_ends):
+                self.why = self.why or chains.WHY
+            else:
+                return
+
+    def _best_able(self, item: int) -> int | None:
+        """The able agent with the highest value. The agents that the row names often suffice."""
+        board, default = self._board, self._board.default_values[item]
+        free = board.free
+        if len(free) > len(board.rows[item]) // 4:
+            named = rows.named(board.rows[item])
+            keen = [(value, agent) for agent, value in named if value > default and agent in free]
+            if (taker := self._best_of(item, keen)) is not None:
+                return taker
+        able = board.able(item)
+        values = rows.values_in(board.rows[item], default, able)
+        best = max(values, default=0)
+        return self._least_loaded(a for a, value in zip(able, values, strict=True) if value == best)
+
+    def _best_of(self, item: int, offers: list[tuple[int, int]]) -> int | None:
+        equals: list[int] = []
+        best = 0
+        for value, agent in sorted(offers, reverse=True):
+            if equals and value < best:
+                break
+            if self._board.obstacle(item, agent) is None:
+                equals.append(agent)
+                best = value
+        return self._least_loaded(equals)
+
+    def _least_loaded(self, agents: Iterable[int]) -> int | None:
+        """One that is under its minimum comes first, and the earliest to join breaks a tie."""
+        bundles, rules, weights = self._board.bundles, self._board.agent_rules, self._board.weights
+
+        def load(agent: int) -> tuple[bool, float, int]:
+            held = len(bundles[agent])
+            return held >= rules[agent].minimum, (2 * held + 1) / weights[agent], agent
+
+        return min(agents, key=load, default=None)
+
+
+def best_total(board: Board) -> int:
+    """The highest total, in the pool's units, of any assignment that places as many copies.
+
+    It keeps the hard rules and the pins, on the board of any allocator, and changes nothing.
+    """
+    from streamfair.allocators.match import planning
+
+    return planning.best_total(board)

@@ -1,0 +1,88 @@
+"""The pairs of an item and an agent that a flow may choose from, as arrays.
+
+A pair's *key* is `item * seats + agent`. Keys are kept sorted, so the order of pairs is the same
+whichever seats are vacant, and whether a row is stored dense or sparse.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import cache
+
+import numpy as np
+
+from streamfair.allocators.match.flow import Numbers, numbers
+from streamfair.board import Board
+
+
+class Pairs:
+    """The values of some items. Reading them is slow, so all flows of one event share this."""
+
+    def __init__(self, board: Board, items: Sequence[int]) -> None:
+        self.board, self.items, self.seats = board, items, max(len(board.agents), 1)
+        self.skilled = cache(self._skilled)
+        agents: list[int] = []
+        values: list[int] = []
+        for item in items:
+            row = board.rows[item]
+            agents += row if isinstance(row, dict) else range(len(row))
+            values += row.values() if isinstance(row, dict) else row
+        lengths = [len(board.rows[item]) for item in items]
+        self._items = np.array(items, np.int64)
+        both = numbers(values + [board.default_values[item] for item in items])
+        named_values, self._defaults = both[: len(values)], both[len(values) :]
+        keys = np.repeat(self._items, lengths) * self.seats + np.array(agents, np.int64)
+        differs = np.flatnonzero(named_values != np.repeat(self._defaults, lengths))
+        order = differs[np.argsort(keys[differs], kind="stable")]
+        self.named: Numbers = keys[order]
+        """The pairs whose value is not their item's default value."""
+        self._values = named_values[order]
+
+    def keys(self, agents_by_item: Iterable[tuple[int, Iterable[int]]]) -> Numbers:
+        keys = [item * self.seats + agent for item, agents in agents_by_item for agent in agents]
+        return np.array(keys, np.int64)
+
+    def product(self, items: Collection[int], agents: Collection[int]) -> Numbers:
+        starts = np.array(list(items), np.int64) * self.seats
+        return np.add.outer(starts, np.array(list(agents), np.int64)).ravel()
+
+    def listed(self, items: Iterable[int], rule: str) -> Numbers:
+        """The pairs that the items name in `only`, or in `barred`."""
+        seats, rules_of = self.board.seats, self.board.rules_of
+        names = ((item, getattr(rules_of(item), rule) or ()) for item in items)
+        return self.keys((item, [seats[a] for a in some if a in seats]) for item, some in names)
+
+    def defaults(self, items: Numbers) -> Numbers:
+        return self._defaults[np.searchsorted(self._items, items)]
+
+    def values(self, keys: Numbers) -> Numbers:
+        values, named = self.defaults(keys // self.seats), among(keys, self.named)
+        values[named] = self._values[np.searchsorted(self.named, keys[named])]
+        return values
+
+    def allowed(self, keys: Numbers, items: Sequence[int]) -> Numbers:
+        """`Board.may_hold` for each of these sorted keys, which belong to these items."""
+        allowed = ~among(keys, np.sort(self.listed(items, "barred")))
+        only = np.sort(self.listed(items, "only"))
+        for item in items:
+            rules = self.board.rules_of(item)
+            if rules.needs or rules.only is not None:
+                own = slice(*np.searchsorted(keys, [item * self.seats, (item + 1) * self.seats]))
+                allowed[own] &= self.skilled(rules.needs)[keys[own] % self.seats]
+                if rules.only is not None:
+                    allowed[own] &= among(keys[own], only)
+        return allowed
+
+    def _skilled(self, needs: frozenset[str]) -> Numbers:
+        return np.array([needs <= rules.skills for rules in self.board.agent_rules], bool)
+
+
+def among(keys: Numbers, sorted_keys: Numbers) -> Numbers:
+    """Like `numpy.isin`, which would sort both anew."""
+    if not len(sorted_keys):
+        return np.zeros(len(keys), bool)
+    places = np.minimum(np.searchsorted(sorted_keys, keys), len(sorted_keys) - 1)
+    return np.asarray(sorted_keys[places] == keys)
+
+
+def union(*parts: Numbers) -> Numbers:
+    keys = np.sort(np.concatenate(parts), kind="stable")
+    return np.asarray(keys[np.diff(keys, prepend=-1) != 0])

@@ -1,0 +1,295 @@
+"""The decisions that look at many items together: `improve`, and placing copies that came free.
+
+Both try assignments on the board itself, and keep one only if its `Merit` is higher. With the aim
+"total", one flow is the answer. With "weakest" there are three steps: the flow with the best total,
+`lifting`, and a second flow that wins back what it can while the weakest keep their scores.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from streamfair.allocators import chains
+from streamfair.allocators.match import budget, lifting
+from streamfair.allocators.match.flow import Flows, Numbers
+from streamfair.allocators.match.lifting import Guide, moves_from, scores_of
+from streamfair.allocators.match.pairs import Pairs
+from streamfair.allocators.match.problem import Assignment, Problem, Scope, best_assignment
+from streamfair.board import Board
+
+_ROUNDS_MAX = 12
+
+
+class Merit(NamedTuple):
+    """How well an assignment meets each aim, in the order of the aims. More is better."""
+
+    placed: list[int]
+    """For each priority from the highest down, the waiting copies, negated."""
+    within_limits: int
+    minimums: int
+    weakest: list[int]
+    total: int
+    evenness: Fraction
+
+
+_REASONS = (
+    chains.WHY,
+    "copies that were over a limit were moved",
+    "agents were brought nearer to their minimum",
+    "the weakest items got holders that fit better",
+    "the total score rose",
+    "the loads became more even",
+)
+
+
+def improve(board: Board, moves_max: int, repairs_only: bool, serve: Callable[[], None]) -> str:
+    """Move at most so many copies, and return why. `serve` serves the queue."""
+
+    def may_move(item: int, agent: int) -> bool:
+        return board.may_move(item, agent) and board.rules_of(item).pinned is not True
+
+    def is_open(item: int) -> bool:
+        return bool(board.lacking(item)) or any(
+            may_move(item, a) for a in board.holders[item] or ()
+        )
+
+    items = list(filter(is_open, board.items()))
+    if not items or not board.seats:
+        return ""
+    scope = Scope(Pairs(board, items), _holders(board, items), may_move, not repairs_only)
+    planner = _Planner(scope, moves_max, serve)
+    start = planner.merit()
+    # A flow gives nothing to an agent that is over a limit, and cannot move what it has pinned
+    # itself. So when either has changed, there is a new problem to solve.
+    conditions = None
+    while conditions != (conditions := planner.conditions()):
+        if repairs_only:
+            planner.repair(of_capacity=False)
+        elif board.rules.aim == "total":
+            planner.raise_total()
+        else:
+            planner.raise_weakest()
+    changes = zip(_REASONS, start, planner.merit(), strict=True)
+    return ", and ".join([reason for reason, old, new in changes if new > old][:2])  # type: ignore[operator]
+
+
+def place_together(board: Board, serve: Callable[[], None]) -> bool:
+    """Place the waiting copies as well as can be, and return whether others moved to make room."""
+    items = sorted(board.queue.places)
+    home = _holders(board, items)
+    scope = Scope(Pairs(board, items), home, lambda item, agent: agent not in home[item], False)
+    planner, mark = _Planner(scope, 0, lambda: None), len(board.trail)
+    planner.fill()
+    if not any(map(board.lacking, items)):
+        return False
+    placed, direct = planner.merit().placed, _holders(board, items)
+    _undo(board, mark)
+    serve()
+    chains_help = planner.merit().placed > placed
+    _undo(board, mark)
+    if not chains_help:
+        _adopt(board, direct)
+        return False
+    everything = list(board.items())
+    whole = Scope(Pairs(board, everything), _holders(board, everything), board.may_move, False)
+    _adopt(board, best_assignment(whole, _making_room))
+    if board.rules.aim == "weakest":
+        home.update(
+            {item: tuple(set(home[item]) & set(board.holders[item] or ())) for item in items}
+        )
+        planner.fill()
+    return True
+
+
+def best_total(board: Board) -> int:
+    items = list(board.items())
+    if not items or not board.seats:
+        return 0
+
+    def choose(problem: Problem) -> Numbers:
+        return problem.chosen(problem.flows.cheapest(problem.waiting()).cheapest(problem.loss()))
+
+    best = best_assignment(Scope(Pairs(board, items), {}, board.may_move, True), choose)
+    return sum(board.value(item, agent) for item, agents in best.items() for agent in agents)
+
+
+class _Planner:
+    def __init__(self, scope: Scope, moves_max: int, serve: Callable[[], None]) -> None:
+        self._scope, self._moves_max, self._serve = scope, moves_max, serve
+        self._board, self._items = scope.pairs.board, scope.pairs.items
+
+    def fill(self) -> None:
+        """The best assignment, where the scope lets no copy leave its home."""
+        if self._board.rules.aim == "total":
+            self._solve(self._scope, _best)
+        else:
+            self._lift_and_regain(*self._start_afresh(), moves_max=0)
+
+    def repair(self, of_capacity: bool) -> None:
+        """Meet the limits and the minimums, with as few moves as that takes."""
+
+        def choose(problem: Problem) -> Numbers:
+            flows, needs = _needs_met(problem, of_capacity)
+            nearest = problem.chosen(flows.cheapest(problem.moves()).cheapest(problem.loss()))
+            return budget.within(problem, flows, needs, nearest, self._moves_max)
+
+        merit = self.merit()
+        if merit.within_limits or merit.minimums:
+            with self._if_better():
+                self._solve(replace(self._scope, may_displace=False), choose)
+
+    def raise_total(self) -> None:
+        with self._if_better():
+            self._solve(self._scope, self._best_within(self._moves_max))
+
+    def raise_weakest(self) -> None:
+        """Start from the best total. If that ends too far away, or worse, start from here.
+
+        The first way does not depend on who holds what now, except to spare moves at the very end.
+        So a second `improve` comes to the same assignment, and moves nothing.
+        """
+        board, present, mark = self._board, self.merit(), len(self._board.trail)
+        guide, total = self._start_afresh()
+        self._lift_and_regain(guide, total, sum(map(len, self._scope.home.values())))
+        merit = self.merit()
+        if merit > present and moves_from(board, self._scope.home) <= self._moves_max:
+            return
+        _undo(board, mark)
+        if merit == present:
+            return
+        self.repair(of_capacity=True)
+        for _ in range(_ROUNDS_MAX):
+            mark = len(board.trail)
+            with self._if_better():
+                self._lift_and_regain(guide, total, self._moves_max)
+            if len(board.trail) == mark or moves_from(board, self._scope.home) >= self._moves_max:
+                break
+
+    def merit(self) -> Merit:
+        board, rules = self._board, self._board.agent_rules
+        waiting: Counter[int] = Counter()
+        for item in self._items:
+            waiting[board.rules_of(item).priority] -= board.lacking(item)
+        scores, weakest = sorted(scores_of(board, self._items).values()), []
+        if board.rules.aim == "weakest":
+            weakest = scores[: lifting.protected(len(scores))]
+            weakest.append(-scores.count(weakest[-1]))
+        loads = {agent: len(board.bundles[agent]) for agent in board.active()}
+        squares: Counter[int] = Counter()
+        for agent, load in loads.items():
+            squares[board.weights[agent]] += load * load
+        return Merit(
+            [waiting[priority] for priority in sorted(waiting, reverse=True)],
+            -self._excess(),
+            sum(min(load - rules[agent].minimum, 0) for agent, load in loads.items()),
+            weakest,
+            sum(scores),
+            -sum((Fraction(square, weight) for weight, square in squares.items()), Fraction()),
+        )
+
+    def conditions(self) -> object:
+        """All about the present assignment that decides which others a flow can reach."""
+        board = self._board
+        pinned = (item for item in self._items if board.rules_of(item).pinned is True)
+        overfull = [list(board.bundles[agent]) for agent in board.active() if board.room(agent) < 0]
+        over = sorted(chains.over_limits(board))
+        return self.merit().placed, over, overfull, list(map(board.lacking, pinned))
+
+    def _excess(self) -> int:
+        """How many copies are beyond a capacity, a limit of a group, or a limit of a zone."""
+        board, rules = self._board, self._board.agent_rules
+        rooms = list(map(board.room, board.seats.values()))
+        for group, held in board.group_bundles.items():
+            rooms += (board.group_room(group, agent) for agent in held)
+        for item in self._items if board.zone_sizes else ():
+            zones = Counter(rules[agent].zone for agent in board.holders[item] or ())
+            rooms += (board.zone_limit(item) - zones[zone] for zone in zones if zone is not None)
+        return -int(sum(room for room in rooms if room < 0))
+
+    def _start_afresh(self) -> tuple[Guide, int]:
+        """Adopt the assignment with the best total, whatever it moves, and return that total."""
+        guides: list[Guide] = []
+
+        def choose(problem: Problem) -> Numbers:
+            flow = problem.chosen(problem.evenest(_needs_met(problem)[0].cheapest(problem.loss())))
+            guides[:] = [Guide(self._board, problem, flow)]
+            return flow
+
+        self._solve(replace(self._scope, counts_moves=False), choose)
+        return guides[0], sum(scores_of(self._board, self._items).values())
+
+    def _lift_and_regain(self, guide: Guide, best_total: int, moves_max: int) -> None:
+        lifting.lift(self._scope, guide, best_total, moves_max)
+        scores = scores_of(self._board, self._items)
+        level = sorted(scores.values())[lifting.protected(len(scores)) - 1]
+        floors = {item: min(score, level + 1) for item, score in scores.items()}
+        with self._if_better(or_equal=True):
+            self._solve(replace(self._scope, floors=floors), self._best_within(moves_max))
+
+    def _best_within(self, moves_max: int) -> Callable[[Problem], Numbers]:
+        def choose(problem: Problem) -> Numbers:
+            flows, needs = _needs_met(problem)
+            return budget.within(problem, flows, needs, _best(problem, flows), moves_max)
+
+        return choose
+
+    def _solve(self, scope: Scope, choose: Callable[[Problem], Numbers]) -> None:
+        _adopt(self._board, best_assignment(scope, choose))
+        self._serve()
+
+    @contextmanager
+    def _if_better(self, or_equal: bool = False) -> Iterator[None]:
+        """Take back what is done meanwhile, unless it raises the merit."""
+        old, mark = self.merit(), len(self._board.trail)
+        yield
+        if len(self._board.trail) > mark:
+            new = self.merit()
+            if new < old or (new == old and not or_equal):
+                _undo(self._board, mark)
+
+
+def _needs_met(problem: Problem, of_capacity: bool = True) -> tuple[Flows, list[Numbers]]:
+    """The flows that are best by the aims that come before any score, and those aims' costs."""
+    flows, needs = problem.flows, [problem.waiting(), problem.excess(of_capacity)]
+    needs.append(problem.shortfall())
+    for costs in needs:
+        flows = flows.cheapest(costs)
+    return flows, needs
+
+
+def _best(problem: Problem, flows: Flows | None = None) -> Numbers:
+    flows = (flows or _needs_met(problem)[0]).cheapest(problem.loss())
+    return problem.chosen(problem.evenest(flows).cheapest(problem.moves()))
+
+
+def _making_room(problem: Problem) -> Numbers:
+    flows = problem.flows
+    for costs in (problem.waiting(), problem.moves(), problem.shortfall(), problem.loss()):
+        flows = flows.cheapest(costs)
+    return problem.chosen(problem.evenest(flows))
+
+
+def _holders(board: Board, items: list[int]) -> dict[int, tuple[int, ...]]:
+    return {item: board.holders[item] or () for item in items}
+
+
+def _adopt(board: Board, assignment: Assignment | dict[int, tuple[int, ...]]) -> None:
+    for item, agents in assignment.items():
+        held = board.holders[item] or ()
+        for agent in held:
+            if agent not in agents:
+                board.take(item, agent)
+        for agent in agents:
+            if agent not in held:
+                board.give(item, agent)
+        board.requeue(item)
+
+
+def _undo(board: Board, mark: int) -> None:
+    items = dict.fromkeys(item for item, _, _ in board.trail[mark:])
+    board.undo(mark)
+    for item in items:
+        board.requeue(item)
