@@ -118,3 +118,11 @@ def test_every_rule_of_a_pool_has_an_option():
     app.command()(assign)
     options = {name for one in typer.main.get_command(app).params for name in one.opts}
     assert set(map(option_of, declared(PoolRules))) <= options
+
+
+@pytest.mark.parametrize(("chores", "sign"), [(False, 1), (True, -1)])
+def test_on_match_a_negative_score_is_an_ordinary_value(tmp_path, chores, sign):
+    table = "item,ana,bo\nx,-1,2\n"
+    found = accepted(read(tmp_path, table, allocator="match", negative="stop", chores=chores))
+    assert found.values == {"x": {"ana": -sign, "bo": 2 * sign}}
+    assert (rules(found)[0], found.notes) == (None, [])
