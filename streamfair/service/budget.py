@@ -167,7 +167,7 @@ class Account:
         return not self._known.is_set() and monotonic() < self._awaited_until
 
     @property
-    def hoarding(self) -> bool:
+    def holds_too_many_closed(self) -> bool:
         """Whether closed pools take more than their small share of the budget."""
         return self._closed_size > self.budget.size // 32 // self.budget.homes
 
@@ -180,7 +180,7 @@ class Account:
         """Charge what a restore has brought, however much that is."""
         self._store = store
         for pool in pools:
-            self._charges[pool.name] = self._measure(pool)
+            self._charges[pool.name] = self._charge_now(pool)
         charges = self._charges.values()
         self._closed_size = sum(charge.closed for charge in charges)
         self._estimated = self._opening = self._ceiling = 0
@@ -207,7 +207,7 @@ class Account:
         for pool in changed:
             charge = self._charge(pool.name)
             if charge.seq < 0 or charge.closed:  # it has just opened or closed
-                self.weigh(pool)
+                self.measure(pool)
             else:
                 self._changed[pool.name] = pool
         self.used -= self._opening
@@ -215,16 +215,16 @@ class Account:
         self._measure_changed()
         self.budget.collect()
 
-    def weigh(self, pool: Pool) -> None:
+    def measure(self, pool: Pool) -> None:
         if pool.closed:
             self.budget.discard(self._charge(pool.name).size)
-        self._replace(pool.name, self._measure(pool))
+        self._replace(pool.name, self._charge_now(pool))
 
     def forget(self, name: str) -> None:
         self._replace(name, _Charge())
         del self._charges[name]
 
-    def _measure(self, pool: Pool) -> _Charge:
+    def _charge_now(self, pool: Pool) -> _Charge:
         """A footprint allows for a journal in proportion, but a small pool's can be far longer."""
         stored = self._store.pools.get(pool.name) if self._store else None
         size = pool.footprint + (2 * min(stored.journal_bytes, JOURNAL_BYTES_MIN) if stored else 0)
@@ -277,7 +277,7 @@ class Account:
         ):
             return False
         for pool in list(self._changed.values()):
-            self.weigh(pool)
+            self.measure(pool)
         self._estimated = 0
         rest = PAUSE_PER_MEASURING * (1 if self.budget.tight else 4)
         self._measure_at = started + rest * (monotonic() - started)

@@ -174,7 +174,7 @@ class Shard:
         progress.events.append(self.engine.latest)
         progress.records += records
         if pool.closed:
-            self._account.weigh(pool)
+            self._account.measure(pool)
         return progress
 
     def _reject(self, record: Record, rejected: Rejected, commit: Commit) -> None:
@@ -212,7 +212,7 @@ class Shard:
     def _forget_closed_pools(self, tight: bool) -> None:
         """The oldest first. Nothing else could free their memory."""
         closed, account = self.engine.closed, self._account
-        while len(closed) > CLOSED_POOLS_MAX or (tight and account.hoarding):
+        while len(closed) > CLOSED_POOLS_MAX or (tight and account.holds_too_many_closed):
             oldest = next(iter(closed))
             if oldest in self._progress and len(closed) <= CLOSED_POOLS_MAX:
                 return  # its subscribers have yet to hear of it

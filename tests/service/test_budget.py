@@ -4,7 +4,7 @@ import gc
 import json
 import weakref
 from contextlib import ExitStack
-from itertools import islice
+from itertools import count, islice
 from types import SimpleNamespace
 
 import pytest
@@ -16,7 +16,7 @@ from streamfair.service import os_limits
 from streamfair.service.budget import Budget
 from streamfair.service.shard import Shard
 from tests.support.growth import empty_pools, opening, pools
-from tests.support.streams import chunks, encoded
+from tests.support.streams import chunks, encoded, keyed
 
 LIMIT = 32 << 20
 """An eighth of a limit as small as this is for pools."""
@@ -134,6 +134,22 @@ def test_a_restore_charges_what_was_charged_before(stack):
     partition = Partition(stack).restore().fill(pools(10, 10, 20))
     before = partition.budget.used
     assert partition.restore().budget.used == pytest.approx(before, rel=0.01)
+
+
+def test_keys_are_charged_and_a_full_budget_still_takes_a_keyed_pause(stack):
+    """Each event is a repeat by the pool's state, so only its key is new."""
+    partition = Partition(stack).restore()
+    partition.send(opening("p", 2), item("p", "a"))
+
+    partition.fill(item("p", "a", idempotency_key=f"{number:036}") for number in count())
+
+    before = partition.budget.used
+    assert partition.restore().budget.used == pytest.approx(before, rel=0.05)
+    assert before > 0.8 * partition.budget.size
+    pause = {"type": "update", "pool": "p", "agent": "agent-0", "rules": {"paused": True}}
+    pause, resume = keyed([pause, pause | {"rules": {"paused": False}}])
+    assert partition.send(pause, resume, pause) == []
+    assert partition.shard.pool("p").seq == 3
 
 
 def test_closed_pools_do_not_fill_it(stack):

@@ -1,6 +1,8 @@
 """Events in, and rejections out."""
 
 import asyncio
+import json
+import re
 from codecs import BOM_UTF8
 from collections.abc import Callable
 
@@ -9,6 +11,7 @@ from aiohttp import web
 
 from streamfair.errors import BadInput, Overloaded
 from streamfair.events.changes import to_json
+from streamfair.events.envelopes import likely_format
 from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.logs.protocol import Record
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, json_response, whole_number
@@ -23,6 +26,13 @@ EVENT_COST_BYTES = 200
 BODY_SECONDS_MAX = 60
 WAIT_SECONDS = 30
 REJECTS_MAX = 1000
+CLOUDEVENTS_BATCH = "application/cloudevents-batch+json"
+
+_REGISTRY_HEADER = re.compile(rb"\x00.{4}", re.DOTALL)
+"""The Schema Registry's: a zero and a schema id, of which any byte may be a newline."""
+_LINE = re.compile(rb"((?:%b)?[^\r\n]*)(?:\r\n?|\n|\Z)" % _REGISTRY_HEADER.pattern, re.DOTALL)
+_SEPARATOR = re.compile(r"[\s,]*")
+_IN_EACH_CLOUDEVENT = b'"specversion"'
 
 
 async def post(request: web.Request) -> web.Response:
@@ -43,8 +53,12 @@ async def post(request: web.Request) -> web.Response:
     try:
         hold(REQUEST_COST_BYTES)
         body = await _read(request, hold)
-        hold((body.count(b"\n") + body.count(b"\r") - body.count(b"\r\n")) * EVENT_COST_BYTES)
-        events = await asyncio.to_thread(_split, body) if len(body) > 1 << 16 else _split(body)
+        if request.content_type == CLOUDEVENTS_BATCH and body.lstrip().startswith(b"["):
+            split, count = _split_batch, body.count(_IN_EACH_CLOUDEVENT)
+        else:
+            split, count = _split, body.count(b"\n") + body.count(b"\r") - body.count(b"\r\n")
+        hold(count * EVENT_COST_BYTES)
+        events = await asyncio.to_thread(split, body) if len(body) > 1 << 16 else split(body)
         if not wait:
             await log.append([Record(event) for event in events])
             return json_response({"stored": len(events)}, 202)
@@ -82,7 +96,10 @@ async def _read(request: web.Request, hold: Callable[[int], None]) -> bytes:
 
 def _split(body: bytes) -> list[bytes]:
     """The events of a body that is one JSON object, on any number of lines, or JSON Lines."""
-    lines = [body] if _syntax_error(body) is None else body.splitlines()
+    if _syntax_error(body) is None:
+        lines = [body]
+    else:
+        lines = _LINE.findall(body) if b"\x00" in body else body.splitlines()
     events = []
     for number, line in enumerate(lines, start=1):
         if event := line.strip():
@@ -96,11 +113,35 @@ def _split(body: bytes) -> list[bytes]:
     return events
 
 
+def _split_batch(body: bytes) -> list[bytes]:
+    """The elements of an array of CloudEvents, as they were written, so that no digit is lost."""
+    if error := _syntax_error(body):
+        raise BadInput(f"broken JSON ({error}); nothing was stored")
+    text, decoder = body.decode().strip()[1:-1].strip(), json.JSONDecoder(parse_int=str)
+    events: list[bytes] = []
+    start = 0
+    while start < len(text):
+        place = f"element {len(events) + 1}"
+        try:
+            _, end = decoder.raw_decode(text, start)
+        except RecursionError:
+            raise BadInput(f"{place}: nested too deeply; nothing was stored") from None
+        event = text[start:end].encode()
+        if len(event) > EVENT_BYTES_MAX:
+            raise _too_large(f"{place}: an event is at most 1 MiB; nothing was stored")
+        if _IN_EACH_CLOUDEVENT not in event:
+            raise BadInput(f"{place}: a CloudEvent has a 'specversion'; nothing was stored")
+        events.append(event)
+        start = _SEPARATOR.match(text, end).end()  # type: ignore[union-attr]
+    return events
+
+
 def _syntax_error(text: bytes) -> str | None:
+    header = _REGISTRY_HEADER.match(text)
     try:
-        orjson.loads(text)
+        orjson.loads(text[header.end() :] if header else text)
     except orjson.JSONDecodeError as error:
-        return error.msg
+        return likely_format(text) or error.msg
     return None
 
 

@@ -1,6 +1,7 @@
 """`make chaos`: seeded faults on three real brokers and two instances, under steady traffic.
 
-It fails if any stream differs from `replay`, if an instance exits or claims to be ready with two
+The pools use all four allocators, and keyed events are sent again at random. The run fails if any
+stream differs from a replay of each event once, if an instance exits or claims to be ready with two
 brokers down, or if one broker's fault delays a change by 10 s more than it delays librdkafka.
 The seed decides the faults and the events. The clock decides where in a transaction each lands.
 """
@@ -23,11 +24,12 @@ from tests.support.kafka.topics import OwnTopics
 from tests.support.kafka.traffic import PARTITIONS, Traffic
 from tests.support.kafka.trio import Trio
 from tests.support.service import Site, run
-from tests.support.streams import by_pool, mixed, replayed
+from tests.support.streams import by_pool, chunks, keyed, of_every_allocator, replayed, with_resends
 
 EXCESS_SECONDS_MAX = 10
 EVENTS_A_SECOND = 6
 POOLS = 12
+RESEND_CHANCE = 0.2
 SESSION_SECONDS = 6
 """The service's default."""
 SECONDS_A_FAULT_MAX = 60
@@ -48,10 +50,7 @@ class Round:
 
     @property
     def is_late(self):
-        """Each new coordinator of a rolling restart gives a dead instance a whole session more."""
-        renewed = self.kind == "rolling restart" and "instance killed" in self.faults
-        allowed = EXCESS_SECONDS_MAX + SESSION_SECONDS * renewed
-        return self.kind != "two down" and self.excess > allowed
+        return self.kind != "two down" and self.excess > EXCESS_SECONDS_MAX
 
 
 class Chaos:
@@ -132,7 +131,9 @@ def check_streams(site, traffic):
 
 def rounds(folder, faults, seed, settings):
     luck = random.Random(seed)
-    events = mixed(POOLS, faults * SECONDS_A_FAULT_MAX * EVENTS_A_SECOND // POOLS, seed)
+    items = faults * SECONDS_A_FAULT_MAX * EVENTS_A_SECOND // POOLS
+    batches = chunks(keyed(of_every_allocator(POOLS, items, seed)), 3)
+    events = [event for batch in with_resends(batches, seed, RESEND_CHANCE) for event in batch]
     with (
         Trio(folder, settings) as trio,
         closing(Site(folder, OwnTopics(trio.start().hosts, SESSION_SECONDS))) as site,
@@ -146,8 +147,12 @@ def rounds(folder, faults, seed, settings):
                 if (faults := faults - len(played.faults)) <= 0:
                     break
             streams = check_streams(site, traffic)
-        changes = sum(map(len, streams.values()))
+        once = {event["idempotency_key"]: event for event in traffic.sent}
+        assert streams == replayed(once.values())
+        assert site.kafka.rejections() == []
+        changes, resent = sum(map(len, streams.values())), len(traffic.sent) - len(once)
         print(f"\nAll {len(streams)} streams, {changes:,} changes, are equal to replay.")
+        print(f"The {resent:,} events that were sent again changed nothing.")
         for service in services:
             assert "Traceback" not in service.output, service.output
 

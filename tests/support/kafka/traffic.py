@@ -69,6 +69,7 @@ class Traffic:
         """
         start, until = bisect_left(self._times, since), time.monotonic() + 1
         wait_until(lambda: self._times and self._times[-1] > until, "more events to be sent")
+        wait_until(lambda: any(self._awaited["changes"][start : len(self.sent)]), "a new event")
         return self._wait_for(start, len(self.sent), seconds)
 
     def _wait_for(self, start, stop, seconds):
