@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from streamfair.engine import Pool, Settings
 from streamfair.errors import NotFound, StreamfairError
 from streamfair.logs.protocol import Claim, Commit, Log
-from streamfair.service.shard import Shard
+from streamfair.service.processor import Processor
 from streamfair.state import archive
 from streamfair.state.recovery import recover
 
@@ -23,14 +23,14 @@ async def export(log: Log, name: str) -> bytes:
 async def put(log: Log, pool: Pool, *, replace: bool) -> None:
     """On Kafka this fences the partition's owner, which then restores and finds the pool."""
     async with _claimed(log, pool.name) as claim:
-        shard = Shard(log, log.home(pool.name), await claim.load(), Settings())
-        if pool.name in shard.engine.pools and not replace:
+        processor = Processor(log, log.home(pool.name), await claim.load(), Settings())
+        if pool.name in processor.engine.pools and not replace:
             raise StreamfairError(f"pool {pool.name!r} is open there; --replace overwrites it")
-        shard.store.restart(pool, claim.cursor)
-        offset = shard.position.offset
+        processor.store.restart(pool, claim.cursor)
+        offset = processor.position.offset
         if offset is None:
             offset = (await claim.offsets()).start
-        await claim.commit(shard.seal(Commit(offset), claim.cursor))
+        await claim.commit(processor.seal(Commit(offset), claim.cursor))
 
 
 @asynccontextmanager

@@ -5,7 +5,7 @@ from contextlib import suppress
 from prometheus_client import Counter, Gauge, Histogram
 
 from streamfair.engine import Code
-from streamfair.service.shard import Shard
+from streamfair.service.processor import Processor
 
 EVENTS = Counter("streamfair_events", "Events that were accepted and made a change.")
 MOVES = Counter("streamfair_moves", "Items that went from one agent to another.")
@@ -47,9 +47,9 @@ for _code in Code:  # so that the first rejection of each kind shows as a rise
     REJECTIONS.labels(_code)
 
 
-def count(shard: Shard) -> None:
-    """Add what the shard has done and committed since the last call."""
-    counts = shard.take_counts()
+def count(processor: Processor) -> None:
+    """Add what the processor has done and committed since the last call."""
+    counts = processor.take_counts()
     EVENTS.inc(counts.accepted)
     MOVES.inc(counts.moves)
     REPEATS.inc(counts.repeats)
@@ -59,9 +59,9 @@ def count(shard: Shard) -> None:
         REJECTIONS.labels(code).inc(number)
     for size in counts.snapshot_sizes:
         SNAPSHOT_BYTES.observe(size)
-    POOLS.labels(shard.partition).set(len(shard.engine.pools))
-    WAITING.labels(shard.partition).set(shard.totals.waiting_items)
-    UNFAIR.labels(shard.partition).set(len(shard.totals.unfair_pools))
+    POOLS.labels(processor.partition).set(len(processor.engine.pools))
+    WAITING.labels(processor.partition).set(processor.totals.waiting_items)
+    UNFAIR.labels(processor.partition).set(len(processor.totals.unfair_pools))
 
 
 def forget_partition(partition: int) -> None:

@@ -132,7 +132,7 @@ class Supervisor:
 
     def _open_pools(self) -> int:
         sessions = (worker.session for worker in self.workers.values())
-        return sum(len(session.shard.engine.pools) for session in sessions if session)
+        return sum(len(session.processor.engine.pools) for session in sessions if session)
 
     def report(self, part: str, error: Exception) -> None:
         if self.problems.get(part) != str(error):

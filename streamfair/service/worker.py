@@ -17,7 +17,7 @@ from streamfair.logs.protocol import Batch, Claim, Commit, Log
 from streamfair.service import metrics
 from streamfair.service.budget import Budget
 from streamfair.service.feed import Feed
-from streamfair.service.shard import Shard
+from streamfair.service.processor import Processor
 from streamfair.waiting import Backoff, within
 
 VIEWS_MAX = 256
@@ -44,7 +44,7 @@ class Policy:
 class Session:
     """What a worker has between one restore and the next failure."""
 
-    shard: Shard
+    processor: Processor
     feed: Feed
 
 
@@ -102,23 +102,26 @@ class Worker:
         return await asyncio.shield(task)
 
     async def _work(self, claim: Claim) -> None:
-        shard, offset = await self._restore(claim)
-        self.session = session = Session(shard, Feed(self._log, self.partition, claim.cursor))
+        processor, offset = await self._restore(claim)
+        self.session = session = Session(processor, Feed(self._log, self.partition, claim.cursor))
         try:
-            batch, published = Batch([], offset), shard.position.published
+            batch, published = Batch([], offset), processor.position.published
             lag = metrics.LAG.labels(self.partition)
             while not self.stopping.is_set():
                 if not batch.records:
                     batch = await claim.read(batch.end)
                 lag.set(claim.lag + len(batch.records))
-                if batch.end != shard.position.offset or shard.position.published != published:
-                    published = shard.position.published
+                if (
+                    batch.end != processor.position.offset
+                    or processor.position.published != published
+                ):
+                    published = processor.position.published
                     batch = await self._step(claim, session, batch)
                 self._backoff.reset()
                 self.failure = None
             async with self._state_lock:
-                await asyncio.to_thread(shard.snapshot_all)
-                await self._commit(claim, shard, Commit(shard.position.offset or 0))
+                await asyncio.to_thread(processor.snapshot_all)
+                await self._commit(claim, processor, Commit(processor.position.offset or 0))
         finally:
             self.session = None
             session.feed.close()
@@ -126,23 +129,25 @@ class Worker:
 
     async def _step(self, claim: Claim, session: Session, batch: Batch) -> Batch:
         """Apply and commit a batch, or the start of it, and return the rest."""
-        shard = session.shard
+        processor = session.processor
         async with self._state_lock:
-            shard.engine.pools_elsewhere = max(0, self._open_pools() - len(shard.engine.pools))
-            commit = await self._compute(shard, batch, claim.cursor)
+            processor.engine.pools_elsewhere = max(
+                0, self._open_pools() - len(processor.engine.pools)
+            )
+            commit = await self._compute(processor, batch, claim.cursor)
             started = time.perf_counter()
             await claim.commit(commit)
             metrics.COMMIT_SECONDS.observe(time.perf_counter() - started)
             session.feed.publish(commit.changes, claim.cursor)
-        metrics.count(shard)
+        metrics.count(processor)
         done = bisect_left(batch.records, commit.offset, key=lambda record: record.offset)
         return Batch(batch.records[done:], batch.end)
 
-    async def _compute(self, shard: Shard, batch: Batch, cursor: int) -> Commit:
+    async def _compute(self, processor: Processor, batch: Batch, cursor: int) -> Commit:
         """No transaction is open yet and no deadline runs, so this may take as long as it needs."""
         busy = asyncio.get_running_loop().call_later(SLOW_SECONDS, self._note_slow)
         try:
-            return await asyncio.to_thread(_apply, shard, batch, cursor)
+            return await asyncio.to_thread(_apply, processor, batch, cursor)
         finally:
             busy.cancel()
 
@@ -150,27 +155,27 @@ class Worker:
         self.failure = None  # what holds the partition up now is not the log
         logger.info("computing a slow event", partition=self.partition)
 
-    async def _restore(self, claim: Claim) -> tuple[Shard, int]:
+    async def _restore(self, claim: Claim) -> tuple[Processor, int]:
         started = time.perf_counter()
         state = await claim.load()
-        shard = await asyncio.to_thread(
-            Shard, self._log, self.partition, state, self._policy.settings, self._account
+        processor = await asyncio.to_thread(
+            Processor, self._log, self.partition, state, self._policy.settings, self._account
         )
-        offset = self._first_offset(shard.position.offset, await claim.offsets())
-        if claim.cursor < shard.position.cursor:
+        offset = self._first_offset(processor.position.offset, await claim.offsets())
+        if claim.cursor < processor.position.cursor:
             logger.error("the changes topic was emptied", partition=self.partition)
-            await asyncio.to_thread(shard.forget_changes, claim.cursor)
-        if offset != shard.position.offset or shard.store.dirty:
-            await self._commit(claim, shard, Commit(offset))
+            await asyncio.to_thread(processor.forget_changes, claim.cursor)
+        if offset != processor.position.offset or processor.store.dirty:
+            await self._commit(claim, processor, Commit(offset))
         seconds = time.perf_counter() - started
         metrics.RECOVERY_SECONDS.observe(seconds)
-        metrics.count(shard)
-        pools = len(shard.engine.pools)
+        metrics.count(processor)
+        pools = len(processor.engine.pools)
         logger.info("restored", partition=self.partition, pools=pools, seconds=round(seconds, 3))
-        return shard, offset
+        return processor, offset
 
-    async def _commit(self, claim: Claim, shard: Shard, commit: Commit) -> None:
-        await claim.commit(shard.seal(commit, claim.cursor))
+    async def _commit(self, claim: Claim, processor: Processor, commit: Commit) -> None:
+        await claim.commit(processor.seal(commit, claim.cursor))
 
     def _first_offset(self, stored: int | None, held: range) -> int:
         if stored is None:
@@ -216,6 +221,6 @@ class _LargeBatches:
 _large_batches = _LargeBatches()
 
 
-def _apply(shard: Shard, batch: Batch, cursor: int) -> Commit:
+def _apply(processor: Processor, batch: Batch, cursor: int) -> Commit:
     with _large_batches.turn() if len(batch.records) >= LARGE_BATCH else nullcontext():
-        return shard.apply(batch, cursor)
+        return processor.apply(batch, cursor)

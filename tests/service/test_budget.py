@@ -1,4 +1,4 @@
-"""The memory budget, on shards that have a dictionary for a log."""
+"""The memory budget, on processors that have a dictionary for a log."""
 
 import gc
 import json
@@ -14,7 +14,7 @@ from streamfair.logs.protocol import Batch, Record
 from streamfair.service import budget as budgets
 from streamfair.service import os_limits
 from streamfair.service.budget import Budget
-from streamfair.service.shard import Shard
+from streamfair.service.processor import Processor
 from tests.support.growth import empty_pools, opening, pools
 from tests.support.streams import chunks, encoded, keyed
 
@@ -42,13 +42,13 @@ class Partition:
         self.account = stack.enter_context(self.budget.account(number))
 
     def restore(self):
-        self.shard = None
-        self.shard = Shard(self.log, self.number, self.state, Settings(), self.account)
+        self.processor = None
+        self.processor = Processor(self.log, self.number, self.state, Settings(), self.account)
         return self
 
     def commit(self, events):
         records = [Record(value, offset=at) for at, value in enumerate(encoded(events))]
-        commit = self.shard.apply(Batch(records, len(records)), 0)
+        commit = self.processor.apply(Batch(records, len(records)), 0)
         self.state = {k: v for k, v in (self.state | commit.state).items() if v is not None}
         return commit
 
@@ -82,7 +82,7 @@ def test_a_flood_is_refused_within_the_budget_and_a_small_pool_goes_on(stack, fl
 
     assert 0.8 < partition.budget.used / partition.budget.size <= 1
     assert partition.send(*(item("desk", f"T{number}") for number in range(20))) == []
-    assert partition.shard.take_counts().out_of_memory > 0
+    assert partition.processor.take_counts().out_of_memory > 0
 
 
 def test_a_restore_takes_all_and_then_only_what_needs_no_more_is_accepted(stack):
@@ -123,7 +123,7 @@ def test_a_close_makes_room_in_its_own_batch(stack):
 
 def test_removing_most_items_makes_room(stack):
     partition = Partition(stack).restore().fill(pools(40, 40))
-    names = list(partition.shard.pool("p0").owners())
+    names = list(partition.processor.pool("p0").owners())
 
     partition.send(*({"type": "remove", "pool": "p0", "item": name} for name in names[100:]))
 
@@ -149,7 +149,7 @@ def test_keys_are_charged_and_a_full_budget_still_takes_a_keyed_pause(stack):
     pause = {"type": "update", "pool": "p", "agent": "agent-0", "rules": {"paused": True}}
     pause, resume = keyed([pause, pause | {"rules": {"paused": False}}])
     assert partition.send(pause, resume, pause) == []
-    assert partition.shard.pool("p").seq == 3
+    assert partition.processor.pool("p").seq == 3
 
 
 def test_closed_pools_do_not_fill_it(stack):
@@ -160,8 +160,8 @@ def test_closed_pools_do_not_fill_it(stack):
         partition.send(opening("p149", 2), item("p149", "a"), {"type": "close", "pool": "p149"})
         == []
     )
-    assert "p149" in partition.shard.engine.closed
-    assert "p0" not in partition.restore().shard.engine.closed
+    assert "p149" in partition.processor.engine.closed
+    assert "p0" not in partition.restore().processor.engine.closed
 
 
 def test_journals_do_not_outgrow_it(stack):
@@ -169,7 +169,7 @@ def test_journals_do_not_outgrow_it(stack):
     partition = Partition(stack).restore().fill(empty_pools(2))
     for weight in range(2, 6):
         fields = {"type": "weights", "weights": {"agent-0": weight}, "note": "n" * 10_000}
-        events = [{**fields, "pool": name} for name in partition.shard.engine.pools]
+        events = [{**fields, "pool": name} for name in partition.processor.engine.pools]
         for batch in chunks(events, 50):
             assert partition.send(*batch) == []
     assert sum(map(len, partition.state.values())) < partition.budget.size / 10
@@ -221,7 +221,7 @@ def test_memory_that_no_footprint_knows_of_stops_growth_too(stack, monkeypatch):
 
 def test_the_pools_of_before_a_failure_are_freed_for_the_restore(stack):
     partition = Partition(stack).restore().fill(pools(10, 10))
-    old = weakref.ref(partition.shard.pool("p0").board)
+    old = weakref.ref(partition.processor.pool("p0").board)
     gc.disable()
     stack.callback(gc.enable)
     partition.restore()

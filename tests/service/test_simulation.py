@@ -13,7 +13,7 @@ import pytest
 
 from streamfair.errors import Damaged, NotFound, Unavailable
 from streamfair.logs.protocol import Batch, Record
-from streamfair.service import shard
+from streamfair.service import processor
 from streamfair.service.worker import Policy, Worker
 from streamfair.state import parts, store
 from tests.support.streams import encoded, mixed, replayed
@@ -130,7 +130,7 @@ async def simulate(seed, monkeypatch, **flaws):
     now = iter(range(10**9))
     tick = luck.choice([0.001, 0.06])
     monkeypatch.setattr(asyncio, "to_thread", without_a_thread)
-    monkeypatch.setattr(shard, "perf_counter", lambda: next(now) * tick)
+    monkeypatch.setattr(processor, "perf_counter", lambda: next(now) * tick)
     monkeypatch.setattr(store, "JOURNAL_BYTES_MIN", luck.choice([0, 3000, 10**6]))
     monkeypatch.setattr(parts, "PART_BYTES", luck.choice([200, 10**6]))
 
@@ -141,7 +141,7 @@ async def simulate(seed, monkeypatch, **flaws):
                 await workers[partition].run()
 
     def check_committed(session):
-        for name, pool in session.shard.engine.pools.items():
+        for name, pool in session.processor.engine.pools.items():
             assert pool.seq == json.loads(log.published[name][-1])["seq"]
 
     running = asyncio.gather(keep_alive(0), keep_alive(1))
@@ -156,7 +156,7 @@ async def simulate(seed, monkeypatch, **flaws):
     assert log.published == replayed(events)
     assert len(log.rejected) == len(set(log.rejected)) == 3
     for partition in (0, 1):
-        shard.Shard(log, partition, log.states[partition], Policy().settings)
+        processor.Processor(log, partition, log.states[partition], Policy().settings)
     return log.faults
 
 

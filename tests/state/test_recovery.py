@@ -9,7 +9,7 @@ from streamfair.allocators.steady import Steady
 from streamfair.engine import Settings, snapshot
 from streamfair.errors import Damaged
 from streamfair.logs.protocol import Batch, Record
-from streamfair.service import shard
+from streamfair.service import processor
 from streamfair.state import parts, trail
 from streamfair.state.recovery import recover
 from tests.support.streams import arrivals, chunks, encoded, mixed
@@ -20,7 +20,7 @@ LOG = SimpleNamespace(name="events", home=lambda pool: 0)
 class Kept:
     def __init__(self, events, batch=10):
         self.state, self.written = {}, 0
-        self.shard = shard.Shard(LOG, 0, {}, Settings())
+        self.shard = processor.Processor(LOG, 0, {}, Settings())
         for cursor, portion in enumerate(chunks(encoded(events), batch)):
             records = [Record(value, offset=at) for at, value in enumerate(portion)]
             while records:
@@ -84,7 +84,7 @@ def test_bytes_written_grow_linearly_and_the_journal_stays_short():
 
 
 def test_only_so_many_closed_pools_are_kept(monkeypatch):
-    monkeypatch.setattr(shard, "CLOSED_POOLS_MAX", 2)
+    monkeypatch.setattr(processor, "CLOSED_POOLS_MAX", 2)
     events = [
         event for name in "abcd" for event in [*arrivals(name, 1), {"type": "close", "pool": name}]
     ]

@@ -22,9 +22,9 @@ async def of_pool(request: web.Request, worker: Worker, pool: str) -> web.Stream
     epoch = whole_number(request.query.get("epoch"), "epoch")
 
     def find(session: Session) -> tuple[Session, Bookmark, int]:
-        shard, now = session.shard, session.feed.cursor
-        found = shard.pool(pool, or_closed=True)
-        return session, Bookmark.after(after, epoch, found, shard.trail(pool), now), now
+        processor, now = session.processor, session.feed.cursor
+        found = processor.pool(pool, or_closed=True)
+        return session, Bookmark.after(after, epoch, found, processor.trail(pool), now), now
 
     session, bookmark, now = await worker.view(find)
     if follow and bookmark.ended:

@@ -14,7 +14,7 @@ from streamfair.errors import BadInput, NotFound, Unavailable
 from streamfair.events.rejections import near_miss
 from streamfair.service.http import peers
 from streamfair.service.http.context import CONTEXT, JSON_LINES, json_response
-from streamfair.service.shard import Shard
+from streamfair.service.processor import Processor
 from streamfair.service.worker import Session, Worker
 from streamfair.state import archive
 from streamfair.views import allocation as views
@@ -32,8 +32,8 @@ async def index(request: web.Request) -> web.Response:
 
 
 async def allocation(request: web.Request, worker: Worker, pool: str) -> web.Response:
-    def look(shard: Shard, found: Pool) -> dict[str, Any]:
-        return {**views.allocation(found), "epoch": shard.trail(pool).epoch}
+    def look(processor: Processor, found: Pool) -> dict[str, Any]:
+        return {**views.allocation(found), "epoch": processor.trail(pool).epoch}
 
     return json_response(await _view(request, worker, pool, look))
 
@@ -55,7 +55,9 @@ async def overview(request: web.Request, worker: Worker, pool: str) -> web.Respo
     if order not in ("listed", "worst"):
         raise BadInput("'order' is listed or worst")
     return json_response(
-        await _view(request, worker, pool, lambda shard, _: shard.overview(pool, order == "worst"))
+        await _view(
+            request, worker, pool, lambda processor, _: processor.overview(pool, order == "worst")
+        )
     )
 
 
@@ -68,7 +70,7 @@ async def _summaries(request: web.Request) -> list[dict[str, Any]]:
     like = request.query.get("like")
 
     def summaries(session: Session) -> list[dict[str, Any]]:
-        pools = session.shard.engine.pools
+        pools = session.processor.engine.pools
         if like is None:
             return list(map(views.summary, pools.values()))
         if len(pools) > POOLS_COMPARED_MAX or not near_miss(like, pools):
@@ -90,10 +92,12 @@ async def _json(
 
 
 async def _view(
-    request: web.Request, worker: Worker, pool: str, look: Callable[[Shard, Pool], Result]
+    request: web.Request, worker: Worker, pool: str, look: Callable[[Processor, Pool], Result]
 ) -> Result:
     try:
-        return await worker.view(lambda session: look(session.shard, session.shard.pool(pool)))
+        return await worker.view(
+            lambda session: look(session.processor, session.processor.pool(pool))
+        )
     except NotFound as error:
         if str(error) != f"there is no pool {pool!r}":
             raise

@@ -122,7 +122,7 @@ class _Bridge:
     async def _has_published(self) -> bool:
         while self._worker.session is None:
             await asyncio.sleep(0.05)
-        return self._worker.session.shard.position.published > 0
+        return self._worker.session.processor.position.published > 0
 
     async def _report_new_session(self, subscribed: bool) -> None:
         if subscribed or await asyncio.shield(self._ran_before):

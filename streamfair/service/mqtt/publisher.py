@@ -141,7 +141,10 @@ class Publisher:
             await asyncio.sleep(0.05)
 
     async def _publish_session(self, session: Session) -> None:
-        position, messages = session.shard.position, Messages(self._broker, self._packet_bytes_max)
+        position, messages = (
+            session.processor.position,
+            Messages(self._broker, self._packet_bytes_max),
+        )
         if position.published >= session.feed.cursor:
             self._on_progress()
         async with aclosing(session.feed.read(position.published)) as pages:

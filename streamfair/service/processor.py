@@ -45,8 +45,8 @@ class _NextCommit(Exception):
     """A pool does not close and open again in one commit, so a cursor can tell the two apart."""
 
 
-class Shard:
-    """It runs ahead of the log: if a commit that it returned fails, it must be thrown away."""
+class Processor:
+    """Its pools change before the log does, so it must be thrown away if a commit fails."""
 
     def __init__(
         self,
@@ -210,7 +210,7 @@ class Shard:
         self._progress = {}
 
     def _forget_closed_pools(self, tight: bool) -> None:
-        """The oldest first. Nothing else could free their memory."""
+        """Forget the oldest closed pools if there are too many. No event can free them."""
         closed, account = self.engine.closed, self._account
         while len(closed) > CLOSED_POOLS_MAX or (tight and account.holds_too_many_closed):
             oldest = next(iter(closed))
@@ -222,7 +222,7 @@ class Shard:
 
 
 def _deliveries_key(partition: int) -> str:
-    """Apart from the position, to which release 1 allows no further field."""
+    """The packet ids have a key of their own, since release 1 allows the position no new field."""
     return f"{partition}/deliveries"
 
 
