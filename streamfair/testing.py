@@ -117,6 +117,8 @@ class _Script:
 
     def _arrival(self, item: str) -> Event:
         self._items[item] = self._random.choice(self._palette)
+        if self._traits.guarantee == "level":  # it takes one size for an item, and no `values`
+            return {"type": "item", "item": item, "value": str(self._items[item]), "tags": []}
         values = {agent: self._value(item) for agent in self._agents}
         return {"type": "item", "item": item, "values": values, "tags": _some_tags(self._random)}
 
@@ -130,7 +132,8 @@ class _Script:
             return {"type": kind, "item": item}
         if kind == "join" and not self._traits.agents:
             agents.append(next(self._names))
-            values = {item: self._value(item) for item in self._items}
+            valued = () if self._traits.guarantee == "level" else self._items
+            values = {item: self._value(item) for item in valued}
             return {"type": kind, "agent": agents[-1], "values": values, "weight": self._weight()}
         if kind == "leave" and not self._traits.agents and len(agents) > 1:
             return {"type": kind, "agent": agents.pop(random.randrange(len(agents)))}
@@ -165,7 +168,7 @@ class _Onlooker:
     def see(self, event: Event, records: Sequence[str]) -> None:
         self._weights |= event.get("weights", {})
         if event["type"] == "item":
-            self._values[event["item"]] = dict(event["values"])
+            self._values[event["item"]] = dict(event.get("values", {}))
             self._tags[event["item"]] = event["tags"]
         elif event["type"] == "join":
             self._weights[event["agent"]] = event["weight"]
@@ -180,6 +183,8 @@ class _Onlooker:
                     del self.owners[transfer["item"]]
 
     def complaints(self, pool: Pool) -> Iterator[str]:
+        if self._traits.guarantee == "level":
+            return
         agents = list(self._weights)
         rows = [[int(self._values[item][agent]) for agent in agents] for item in self.owners]
         seats = [agents.index(agent) for agent in self.owners.values()]
