@@ -25,11 +25,11 @@ export function shares({ shares: agents, page: { rows, columns } }) {
   const ends = (rows[0]?.bars ?? []).map((_, at) => 1.1 * longest(at) || 1);
   const cells = ({ bars, caption }) =>
     columns.length
-      ? [note(caption), ...bars.map((one, at) => element("div", {}, note(one.text), bar(one, ends[at])))]
+      ? [...bars.map((one, at) => element("div", {}, note(one.text), bar(one, ends[at]))), note(caption)]
       : [note(bars[0].text), bar(bars[0], ends[0]), note(caption)];
   const drawn = agents.map((agent, at) =>
     element("div", { className: agent.paused ? "share paused" : "share" }, name(agent, rows[at]), ...cells(rows[at])),
   );
-  const headings = element("div", { className: "headings" }, ...["", "", ...columns].map(note));
+  const headings = element("div", { className: "headings" }, ...["", ...columns].map(note));
   return columns.length ? [headings, ...drawn] : drawn;
 }
