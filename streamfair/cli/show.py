@@ -97,10 +97,10 @@ def _remarks(allocation: Document) -> Iterator[str]:
 
 
 def _more_columns(allocation: Document) -> dict[str, list[str]]:
-    """By heading, a cell for each agent: its zone, and what the allocator adds."""
+    """By heading, a cell for each agent: what the allocator adds, and its zone."""
     zones = allocation.get("zones")
     column = {"zone": [zones.get(agent, "") for agent in allocation["agents"]]} if zones else {}
-    return {**column, **allocation.get("columns", {})}
+    return {**allocation.get("columns", {}), **column}
 
 
 def _bundles(allocation: Document) -> Iterable[Sequence[str]]:

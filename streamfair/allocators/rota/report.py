@@ -31,9 +31,9 @@ class RotaReport(Report):
             "behind": view.scale.text(own.due - own.received),
         }
         sentences = [self._balance(own)]
-        if view.agent_rules[seat].paused or view.is_full(seat):
+        if (paused := view.agent_rules[seat].paused) or view.is_full(seat):
             sentences.append(
-                "Nothing more becomes due to it until it is able to take an item again."
+                f"While it is {'paused' if paused else 'full'}, nothing more becomes due to it."
             )
         return Explained(fields, sentences)
 

@@ -79,9 +79,15 @@ export function drawMoves(canvas, { history, seq, moves }) {
     pen.fillStyle = colour("rule");
     pen.fillRect(left, y(count), right - left, 1);
   }
-  pen.strokeStyle = colour("warm");
-  pen.lineWidth = 2;
+  // The count is known only at the dots, so the line between them is dashed.
+  pen.strokeStyle = pen.fillStyle = colour("warm");
+  pen.setLineDash([4, 3]);
   pen.beginPath();
   for (const [at, count] of history) pen.lineTo(x(at), y(count));
   pen.stroke();
+  for (const [at, count] of history) {
+    pen.beginPath();
+    pen.arc(x(at), y(count), 3, 0, 2 * Math.PI);
+    pen.fill();
+  }
 }

@@ -3,6 +3,7 @@
 import { badge, counted, element, explainable, note, styled } from "./elements.js";
 
 const TRANSFERS_SHOWN = 6;
+const LEADERS_NAMED_MAX = 3;
 
 export function poolLink(pool, chosen) {
   const facts = element("small", {}, `${counted(pool.items, "item")}, ${counted(pool.agents, "agent")}`);
@@ -37,9 +38,8 @@ export function block({ agent, items, first, last }) {
 }
 
 function newLeaders(leaders) {
-  const first = leaders.slice(0, TRANSFERS_SHOWN).map(([item, agent]) => `${agent} leads ${item}`);
-  const rest = leaders.length - first.length;
-  return first.length > 0 && note(first.join(", ") + (rest > 0 ? `, and ${rest.toLocaleString()} more` : ""));
+  if (leaders.length > LEADERS_NAMED_MAX) return note(counted(leaders.length, "new leader"));
+  return leaders.length > 0 && note(leaders.map(([item, agent]) => `${agent} leads ${item}`).join(", "));
 }
 
 export function change({ seq, cause, item: subject, agent, paused, changes, waiting = [], leaders = {}, unfair, why, more }) {
