@@ -80,11 +80,24 @@ paths:
                     type: object
                     additionalProperties: *names
                   notes: { <<: *names, description: What it adds under that table. The words may change. }
+                  total_score: { type: string, description: On match. }
+                  weakest:
+                    description: "On match: of the items that have a holder, the ten with the lowest scores."
+                    type: array
+                    items: { $ref: "#/components/schemas/ItemScore", required: [item] }
+                  under_minimum:
+                    description: "On match: each agent that is under its minimum, to how many items it lacks."
+                    type: object
+                    additionalProperties: *integer
+                  loads:
+                    description: "On level: by node."
+                    type: object
+                    additionalProperties: { $ref: "#/components/schemas/NodeLoad" }
                   unfair: &unfair
                     description: As in the latest change, or null.
                     anyOf: [{ type: "null" }, { $ref: "change.schema.json#/properties/unfair" }]
                   owners:
-                    description: Each item that has a holder, to its first, in order of arrival.
+                    description: Each item that has a holder, to its first (on level its leader), in order of arrival.
                     type: object
                     additionalProperties: { type: string }
                   holders:
@@ -130,7 +143,7 @@ paths:
   /pools/{pool}/agents/{agent}:
     parameters: [*pool, { name: agent, in: path, required: true, schema: { type: string } }]
     get:
-      summary: An agent's bundle, share and envy, or on rota its account
+      summary: An agent's bundle and rules, and how it fares
       responses:
         "200":
           description: Values are decimal strings, as this agent sees them.
@@ -266,13 +279,19 @@ components:
         - { required: [pool, seq], properties: { status: { const: repeat } } }
     Explanation:
       type: object
+      allOf:
+        - description: On match.
+          properties:
+            minimum: { type: integer }
+            under_minimum: { type: integer, description: How many items it lacks of that. }
+        - $ref: "#/components/schemas/NodeLoad"
       required: [pool, seq, agent, guarantee, weight, bundle, value, share, fair_share, envies, text]
       properties:
         pool: { type: string }
         seq: { type: integer }
         agent: { type: string }
         text: &text { type: array, items: { type: string }, description: The same in sentences. Their words may change. }
-        guarantee: { enum: [EF1, PROPa, share], description: share is rota's. }
+        guarantee: { enum: [EF1, PROPa, share, score, level], description: "The last three are rota's, match's and level's." }
         takes_rules: { type: boolean, description: Whether the pool's allocator does. }
         weight: { type: string }
         capacity: { type: [integer, "null"] }
@@ -283,13 +302,13 @@ components:
         per_group: { type: [integer, object, "null"], description: "Its own, or else the pool's." }
         full_groups: { <<: *names, description: The groups of which it holds as much as per_group allows. }
         bundle: *names
-        value: { type: string, description: "Of the bundle; on rota, its size." }
+        value: { type: string, description: "Of the bundle; on rota and level, its size." }
         share:
           type: [number, "null"]
           description: >-
             Of all bundles' value, less the goods that the agent may not hold; on rota, of all that
-            was received. Null if that is 0.
-        fair_share: { type: number, description: "The agent's part of all the weights; on rota, of all that is due." }
+            was received; on match and level, of the total score or size. Null if that is 0.
+        fair_share: { type: number, description: "The agent's part of all the weights; on rota, of all that is due; on level, of the size." }
         restricted: { type: boolean, description: Whether share leaves out an item that the agent may not hold. }
         values_nothing: { type: boolean, description: Whether there are items and each is worth 0 to it. }
         open: { type: integer, description: "On rota: how many items it holds now." }
@@ -310,8 +329,33 @@ components:
                 description: The item whose removal ends the envy. Under PROPa, or in an unfair pool, there may be none.
                 type: [object, "null"]
                 required: [item, owner, value]
+    NodeLoad:
+      description: On level.
+      properties:
+        copies: { type: integer }
+        size: { type: string }
+        leaders: { type: integer, description: How many items of several copies it leads. }
+        shares:
+          description: Its share of each of these three. Null while it is paused.
+          type: [object, "null"]
+          properties: { copies: { type: number }, size: { type: string }, leaders: { type: number } }
+    ItemScore:
+      description: On match.
+      properties:
+        score: { type: string, description: The sum over its holders. }
+        scores: { <<: *texts, description: By holder. }
+        spare:
+          description: The best three agents that are able to take a copy, be it a holder's.
+          type: array
+          items: { type: object, required: [agent, score] }
     ItemExplanation:
       type: object
+      allOf:
+        - $ref: "#/components/schemas/ItemScore"
+        - description: On level.
+          properties:
+            size: { type: string }
+            leader: { type: [string, "null"], description: "Its first holder, if it has several copies." }
       required: [pool, seq, item, holders, copies, missing, why, others, text]
       properties:
         pool: { type: string }

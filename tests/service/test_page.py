@@ -146,3 +146,53 @@ def test_it_asks_for_the_token_and_outlives_a_restart(embedded, page):
     service.start().ready().ask(*arrivals("p", 4))
 
     expect(page.locator("#facts")).to_contain_text("4 items")
+
+
+def test_a_match_pool_shows_its_weakest_items_and_who_is_under_the_minimum(embedded, page):
+    service = embedded.serve()
+    rules = {"agents": {MARKUP: {"minimum": 1}}}
+    service.ask(
+        {"type": "open", "agents": ["ana", MARKUP], "allocator": "match", "rules": rules},
+        {"item": "good", "values": {"ana": 0.9}, "rules": {"held_by": ["ana"]}},
+        {"item": f"{MARKUP}2", "values": {"ana": 0.1, MARKUP: 0.4}, "rules": {"held_by": ["ana"]}},
+    )
+    page.goto(service.url)
+
+    expect(page.locator("#facts")).to_contain_text("match · total score 1 ·")
+    weakest, under = page.locator("#listings .card").nth(0), page.locator("#listings .card").nth(1)
+    expect(weakest.locator("li").first).to_have_text(
+        f"{MARKUP}20.1best spare agent: {MARKUP} (0.4)"
+    )
+    expect(under.locator("li")).to_have_text([f"{MARKUP}0 of 1"])
+    assert "env" not in page.locator("main").inner_text().lower()
+    weakest.locator("button").first.click()
+    expect(page.locator("#sentences")).to_contain_text("Its score is 0.1, from ana (0.1).")
+
+    service.ask({"type": "improve", "moves": 5})
+
+    expect(page.locator("#listings .card")).to_have_count(1)
+    expect(page.locator("#facts")).to_contain_text("total score 1.3")
+    assert page.locator("img").count() == 0
+
+
+def test_a_level_pool_shows_nodes_against_their_shares_with_zones_and_leaders(embedded, page):
+    service = embedded.serve()
+    rules = {"agents": {MARKUP: {"zone": MARKUP}, "n2": {"zone": "west"}}}
+    service.ask(
+        {"type": "open", "agents": [MARKUP, "n2"], "allocator": "level", "rules": rules},
+        {"item": "s", "value": 2e9, "rules": {"copies": 2, "held_by": [MARKUP, "n2"]}},
+        {"item": "t", "value": 1e9, "rules": {"copies": 3, "group": MARKUP}},
+    )
+    page.goto(service.url)
+
+    expect(page.locator(".headings")).to_have_text("CopiesSizeLeaders")
+    expect(page.locator(".share").last).to_have_text("n2west2 (share 2)3G (+0.0%)1 (share 1)")
+    expect(page.locator("#listings li").first).to_have_text(f"{MARKUP}3G1 node, 2 copies")
+    expect(page.locator("#waiting li")).to_contain_text([f"t{MARKUP}lacks 1 of 3 copies"])
+    expect(page.locator("#changes")).to_contain_text(f"{MARKUP} leads s")
+    expect(page.locator("#envy")).to_be_hidden()
+
+    service.ask(*({"item": at, "value": 2e9, "rules": {"pinned": [MARKUP]}} for at in "xyz"))
+
+    expect(page.locator("#unfair")).to_contain_text(f"{MARKUP} is the most loaded node and n2")
+    assert page.locator("img").count() == 0

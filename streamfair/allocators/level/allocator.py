@@ -18,6 +18,7 @@ from streamfair.allocators.level.leaders import Leaders
 from streamfair.allocators.level.loads import Loads, scramble
 from streamfair.allocators.level.placement import Placer
 from streamfair.allocators.level.plan import Plan
+from streamfair.allocators.level.report import LevelReport
 from streamfair.allocators.level.sizes import Sizes
 from streamfair.allocators.protocol import Traits
 from streamfair.board import Board, Holders, ItemRules
@@ -52,6 +53,7 @@ class Level(BoardAllocator):
     takes_sizes = True
     takes_values = False
     has_leaders = True
+    report = LevelReport
 
     def __init__(self, board: Board) -> None:
         self._board = board

@@ -13,6 +13,7 @@ from typing import ClassVar
 
 from streamfair.allocators import chains
 from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.match.report import MatchReport
 from streamfair.allocators.protocol import Traits
 from streamfair.board import Board, ItemRules, rows
 
@@ -29,6 +30,7 @@ class Match(BoardAllocator):
     traits: ClassVar[Traits] = Traits(guarantee="score", values="mixed", living=True, rules=True)
     format = 3
     may_displace = True
+    report = MatchReport
 
     def __init__(self, board: Board) -> None:
         self._board = board
