@@ -13,7 +13,7 @@ from operator import add
 from typing import ClassVar, NamedTuple
 
 from streamfair.analysis.model import Agent, Dues, EventReader, HolderOrder, Item, Loads
-from streamfair.analysis.model.loads import count_of, from_share
+from streamfair.analysis.model.loads import Peers
 from streamfair.engine import Pool
 from streamfair.events.changes import Change
 from streamfair.events.parsing import Event
@@ -257,24 +257,26 @@ class Balance(Measure):
         model.first_servable()  # lets the queue forget what it has noted
 
     def figures(self, pool: Pool) -> Sequence[Fraction | int]:
-        loads, items = self._loads, self._reader.model.items.values()
-        leaders = Counter(self._order.leader(item.name) for item in items if item.copies > 1)
-        groups = {item.group for item in items if item.group is not None}
-        sizes = (node for peers in loads.peers() for node in from_share(peers, loads.size_of))
+        loads = self._loads
+        off = (
+            100 * abs(excess) / peers.share(node)
+            for peers in loads.by_size()
+            for node, excess in peers.excess().items()
+            if peers.rate
+        )
         return (
-            self._gap(count_of(None)),
-            max((self._gap(count_of(group)) for group in groups), default=0),
-            max((100 * abs(above) / share for _, share, above in sizes if share), default=0),
-            self._gap(lambda agent: leaders[agent.name]),
+            _gap(loads.by_count()),
+            _gap(peers for group in loads.groups for peers in loads.in_group(group)),
+            max(off, default=0),
+            _gap(loads.by_weight_alone(self._order.led(self._reader.model))),
             Fraction(self._moved, self._reader.scale.one),
         )
 
-    def _gap(self, amount: Callable[[Agent], int]) -> Fraction:
-        """How far one node is above its share, plus how far another is below."""
-        distances = (
-            [above for _, _, above in from_share(peers, amount)] for peers in self._loads.peers()
-        )
-        return round(max((max(one) - min(one) for one in distances), default=Fraction()), 2)
+
+def _gap(every: Iterable[Peers]) -> Fraction:
+    """The most that one node is above its share plus another of its peers is below."""
+    excesses = (peers.excess().values() for peers in every)
+    return round(max((max(one) - min(one) for one in excesses), default=Fraction()), 2)
 
 
 MEASURES: dict[str, type[Measure]] = {"rota": DueShares, "match": WeakestItem, "level": Balance}

@@ -121,7 +121,9 @@ def _summary(report: "Report") -> list[str]:
     kept = ", ".join(f"{promise} ({counted(n, 'pool')})" for promise, n in report.pools.items())
     lines = [f"OK: {counted(report.changes, 'change')}, {counted(report.moves, 'move')}; {kept}"]
     if report.unfair:
-        lines.append(f"Not EF1 under the rules, and saying so: {counted(report.unfair, 'change')}")
+        levelled = any(promise.endswith(" by level") for promise in report.pools)
+        what = "Not level or not EF1" if levelled else "Not EF1 under the rules"
+        lines.append(f"{what}, and saying so: {counted(report.unfair, 'change')}")
     if report.furthest_from_due is not None:
         lines.append(f"Furthest from due: {float(report.furthest_from_due):.2f} largest items")
     others = {

@@ -71,8 +71,8 @@ def more_copies_fit(model):
         for agent in model.agents.values():
             zone, group = (item, agent.zone or agent), (agent, item.group)
             in_zone = sum((holder.zone or holder) == zone[1] for holder in item.holders)
-            crowded = in_zone > model.zone_limit(item)
-            edge(item, zone, in_zone, model.zone_limit(item))
+            crowded = in_zone > model.zone_limit(item.copies)
+            edge(item, zone, in_zone, model.zone_limit(item.copies))
             if item.open_to(agent) and not (crowded or agent.over_capacity):
                 edges[zone] += [group] * (agent.room_in(item.group) >= 0)
             if agent in item.holders and item.movable_from(agent):

@@ -252,20 +252,20 @@ class Model:
             and agent.room_in(item.group) > 0
         )
 
-    def zone_limit(self, item: Item) -> int:
-        """The most copies of the item that one zone may be given."""
+    def zone_limit(self, copies: int) -> int:
+        """How many of an item's copies one zone may be given, if it has so many in all."""
         if self._per_zone is not None:
             return self._per_zone
         if self._zone_count is None:
             self._zone_count = len({agent.zone or agent for agent in self.agents.values()})
-        return -(-item.copies // self._zone_count)
+        return -(-copies // self._zone_count)
 
     def full_zones(self, item: Item, giver: Agent | None = None) -> frozenset[str]:
         """The zones that may get no further copy of the item, even if `giver` gives up its own."""
         zones = [holder.zone for holder in item.holders if holder.zone and holder is not giver]
         if not zones:
             return frozenset()
-        limit = self.zone_limit(item)
+        limit = self.zone_limit(item.copies)
         return frozenset(zone for zone, copies in Counter(zones).items() if copies >= limit)
 
     def fits(self, item: Item, giver: Agent | None, taker: Agent) -> bool:

@@ -29,14 +29,16 @@ class MatchCheck(Check):
     def __init__(self, opening: Event, terms: Terms) -> None:
         super().__init__(opening, terms)
         self._chains = Chains(self.model)
-        self._moves_apart = False
+        self._mends_limit = False
+        """Whether the latest `improve` moved a copy that was over a limit, which comes first."""
         self._shortfall_before = 0
         self._scores_before: dict[Item, int] = {}
         """Of the items that the latest `improve` touched."""
 
     def before_change(self, handovers: Sequence[Handover]) -> None:
         if self.model.effects.kind == "improve":
-            self._moves_apart = moves_apart(self.model, handovers)
+            relieves = any(h.giver and h.giver.over_capacity for h in handovers)
+            self._mends_limit = relieves or moves_apart(self.model, handovers)
             self._shortfall_before = self._shortfall()
             self._scores_before = {handover.item: handover.item.score for handover in handovers}
 
@@ -82,7 +84,7 @@ class MatchCheck(Check):
             if taker is None and placed[item.priority] < 0:
                 put_back = f"item {quoted(item.name)} is put back to wait"
                 raise Fault(f"{put_back}, but none of its priority takes its place")
-        if self._moves_apart or placed.total() or self._shortfall() < self._shortfall_before:
+        if self._mends_limit or placed.total() or self._shortfall() < self._shortfall_before:
             return
         if self._shortfall() > self._shortfall_before:
             raise Fault("'improve' leaves the agents further under their 'minimum'")

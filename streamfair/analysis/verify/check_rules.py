@@ -211,7 +211,7 @@ def _check_taker(model: Model, handover: Handover, taker: Agent) -> None:
         limit = f"'per_group' of {taker.group_limit(item.group)} for {quoted(item.group)}"
         raise _fault(item, f"{goes}, who is past its {limit} with it")
     if taker.zone in model.full_zones(item):
-        limit = f"'per_zone' of {model.zone_limit(item)}"
+        limit = f"'per_zone' of {model.zone_limit(item.copies)}"
         raise _fault(item, f"{goes}, whose zone {quoted(taker.zone)} is past the {limit} with it")
 
 

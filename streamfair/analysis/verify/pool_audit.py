@@ -3,6 +3,8 @@
 import orjson
 
 from streamfair.analysis.verify.change_log import ChangeLog, Fault, Located, Violation, shown
+from streamfair.analysis.verify.check_level import LevelCheck
+from streamfair.analysis.verify.check_match import MatchCheck
 from streamfair.analysis.verify.check_paper import BlocksAndEf1Check, PaperCheck
 from streamfair.analysis.verify.check_rota import RotaCheck
 from streamfair.analysis.verify.check_rules import Check
@@ -14,7 +16,12 @@ from streamfair.events.changes import Change
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
 
-CHECKS: dict[str, type[Check]] = {"steady": SteadyCheck, "rota": RotaCheck}
+CHECKS: dict[str, type[Check]] = {
+    "steady": SteadyCheck,
+    "rota": RotaCheck,
+    "match": MatchCheck,
+    "level": LevelCheck,
+}
 """By allocator. Any other is checked for the guarantee that its traits declare."""
 
 _HEAD = ("v", "cause", "item", "agent", "agents", "allocator", "weight", "weights")
