@@ -29,6 +29,10 @@ def remove(name, kind="remove"):
     return {"type": kind, "item": name}
 
 
+def improve(moves):
+    return {"type": "improve", "moves": moves}
+
+
 def change(seq, event, outcome):
     """In `outcome`, "X-a Yab" says that X goes from nobody to a, and Y from a to b."""
     entries, fields = outcome if isinstance(outcome, tuple) else (outcome, {})

@@ -1,9 +1,11 @@
 import json
+from collections import Counter, defaultdict
 from fractions import Fraction
 from itertools import count
 
 import pytest
 
+from streamfair import Mirror
 from streamfair.analysis import compare as trials
 from streamfair.analysis import generate, results
 from streamfair.engine import Engine, Rejected
@@ -169,3 +171,50 @@ def test_a_stream_of_every_event_and_rule_can_be_compared(allocator):
         outcomes = compared(wild(seed, allocator), allocator, "turns").outcomes
         assert outcomes[0].status == "finished"
         assert outcomes[0].figures["furthest_from_due"] is not None
+
+
+def test_a_conference_shows_the_weakest_item():
+    events = [opening(2, "match", rules={"capacity": 1, "minimum": 1, "aim": "weakest"})]
+    events += [*item_events(["a1", "a2"], [[5, 0.5], [9, 2]])]
+    events += [{"type": "update", "agent": "a1", "rules": {"minimum": 0}}]
+    comparison = compared(events)
+    found = {one.allocator: one.figures for one in results.ranked(comparison)}
+    assert list(found) == ["steady", "rota", "match"]
+    assert (found["match"]["total_value"], found["match"]["weakest_item"]) == (7, 2)
+    assert "weakest item  total value" in results.as_table(comparison)[0]
+
+
+def test_a_clusters_figures_are_those_of_the_published_changes():
+    events = list(
+        generate.events(
+            "cluster",
+            120,
+            7,
+            churn=generate.Churn(joins=2, leaves=1),
+            shape=generate.Shape(zones=9),
+        )
+    )
+    shards = {event["item"]: event for event in events if event["type"] == "item"}
+    mirror, moved = Mirror("default"), 0
+    for change in log_of(events):
+        mirror.apply(change)
+        moved += sum(shards[t["item"]]["value"] for t in change["changes"] if t["from"] and t["to"])
+    counts, sizes, groups = Counter(), Counter(), defaultdict(Counter)
+    for name, holders in mirror.holders.items():
+        counts.update(holders)
+        sizes.update(dict.fromkeys(holders, shards[name]["value"]))
+        groups[shards[name]["rules"]["group"]].update(holders)
+
+    def gap(amounts):
+        return max(amounts.values()) - min(amounts[node] for node in counts)
+
+    comparison = compared(events, "level")
+    share, figures = Fraction(sizes.total(), len(sizes)), comparison.outcomes[0].figures
+    assert {column.key: figures[column.key] for column in comparison.columns} == {
+        "count_gap": gap(counts),
+        "group_gap": max(map(gap, groups.values())),
+        "size_off_percent": max(100 * abs(size - share) / share for size in sizes.values()),
+        "leader_gap": gap(Counter(mirror.owners.values())),
+        "size_moved": moved,
+    }
+    assert moved

@@ -261,14 +261,14 @@ def test_the_engine_passes_on_streams_of_every_event_and_rule(allocator):
     assert bool(flagged) == (allocator == "steady")
 
 
-@pytest.mark.parametrize("allocator", ["rota"])
+@pytest.mark.parametrize("allocator", ["steady", "rota"])
 def test_the_engine_passes_on_streams_with_zones_and_groups(allocator):
     changes = 0
-    for seed in range(20):
+    for seed in range(12):
         log = log_of(events := wild(seed, allocator, zones=True))
         assert audit(events, log).changes == len(log)
         changes += len(log)
-    assert changes > 800
+    assert changes > 500
 
 
 @pytest.mark.parametrize(("kind", "allocator"), [("desk", "steady"), ("conference", None)])
