@@ -51,6 +51,8 @@ class BoardAllocator:
     """Whether an item's first holder is its leader, which changes then publish."""
     report: ClassVar[type[Report] | None] = None
     """What people are told of its pools. None stands for the report on envy."""
+    replays: ClassVar[bool] = False
+    """Only for the engine's own adapter that repeats a published change, whatever the rules say."""
 
     why = ""
     """The reason for what the latest turn did."""

@@ -24,7 +24,7 @@ class Queue:
         self.blocked: dict[str | None, dict[Kind, list[Place]]] = {}
         """By group."""
         self._unblocked: dict[Skills, dict[Kind, list[Place]]] = {}
-        self._waited: dict[int, bool] = {}
+        self.changed: dict[int, bool] = {}
         """For each item that has entered or left since `newcomers`, whether it waited before."""
 
     def in_order(self) -> list[int]:
@@ -33,7 +33,7 @@ class Queue:
     def enter(self, item: int, priority: int, kind: Kind) -> None:
         if item in self.places:
             self.leave(item)
-        self._waited.setdefault(item, False)
+        self.changed.setdefault(item, False)
         place = (-priority, item)
         self.places[item] = place, kind
         blocked = self.blocked and self.blocked.get(kind[1], {}).get(kind)
@@ -42,7 +42,7 @@ class Queue:
     def leave(self, item: int) -> None:
         if item not in self.places:
             return
-        self._waited.setdefault(item, True)
+        self.changed.setdefault(item, True)
         place, kind = self.places.pop(item)
         waiting = self._unblocked.get(kind[0], {}).get(kind) or self.blocked[kind[1]][kind]
         del waiting[bisect_left(waiting, place)]
@@ -65,9 +65,7 @@ class Queue:
 
     def newcomers(self) -> list[int]:
         """The items that have begun to wait since the last call, in order of service."""
-        if not self._waited:
-            return []
-        waited, self._waited, places = self._waited, {}, self.places
+        waited, self.changed, places = self.changed, {}, self.places
         new = [places[item][0] for item in waited if item in places and not waited[item]]
         return [item for _, item in sorted(new)]
 

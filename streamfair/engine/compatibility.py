@@ -80,21 +80,21 @@ def format_at_opening(terms: "Terms") -> int:
     return max(terms.kind.format, terms.rules_format, 2 if crowded else 1)
 
 
-def raise_format(inventory: "Inventory", cause: str, listed: rules.Listed | None) -> None:
-    """After an event, make the pool's version one that can store it."""
+def raise_format(
+    inventory: "Inventory", cause: str, listed: rules.Listed | None, sparse: bool = False
+) -> None:
+    """After an event, make the pool's version one that can store it.
+
+    After a `sparse` item, which names few agents, leave version 1 if its blanks take much room.
+    """
     if listed is not None:
         inventory.format = max(inventory.format, listed.format)
     elif inventory.format == 1:
-        crowded = len(inventory.members) > _AGENTS_MAX_IN_FORMAT_1
-        inventory.format = 2 if crowded or cause not in _EVENTS_OF_FORMAT_1 else 1
-
-
-def raise_format_if_sparse(inventory: "Inventory") -> None:
-    """After an item that names few agents: leave version 1 once its blanks would take much room."""
-    agents = len(inventory.members)
-    if agents > WIDE and inventory.format == 1 and not inventory.inherited:
+        agents = len(inventory.members)
         cells = agents * (len(inventory.ids) + len(inventory.removed))
-        inventory.format = 2 if cells > _CELLS_MAX_IN_FORMAT_1 else 1
+        wasteful = sparse and agents > WIDE and cells > _CELLS_MAX_IN_FORMAT_1
+        crowded = agents > _AGENTS_MAX_IN_FORMAT_1 or (wasteful and not inventory.inherited)
+        inventory.format = 2 if crowded or cause not in _EVENTS_OF_FORMAT_1 else 1
 
 
 def stores_every_value(inventory: "Inventory") -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 
 from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.engine import footprint, keys
-from streamfair.engine.compatibility import FORMAT, as_release_2, why_ignored
+from streamfair.engine.compatibility import FORMAT, as_release_2, counts, why_ignored
 from streamfair.engine.pool import Pool, Room
 from streamfair.engine.reading import read
 from streamfair.engine.terms import Terms
@@ -102,31 +102,27 @@ class Engine:
         pool = self.pools.get(name)
         try:
             if event.get("type") == "open":
-                return self._open(name, data, version)
-            if pool is None:
-                return self._apply_unopened(name, event, data, version)
-            return self._apply_to(pool, event, data, version)
+                pool, records = self._open(name, data, version)
+            elif pool is None:
+                pool, records = self._apply_unopened(name, event, data, version)
+            else:
+                records = pool.apply(read(event, data, version))
         except Rejected as rejected:
             if version < FORMAT:
                 raise
             pool, records = as_release_2(event, rejected, partial(self._apply, name, event, data))
             pool.note = f"'rules' was ignored: {rejected.reason}"
             return pool, records
-
-    def _apply_to(self, pool: Pool, event: Event, data: bytes, version: int) -> Applied:
-        typed = read(event, data, version)
-        records = pool.apply(typed)
-        if typed.rules is None and "rules" in event and event["rules"]:
-            pool.note = pool.note or why_ignored(event["rules"], typed.cause)
-        if pool.closed:
+        if "rules" in event and event["rules"] and not counts(event["rules"], version):
+            pool.note = pool.note or why_ignored(event["rules"], event.get("type") or "item")
+        if pool.closed and records:
             self.adopt(pool)
         return pool, records
 
     def _open(self, name: str, data: bytes, version: int) -> Applied:
         event = parse_exactly(data)  # a valuation's options keep all their digits
         terms, records = Terms.read(event, self._allocators, version), []
-        ignored = event.get("rules") and terms.rules is None
-        note = why_ignored(event["rules"], "open") if ignored else None
+        note = None
         if (pool := self.pools.get(name)) is None:
             pool = self._new_pool(name, terms)
             records = pool.opening()
@@ -153,7 +149,7 @@ class Engine:
             raise Rejected(Code.UNKNOWN_POOL, f"pool {quoted(name)} is not open{advice}")
         opening = {"agents": list(self.settings.agents), "allocator": self.settings.allocator}
         pool = self._new_pool(name, Terms.read(opening, self._allocators))
-        records = pool.opening() + self._apply_to(pool, event, data, version)[1]
+        records = pool.opening() + pool.apply(read(event, data, version))
         self.adopt(pool)
         return pool, records
 

@@ -35,8 +35,6 @@ def rules_on_arrival(
     terms: Terms, inventory: Inventory, event: Arrival
 ) -> tuple[ItemRules, ItemRules, Sequence[str]]:
     """The rules as listed, the same without pins to leavers, and who gets a copy at once."""
-    if event.rules is None and event.wanted_by is None:
-        return NO_RULES, NO_RULES, ()
     board, listed = inventory.board, _listed(terms, inventory, event, NO_RULES)
     held_by = event.rules.held_by if event.rules else ()
     if not (listed.pinned or held_by):
@@ -47,6 +45,13 @@ def rules_on_arrival(
     holders = list(dict.fromkeys(order))
     _check_holders(board, rules, holders, "held_by" if held_by else "pinned")
     return listed, rules, holders
+
+
+def give_first_holders(board: Board, item: int, holders: Sequence[str]) -> None:
+    """These copies are forced by the event, so they are no part of the allocator's turn."""
+    for agent in holders:
+        board.hand_out(item, board.seats[agent])
+    board.before.clear()
 
 
 def update(
@@ -84,7 +89,8 @@ def update(
     growth = max(0, footprint.of_rules(rules) - footprint.of_rules(old))
     if revalued or rules.copies > old.copies:
         growth = footprint.of_item(terms, board, len(event.source), len(row), rules)
-    return Step(about(event, rules), write, remember, item, growth)
+    about = {"cause": event.cause, "item": event.item, **queue_fields(rules)}
+    return Step(about, write, remember, item, growth)
 
 
 def remove(terms: Terms, inventory: Inventory, event: Removal) -> Step | Repeat:
@@ -188,11 +194,11 @@ def _give_back(board: Board, item: int, holders: Sequence[int]) -> None:
             board.hand_out(item, agent)
 
 
-def about(event: ItemEvent, rules: ItemRules) -> dict[str, object]:
-    """The change's fields, with the two rules that a subscriber needs to keep the queue."""
-    about: dict[str, object] = {"cause": event.cause, "item": event.item}
+def queue_fields(rules: ItemRules) -> dict[str, object]:
+    """For the change: the two rules that a subscriber needs to keep the queue."""
+    fields: dict[str, object] = {}
     if rules.copies > 1:
-        about["copies"] = rules.copies
+        fields["copies"] = rules.copies
     if rules.priority:
-        about["priority"] = rules.priority
-    return about
+        fields["priority"] = rules.priority
+    return fields

@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from streamfair.allocators.base import BoardAllocator
 from streamfair.board import Board, Obstacle
+from streamfair.engine.reading import Arrival, Improve, Typed
 
 Handover = tuple[int, int | None, int | None]
 """One copy: the item, who had it, and who has it."""
@@ -39,7 +40,36 @@ class BrokenRule(Exception):
     """An allocator has left the board in a state that the rules forbid."""
 
 
-def enforce(board: Board, displacing: bool) -> None:
+def end_turn(
+    board: Board,
+    kind: type[BoardAllocator],
+    allocator: BoardAllocator,
+    event: Typed,
+    item: int | None,
+) -> list[Handover]:
+    """Bring the queue up to date, hold the allocator to the rules, and say what changed hands."""
+    arrived = item if type(event) is Arrival else None
+    if arrived in board.before and len(board.trail) == 1:
+        # Most turns place the only copy of a new item and touch nothing else. One check will do.
+        arrived, taker, _ = board.trail[0]
+        placed = arrived not in board.item_rules or board.item_rules[arrived].copies == 1
+        if placed and taker >= 0 and not board.obstacle(arrived, taker, taker):
+            if arrived in board.queue.places:
+                board.requeue(arrived)
+            return [(arrived, None, taker)]
+    for touched in board.before if item is None or item in board.before else [item, *board.before]:
+        board.requeue(touched)
+    if not allocator.replays:
+        _enforce(board, displacing=kind.may_displace and type(event) is Improve)
+        if board.queue.places:
+            _check_queue(board, arrived, kind.moves_items)
+    handovers = net(board)
+    if arrived is not None and len(handovers) > 1:
+        handovers.sort(key=lambda handover: handover[0] != arrived)
+    return handovers
+
+
+def _enforce(board: Board, displacing: bool) -> None:
     """Check what the allocator gave and took. Only if `displacing` may a placed copy now wait."""
     for item, before in board.before.items():
         after = board.holders[item]
@@ -63,7 +93,7 @@ def _wrong_taker(board: Board, item: int, agent: int) -> BrokenRule:
     return BrokenRule(f"it gave a copy to an agent that may not hold it: the agent {clause}")
 
 
-def check_queue(board: Board, arrived: int | None, chains: bool) -> None:
+def _check_queue(board: Board, arrived: int | None, chains: bool) -> None:
     """An item may wait only if nobody is able to take it. An arrival answers only for itself."""
     if arrived is None:
         if any(map(board.has_taker, board.waiting_for(board.free, chains))):
@@ -110,7 +140,7 @@ def net(board: Board) -> list[Handover]:
 
 
 def new_leaders(board: Board, allocator: BoardAllocator) -> dict[int, int]:
-    """After `net`, put the chosen leaders first, and return each item's leader that is new."""
+    """After `end_turn`, put the chosen leaders first, and return each item's leader that is new."""
     earlier = {item: holders for item, _, holders in reversed(board.trail)}
     chosen = allocator.choose_leaders(earlier)
     if any(agent not in (board.holders[item] or ()) for item, agent in chosen.items()):

@@ -6,14 +6,14 @@ published. If anything fails the board is rolled back, so a rejected event leave
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from streamfair.allocators import NOBODY
 from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.plugin_adapter import PluginAdapter
 from streamfair.allocators.registry import ALLOCATORS, Allocators
-from streamfair.board import Board, PoolRules
+from streamfair.board import NO_RULES, Board, PoolRules
 from streamfair.board.view import PoolView
 from streamfair.engine import (
     agent_events,
@@ -83,6 +83,8 @@ class Pool:
         self.allocator: BoardAllocator | None = None
         """None until it is needed. A rollback or a renumbering drops it, and it is built anew."""
         self._allocators = allocators
+        self._has_leaders = terms.kind.has_leaders
+        self._explains_hand_outs = terms.kind.explains_hand_outs
         self._reserved = 0
         """Bytes that `room` has granted, and that no event has used yet."""
         self._adopt(inventory or _first_inventory(terms))
@@ -90,15 +92,16 @@ class Pool:
     def opening(self) -> list[bytes]:
         """The change of `seq` 0."""
         weights = dict(self.terms.weights)
-        about: Change = {"cause": "open", "agents": [*weights], "allocator": self.terms.allocator}
+        change: Change = {"v": 1, "pool": self.name, "seq": 0, "cause": "open"}
+        change |= {"agents": list(weights), "allocator": self.terms.allocator}
         if set(weights.values()) != {WEIGHT_SCALE.one}:
-            about["weights"] = {agent: WEIGHT_SCALE.text(weights[agent]) for agent in weights}
-        return _in_one_record(changes.encode(self.name, 0, about, []))
+            change["weights"] = {agent: WEIGHT_SCALE.text(weights[agent]) for agent in weights}
+        return _in_one_record(changes.encode(change | {"changes": []}))
 
     def apply(self, event: Typed, replay: ReplayAdapter | None = None) -> list[bytes]:
         """Return the records of the event's change: none for a repeat."""
         self.note = None
-        if isinstance(event, Arrival):
+        if type(event) is Arrival:
             return self._arrive(event, replay)
         if isinstance(event, Close):
             return self._close()
@@ -211,38 +214,49 @@ class Pool:
         return []
 
     def _arrive(self, event: Arrival, replay: ReplayAdapter | None) -> list[bytes]:
-        terms, inventory, board, name = self.terms, self.inventory, self.board, event.item
-        known = name in inventory.numbers or name in inventory.removed
-        if known and (repeat := item_events.repeat(terms, inventory, self._values, event)):
+        inventory, board, name = self.inventory, self.board, event.item
+        numbers = inventory.numbers
+        known = name in numbers or name in inventory.removed
+        if known and (repeat := item_events.repeat(self.terms, inventory, self._values, event)):
             return self._repeat(repeat)
         row, default, details = self._values.worth(event)
-        if not inventory.members or len(inventory.numbers) >= self.items_max:
+        if not inventory.members or len(numbers) >= self.items_max:
             self._check_limits()
-        listed, rules, holders = item_events.rules_on_arrival(terms, inventory, event)
+        listed = rules = NO_RULES
+        holders: Sequence[str] = ()
+        if event.rules is not None or event.wanted_by is not None:
+            listed, rules, holders = item_events.rules_on_arrival(self.terms, inventory, event)
         if self.room:
-            self.reserve(footprint.of_item(terms, board, len(event.source), len(row), rules))
+            self.reserve(footprint.of_item(self.terms, board, len(event.source), len(row), rules))
         allocator = replay or self.allocator or self.ready()
-        inventory.numbers[name] = item = board.append(row, default, details, rules)
+        numbers[name] = item = board.append(row, default, details, rules)
         inventory.ids.append(name)
+        change: Change = {
+            "v": 1,
+            "pool": self.name,
+            "seq": self.seq + 1,
+            "cause": event.cause,
+            "item": name,
+        }
+        if rules is not NO_RULES:
+            change |= item_events.queue_fields(rules)
         try:
             if holders:
-                for agent in holders:
-                    board.hand_out(item, board.seats[agent])
-                board.before.clear()
+                item_events.give_first_holders(board, item, holders)
             allocator.arrive(item, event.rules is not None and bool(event.rules.held_by))
-            about = item_events.about(event, rules)
-            handovers = self._end_turn(event, item, allocator, about)
+            handovers = outcome.end_turn(board, self.terms.kind, allocator, event, item)
+            if self._has_leaders:
+                self._lead(change, allocator)
         except Exception as error:
-            del inventory.numbers[inventory.ids.pop()]
+            del numbers[inventory.ids.pop()]
             raise self._rolled_back(error, replay) from error
-        records = self._publish(about, handovers, item, allocator)
-        compatibility.raise_format(inventory, event.cause, event.rules)
+        records = self._publish(change, handovers, item, allocator)
+        if event.rules is not None or event.cause != "item" or type(row) is dict:
+            compatibility.raise_format(inventory, event.cause, event.rules, type(row) is dict)
         if known:
             del inventory.removed[name]
         if rules is not listed:
             inventory.originals[name] = inventory.fingerprint(item, listed)
-        if type(row) is dict:
-            compatibility.raise_format_if_sparse(inventory)
         return records
 
     def _check_limits(self) -> None:
@@ -258,8 +272,9 @@ class Pool:
         inventory, board = self.inventory, self.board
         if step.growth:
             self.reserve(step.growth)
-        if isinstance(event, Reweigh):
-            _in_one_record(changes.encode(self.name, self.seq + 1, step.about, []))
+        change: Change = {"v": 1, "pool": self.name, "seq": self.seq + 1, **step.about}
+        if type(event) is Reweigh:
+            _in_one_record(changes.encode({**change, "changes": []}))
         allocator = replay or self.allocator or self.ready()
         try:
             step.write()
@@ -270,10 +285,12 @@ class Pool:
                 allocator.improve(event.moves, event.envy_only, self.seq)
             else:
                 allocator.settle(event.cause, step.item)
-            handovers = self._end_turn(event, step.item, allocator, step.about)
+            handovers = outcome.end_turn(board, self.terms.kind, allocator, event, step.item)
+            if self._has_leaders:
+                self._lead(change, allocator)
         except Exception as error:
             raise self._rolled_back(error, replay) from error
-        records = self._publish(step.about, handovers, None, allocator)
+        records = self._publish(change, handovers, None, allocator)
         step.remember()
         compatibility.raise_format(inventory, event.cause, event.rules)
         compacted = inventory.compact()
@@ -285,25 +302,10 @@ class Pool:
         self.revision += reskilled or isinstance(event, ItemUpdate)
         return records
 
-    def _end_turn(
-        self, event: Typed, item: int | None, allocator: BoardAllocator, about: Change
-    ) -> list[Handover]:
-        """Hold the allocator to the rules, and return what changed hands. Leaders go in `about`."""
-        board, kind = self.board, self.terms.kind
-        if item is not None and item not in board.before:
-            board.requeue(item)
-        for touched in board.before:
-            board.requeue(touched)
-        if not isinstance(allocator, ReplayAdapter):
-            outcome.enforce(board, kind.may_displace and isinstance(event, Improve))
-            if board.queue.places:
-                arrived = item if isinstance(event, Arrival) else None
-                outcome.check_queue(board, arrived, kind.moves_items)
-        handovers = outcome.net(board)
-        if kind.has_leaders and (leaders := outcome.new_leaders(board, allocator)):
-            ids = self.inventory.ids
-            about["leaders"] = {ids[one]: board.agents[agent] for one, agent in leaders.items()}
-        return handovers
+    def _lead(self, change: Change, allocator: BoardAllocator) -> None:
+        if leaders := outcome.new_leaders(self.board, allocator):
+            ids, agents = self.inventory.ids, self.board.agents
+            change["leaders"] = {ids[item]: agents[agent] for item, agent in leaders.items()}
 
     def _rolled_back(self, error: Exception, replay: ReplayAdapter | None) -> Exception:
         self.board.rollback()
@@ -318,48 +320,47 @@ class Pool:
 
     def _publish(
         self,
-        about: Change,
+        change: Change,
         handovers: list[Handover],
         arrived: int | None,
         allocator: BoardAllocator,
     ) -> list[bytes]:
-        """Commit the board, and return the records of the change."""
-        board, ids = self.board, self.inventory.ids
-        if arrived is not None and len(handovers) > 1:
-            handovers.sort(key=lambda handover: handover[0] != arrived)
+        """Commit the board, complete the change, and return its records."""
+        board, ids, explained = self.board, self.inventory.ids, False
         transfers: list[Transfer] = []
-        explained = False
         for item, giver, taker in handovers:
             source, target = None, None if taker is None else board.agents[taker]
             if giver is not None:
                 # Only the agent that this event is about can have left its seat.
-                source = board.agents[giver] or about["agent"]
+                source = board.agents[giver] or change["agent"]
                 self.moves += taker is not None
-                explained |= taker is not None or about["cause"] == "improve"
+                explained = explained or taker is not None or change["cause"] == "improve"
                 if board.books:
                     board.books.released(item, giver)
             elif taker is not None:
                 board.count_turn(taker)
-                explained |= self.terms.kind.explains_hand_outs
+                explained = explained or self._explains_hand_outs
             transfers.append({"item": ids[item], "from": source, "to": target})
             if self.on_transfer and item != arrived:
                 self.on_transfer(item, *(NOBODY if one is None else one for one in (giver, taker)))
-        waiting = board.queue.newcomers()
-        board.commit()
         self.seq += 1
         if explained:
-            about["why"] = allocator.why or "the item is pinned to the agent that it went to"
-        self.unfair = None
-        if isinstance(allocator, ReplayAdapter):
-            self.unfair = allocator.change.get("unfair")
-        elif envy := allocator.envy:
-            agent, envied = (board.agents[seat] or "" for seat in envy[:2])
-            self.unfair = {"agent": agent, "envies": envied, "by": self.scale.text(envy.amount)}
+            change["why"] = allocator.why or "the item is pinned to the agent that it went to"
+        self.unfair = self._unfair(allocator) if allocator.envy or allocator.replays else None
         if self.unfair:
-            about["unfair"] = self.unfair
-        if waiting:
-            about["waiting"] = [ids[item] for item in waiting]
-        return changes.encode(self.name, self.seq, about, transfers)
+            change["unfair"] = self.unfair
+        if board.queue.changed and (waiting := board.queue.newcomers()):
+            change["waiting"] = [ids[item] for item in waiting]
+        board.commit()
+        change["changes"] = transfers
+        return changes.encode(change)
+
+    def _unfair(self, allocator: BoardAllocator) -> dict[str, str] | None:
+        if isinstance(allocator, ReplayAdapter):
+            return allocator.change.get("unfair")
+        assert allocator.envy is not None
+        agent, envied = (self.board.agents[seat] or "" for seat in allocator.envy[:2])
+        return {"agent": agent, "envies": envied, "by": self.scale.text(allocator.envy.amount)}
 
     def _close(self) -> list[bytes]:
         self.closed, self.unfair = True, None
@@ -368,7 +369,9 @@ class Pool:
         emptied.format = self.inventory.format
         self._adopt(emptied)
         self.seq += 1
-        return changes.encode(self.name, self.seq, {"cause": "close"}, [])
+        return changes.encode(
+            {"v": 1, "pool": self.name, "seq": self.seq, "cause": "close", "changes": []}
+        )
 
 
 def empty_inventory(terms: Terms) -> Inventory:

@@ -14,6 +14,8 @@ class Mismatch(Exception):
 
 
 class ReplayAdapter(BoardAllocator):
+    replays = True
+
     def __init__(self, inventory: Inventory, fetch: Callable[[], Change]) -> None:
         self._inventory, self._fetch = inventory, fetch
         self.change: Change = {}

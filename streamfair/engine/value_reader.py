@@ -161,9 +161,12 @@ class ValueReader:
         agents = self._board.agents
         if len(values) == self._full_width:
             try:
-                return self._rounded(self._in_seat_order(values), agents, event)
+                numbers = self._in_seat_order(values)
             except KeyError:  # it names an agent that is not in the pool
                 pass
+            else:
+                short = self._full_width < _LONG_ROW
+                return (short and self._scale.row(numbers)) or self._rounded(numbers, agents, event)
         self.check_takes_values()
         seats = self._board.seats
         if not values.keys() <= seats.keys():

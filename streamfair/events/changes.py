@@ -21,20 +21,19 @@ def to_json(document: object) -> bytes:
     return memoryview(orjson.dumps(document)).tobytes()
 
 
-def encode(pool: str, seq: int, about: Change, transfers: Sequence[Transfer]) -> list[bytes]:
+def encode(change: Change) -> list[bytes]:
     """The records of one change. All but the last carry `more`.
 
-    `changes` is the last of the change's own fields, which `is_first` and its like rely on.
+    `changes` must be the last of its fields, which `is_first` and its like rely on.
     """
-    change: Change = {"v": 1, "pool": pool, "seq": seq, **about, "changes": transfers}
-    whole = to_json(change)
-    if len(whole) <= RECORD_BYTES_MAX or not (transfers or change.keys() & _LONG_FIELDS):
-        return [whole]
+    whole = memoryview(orjson.dumps(change))
+    if len(whole) <= RECORD_BYTES_MAX or not (change["changes"] or change.keys() & _LONG_FIELDS):
+        return [whole.tobytes()]
     head = {
         field: value for field, value in change.items() if field not in {"changes", *_LONG_FIELDS}
     }
     room = RECORD_BYTES_MAX - len(orjson.dumps(head)) - 64
-    records = [head | {"changes": part} for part in _split(transfers, room)]
+    records = [head | {"changes": part} for part in _split(change["changes"], room)]
     for part in _split(change.get("waiting", ()), room):
         records.append(head | {"waiting": part, "changes": []})
     for pairs in _split(list(change.get("leaders", {}).items()), room):

@@ -12,7 +12,7 @@ import pytest
 
 from streamfair import fairness
 from streamfair.analysis import generate
-from streamfair.engine import Engine, Rejected, inventory, snapshot
+from streamfair.engine import Engine, Rejected, inventory, outcome, snapshot
 from streamfair.engine.reading import read
 from tests.analysis.wild import wild
 from tests.support.audits import as_bytes, audit, log_of
@@ -132,7 +132,7 @@ def test_an_event_that_fails_leaves_the_accounts_as_they_were(event, monkeypatch
     desk.take(value=3)
     desk.take(value=7)
     before = list(snapshot.dump(desk.pool))
-    monkeypatch.setattr(desk.pool, "_end_turn", None)
+    monkeypatch.setattr(outcome, "end_turn", None)
     with pytest.raises(Rejected, match="rota failed"):
         desk.send(**event, value=50, rules={"copies": 2})
     assert list(snapshot.dump(desk.pool)) == before

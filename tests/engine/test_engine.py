@@ -193,7 +193,9 @@ def test_a_closed_pool_opens_again_from_nothing(pool):
 def test_a_large_change_is_split_and_joins_again(monkeypatch):
     monkeypatch.setattr(changes, "RECORD_BYTES_MAX", 300)
     transfers = [{"item": f"g{number}", "from": "a", "to": "b"} for number in range(20)]
-    records = changes.encode('a","seq":9,', 7, {"cause": "leave"}, transfers)
+    records = changes.encode(
+        {"v": 1, "pool": 'a","seq":9,', "seq": 7, "cause": "leave", "changes": transfers}
+    )
 
     assert max(map(len, records)) <= 300
     assert [json.loads(record).get("more") for record in records[-2:]] == [True, None]

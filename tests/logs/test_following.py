@@ -12,7 +12,7 @@ from streamfair.logs.protocol import Page
 def split(monkeypatch):
     monkeypatch.setattr(changes, "RECORD_BYTES_MAX", 200)
     transfers = [{"item": f"g{number}", "from": "a", "to": "b"} for number in range(9)]
-    return changes.encode("p", 5, {"cause": "leave"}, transfers)
+    return changes.encode({"v": 1, "pool": "p", "seq": 5, "cause": "leave", "changes": transfers})
 
 
 def before_five():
@@ -21,7 +21,7 @@ def before_five():
 
 def test_a_split_change_may_span_pages(split):
     bookmark = before_five()
-    earlier = changes.encode("p", 4, {"cause": "weights"}, [])
+    earlier = changes.encode({"v": 1, "pool": "p", "seq": 4, "cause": "weights", "changes": []})
     assert bookmark.advance(Page(0, {"p": [*earlier, split[0]], "q": earlier}, 50)) == split[:1]
     assert bookmark.advance(Page(0, {"p": split[1:]}, 100)) == split[1:]
     assert bookmark.caught_up

@@ -30,7 +30,9 @@ def joined(parts):
 
 def test_the_parts_of_a_change_that_was_split_already_are_numbered_through(monkeypatch):
     monkeypatch.setattr(changes, "RECORD_BYTES_MAX", 50_000)
-    records = changes.encode("p", 5, {"cause": "leave", "agent": "ana"}, MOVES)
+    records = changes.encode(
+        {"v": 1, "pool": "p", "seq": 5, "cause": "leave", "agent": "ana", "changes": MOVES}
+    )
     messages = Messages(BROKER, PACKET_BYTES)
 
     early, _ = parts_of(messages, records[:2])
