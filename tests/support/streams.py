@@ -39,7 +39,7 @@ def of_every_allocator(pools, items, seed=0):
     jobs = [
         ("steady", "ratings", generate.Churn(20, often, often, often)),
         ("rota", "desk", roster),
-        ("match", "conference", None),
+        ("match", "ratings", generate.Churn(60, often, often)),
         ("level", "cluster", roster),
         ("layers", "ratings", None),
     ]
