@@ -9,11 +9,9 @@ import pytest
 from streamfair.analysis.verify import Violation
 from tests.analysis.stories import change, desk, item, pool, update, waits
 from tests.analysis.wild import wild
-from tests.support import release_1
 from tests.support.audits import as_bytes, audit, log_of
-from tests.support.release_1 import exported
+from tests.support.releases import exported
 
-RELEASE_2 = "fc0faab336dffbab32f6c6b523ca16352eef6fc8"
 PAUSE, RESUME = (
     update("a", paused=paused) | {"idempotency_key": key}
     for key, paused in enumerate([True, False])
@@ -72,14 +70,13 @@ def test_rules_that_the_service_ignored_are_not_held_against_the_log():
     assert (report.changes, report.rejected, log[-1]["changes"][0]["to"]) == (5, 1, "c")
 
 
-def test_what_release_2_itself_made_of_later_events_passes(tmp_path, monkeypatch):
-    monkeypatch.setattr(release_1, "COMMIT", RELEASE_2)
+def test_what_release_2_itself_made_of_later_events_passes(tmp_path):
     events = []
     for seed, allocator in enumerate(["steady", "rota"] * 4 + ["match"]):
         opening, *rest = wild(seed, allocator, zones=True)
         opening["rules"] = {"per_group": 1} if seed % 4 < 2 else {"capacity": 3}
         events += as_delivered([event | {"pool": str(seed)} for event in [opening, *rest]], seed)
-    log = replayed(events, tmp_path)
+    log = replayed(events, tmp_path, 2)
     assert audit(events, log, release_2=True).changes == len(log) > 60
     with pytest.raises(Violation, match="pass --release-2"):
         audit(events, log)
@@ -96,10 +93,10 @@ def test_a_pool_is_held_to_the_later_rules_from_its_upgrade_to_release_3():
         audit(events, log_with(*steps, (second, "Y-b")), **options)
 
 
-def replayed(events, folder):
+def replayed(events, folder, release):
     """The log that an earlier release, out of the git history, makes of these events."""
     command = [sys.executable, "-m", "streamfair", "replay", "-"]
-    lines, settings = b"\n".join(map(as_bytes, events)), exported(folder)
+    lines, settings = b"\n".join(map(as_bytes, events)), exported(folder, release)
     done = subprocess.run(command, input=lines, capture_output=True, cwd=folder, env=settings)
     return done.stdout.splitlines()
 
@@ -115,7 +112,7 @@ def test_a_log_of_release_1_is_read_with_its_meaning_on_request():
 
 def test_what_release_1_itself_made_of_events_with_rules_passes(tmp_path):
     events = [event | {"pool": str(seed)} for seed in range(6) for event in wild(seed, "steady")]
-    log = replayed(events, tmp_path)
+    log = replayed(events, tmp_path, 1)
     assert audit(events, log, ignore_rules=True).changes == len(log) > 100
 
 

@@ -1,6 +1,6 @@
 """From producing an event to reading its committed change, at 1,000 events a second.
 
-Release 1 and a bare copy loop take turns with streamfair. The first round only warms up, and the
+A bare copy loop takes turns with streamfair. The first round only warms up, and the
 percentiles are those of all the others together.
 """
 
@@ -24,7 +24,6 @@ TURN_EVENTS = 1200
 ROUNDS = 4
 RIVALS = {
     "streamfair": rigs.streamfair,
-    "release 1": rigs.first_release,
     "the copy loop": rigs.peer(sys.executable, "copy_loop.py"),
 }
 PERCENTILES = {"p50": median, "p99": lambda delays: quantiles(delays, n=100)[-1]}
@@ -67,7 +66,7 @@ class Probe:
 
 
 def compare(hosts, kind, rounds):
-    openings, items = rigs.interleaved(TURN_EVENTS * (1 + rounds), rigs.KINDS[kind])
+    openings, items = rigs.interleaved(TURN_EVENTS * (1 + rounds), kind)
     with rigs.running(hosts, RIVALS.values(), openings) as sites, ExitStack() as stack:
         probes = [stack.enter_context(closing(Probe(kafka))) for kafka in sites]
         _, *timed = [[one.delays_ms(turn) for one in probes] for turn in chunks(items, TURN_EVENTS)]

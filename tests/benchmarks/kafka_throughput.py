@@ -1,4 +1,4 @@
-"""Draining backlogs over 12 pools, exactly once, beside release 1, Quix Streams and a copy loop.
+"""Draining backlogs over 12 pools, exactly once, beside Quix Streams and the last release.
 
 The rivals take turns. A backlog is written in one transaction while the rival is already running.
 The clock starts when that commits, and stops when the last change is committed. The first round
@@ -6,7 +6,6 @@ only warms up. The rate is that of all the others together, so that every snapsh
 """
 
 import argparse
-import sys
 import time
 
 from confluent_kafka import IsolationLevel
@@ -25,10 +24,9 @@ def rivals(backlog):
 
     return {
         "streamfair": rigs.streamfair,
-        "release 1": rigs.first_release,
+        "the last release": rigs.last_release,
         "Quix Streams with the engine": quix("allocate"),
         "Quix Streams passing through": quix("pass"),
-        "the copy loop": rigs.peer(sys.executable, "copy_loop.py"),
     }
 
 
@@ -57,7 +55,7 @@ def _committed(kafka):
 
 
 def compare(hosts, kind, backlog, rounds):
-    openings, items = rigs.interleaved(backlog * (1 + rounds), rigs.KINDS[kind])
+    openings, items = rigs.interleaved(backlog * (1 + rounds), kind)
     items = items[: -len(openings)]  # which are part of the first backlog
     turns = [items[: backlog - len(openings)], *chunks(items[backlog - len(openings) :], backlog)]
     names, starts = zip(*rivals(backlog).items(), strict=True)
@@ -71,7 +69,7 @@ def compare(hosts, kind, backlog, rounds):
         report(
             f"  over {name}",
             sum(theirs) / sum(ours),
-            at_least=1 if name == "release 1" else None,
+            at_least=1 if name == "the last release" else None,
             detail=f"{backlog * rounds / sum(theirs):,.0f} a second; {rigs.spread(theirs, ours)}",
         )
 

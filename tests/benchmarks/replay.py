@@ -1,4 +1,4 @@
-"""`streamfair replay` beside a loop that only parses and writes, and beside release 1.
+"""`streamfair replay` beside a loop that only parses and writes, and beside the last release.
 
 Each is a whole process. Its time on the `open` event alone is its start-up, and is taken off.
 """
@@ -12,7 +12,7 @@ import orjson
 
 from tests.benchmarks import rigs
 from tests.benchmarks.measure import medians, report, seconds
-from tests.support import release_1
+from tests.support import releases
 from tests.support.service import COMMAND
 
 REPEATS = 5
@@ -37,7 +37,7 @@ def less_start_up(folder, command, env=None):
 
 
 def compare(what, lines, at_most=None):
-    """Without a limit of its own, the limit is release 1."""
+    """Without a limit of its own, the limit is the last release."""
     lines = list(lines)
     with rigs.folder() as folder:
         (folder / "opening.jsonl").write_bytes(lines[0] + b"\n")
@@ -48,12 +48,12 @@ def compare(what, lines, at_most=None):
             partial(less_start_up, folder, [sys.executable, rigs.PEERS / "parse_loop.py"]),
         ]
         if at_most is None:
-            trials.append(partial(replay, release_1.exported(folder)))
+            trials.append(partial(replay, releases.exported(folder)))
         ours, loop, *released = medians(*trials, repeats=REPEATS)
     each = f"{1e6 * ours / len(lines):,.1f} us an event; the loop {1e6 * loop / len(lines):,.1f}"
     report(f"replay over the loop, {what}", ours / loop, at_most=at_most, detail=each)
     for theirs in released:
-        report(f"replay over release 1's, {what}", ours / theirs, at_most=1)
+        report(f"replay over the last release's, {what}", ours / theirs, at_most=1)
 
 
 def main():

@@ -1,4 +1,4 @@
-"""From starting the process to `/readyz`, beside release 1, and beside replaying the same events.
+"""From starting the process to `/readyz`, beside the last release and a replay of the events.
 
 The crash is nearly the worst one: the journal is about as long as it may grow before the next
 snapshot. The wait until the group gives up on the killed instance is not counted.
@@ -11,7 +11,7 @@ from statistics import median
 
 from tests.benchmarks import rigs
 from tests.benchmarks.measure import REPEATS, report, seconds
-from tests.support import release_1
+from tests.support import releases
 from tests.support.kafka.topics import OwnTopics
 from tests.support.processes import wait_until
 from tests.support.service import COMMAND, Site
@@ -64,10 +64,13 @@ def seconds_to_replay(path, lines):
 
 
 def compare(hosts, kind, items):
-    lines = rigs.lines(items, floats=rigs.KINDS[kind])
+    lines = rigs.lines(items, kind=kind)
     with ExitStack() as stack:
         folder, instances = stack.enter_context(rigs.folder()), []
-        for name, env in {"streamfair": None, "release 1": release_1.exported(folder)}.items():
+        for name, env in {
+            "streamfair": None,
+            "the last release": releases.exported(folder),
+        }.items():
             site = Site(stack.enter_context(rigs.folder()), hosts and OwnTopics(hosts, 2))
             instances.append(Instance(name, stack.enter_context(closing(site)), env))
             instances[-1].fill(lines, int(items * JOURNAL_SHARE[kind]))
@@ -78,13 +81,13 @@ def compare(hosts, kind, items):
         ours, theirs = zip(*rounds, strict=True)
         report(f"{items:,} items of {kind}, seconds after {how}", median(ours))
         detail = f"{median(theirs):.2f} s; {rigs.spread(theirs, ours)}"
-        report("  times faster than release 1", median(theirs) / median(ours), detail=detail)
+        report("  times faster than the last release", median(theirs) / median(ours), detail=detail)
         report("  times faster than replay", replaying / median(ours), detail=f"{replaying:.2f} s")
 
 
 def main(items=ITEMS, embedded=False):
     with nullcontext() if embedded else rigs.broker(quick_start=True) as hosts:
-        for kind in rigs.KINDS:
+        for kind in JOURNAL_SHARE:
             compare(hosts, kind, items)
 
 

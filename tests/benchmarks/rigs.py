@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
 from pathlib import Path
 from random import Random
 
@@ -10,7 +11,7 @@ from confluent_kafka import IsolationLevel
 
 from streamfair.analysis import generate
 from streamfair.events.changes import to_json
-from tests.support import release_1
+from tests.support import releases
 from tests.support.kafka import Broker
 from tests.support.kafka.topics import OwnTopics
 from tests.support.processes import end, wait_until
@@ -20,23 +21,25 @@ PEERS = Path(__file__).with_name("peers")
 PEERS_PYTHON = Path(__file__).parents[2] / ".venv-peers/bin/python"
 PARTITIONS = 6
 POOLS = 12
-KINDS = {"integers": False, "full-length floats": True}
-"""The kinds of value, and whether each is `floats`."""
+KINDS = ["integers", "full-length floats", "a desk with rules"]
 
 
-def lines(items, agents=10, pool=None, seed=0, floats=False):
-    """An `open` for `steady`, and items with values from 1 to 1,000, or floats from 0 to 1."""
+def lines(items, agents=10, pool=None, seed=0, kind="integers"):
+    """An `open` and so many more events: a desk's, or items with values to 1,000 or floats to 1."""
+    if kind == "a desk with rules":
+        desk = generate.events("desk", items, agents, seed, pool=pool)
+        return list(map(to_json, islice(desk, items + 1)))
     opening, *rest = generate.events("uniform", items, agents, seed, pool=pool)
     draw = Random(seed).random
-    for event in rest if floats else ():
+    for event in rest if kind == "full-length floats" else ():
         event["values"] = {agent: draw() for agent in event["values"]}
     return list(map(to_json, [opening, *rest]))
 
 
-def interleaved(events, floats):
-    """Key and value of the pools' `open` events, and then of so many items, the pools in turn."""
+def interleaved(events, kind):
+    """Key and value of the pools' `open` events, and then of so many more, the pools in turn."""
     streams = [
-        [(name, line) for line in lines(events // POOLS, pool=name, seed=at, floats=floats)]
+        [(name, line) for line in lines(events // POOLS, pool=name, seed=at, kind=kind)]
         for at, name in enumerate(f"pool-{at}" for at in range(POOLS))
     ]
     keyed = [pair for turn in zip(*streams, strict=True) for pair in turn]
@@ -67,8 +70,8 @@ def streamfair(kafka, path, env=None):
     return service.start().process
 
 
-def first_release(kafka, path):
-    return streamfair(kafka, path, release_1.exported(path))
+def last_release(kafka, path):
+    return streamfair(kafka, path, releases.exported(path))
 
 
 def peer(python, script, *arguments):

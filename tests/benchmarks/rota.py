@@ -102,7 +102,7 @@ def at_length():
 
 
 def removals(waiting):
-    """Every removal gives a full agent room, so that the line must be looked at."""
+    """Every removal gives a full agent room, so that the queue must be looked at."""
     held = 10_000
     first = opening(AGENTS, "rota", rules={"capacity": 1})
     stuck = [{"item": f"w{number}", "rules": {"needs": ["latin"]}} for number in range(waiting)]
@@ -119,7 +119,7 @@ def removals(waiting):
     return spent / held
 
 
-def with_a_long_line():
+def with_a_long_queue():
     long, none = medians(partial(removals, WAITING), partial(removals, 0))
     detail = f"{long * 1e6:.0f} and {none * 1e6:.0f} us"
     report(
@@ -147,7 +147,7 @@ def on_calls():
         report(what, float(furthest), at_most=2)
 
 
-def under_attack():
+def against_an_adversary():
     for agents, slack in product((2, 3, 6, 10), (None, 2)):
         adversary = Adversary(agents, seed=agents, slack=slack, weighted=True)
         for _ in range(3000):
@@ -159,10 +159,10 @@ def under_attack():
 def main():
     on_the_flights()
     on_calls()
-    under_attack()
+    against_an_adversary()
     beside_steady()
     at_length()
-    with_a_long_line()
+    with_a_long_queue()
 
 
 if __name__ == "__main__":

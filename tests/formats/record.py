@@ -21,6 +21,7 @@ def streams():
     for name in ALLOCATORS.names():
         traits = ALLOCATORS.load(name).traits
         kind = "ratings" if traits.values == "additive" else traits.values
+        kind = "cluster" if name == "level" else kind
         yield list(generate.events(kind, 8, traits.agents or 3, allocator=name, pool=name))
     yield [{**event, "pool": "living"} for event in mixed(pools=1, items=12)]
     opening = {"type": "open", "agents": ["ana", "bo"]}
@@ -46,6 +47,17 @@ def streams():
         {"type": "improve", "moves": 5},
     ]
     yield [{**event, "pool": "ruled"} for event in ruled]
+    zoned = [
+        {**opening, "allocator": "rota", "rules": {"per_group": {"chat": 1}, "per_zone": 1}},
+        {"type": "join", "agent": "cy", "rules": {"zone": "a", "per_group": 2}},
+        {"type": "update", "agent": "ana", "rules": {"zone": "a"}},
+        *({"item": n, "rules": {"group": "chat", "copies": 2}} for n in range(3)),
+        {"item": 3, "rules": {"prefer": ["bo", ["ana", "cy"]]}},
+        {"item": 4, "rules": {"prefer": ["nobody"]}},
+        {"type": "remove", "item": 0},
+    ]
+    yield [{**event, "pool": "zoned", "idempotency_key": at} for at, event in enumerate(zoned)]
+    yield list(generate.events("conference", 9, 8, pool="scored", shape=generate.Shape(minimum=2)))
     yield [{**event, "pool": "closed"} for event in [opening, {"type": "close"}]]
 
 

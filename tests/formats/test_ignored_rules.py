@@ -1,7 +1,9 @@
-"""Release 1 wrote v1/ignored-rules.json: a journal of events with fields that it did not know."""
+"""Each release wrote the samples in its folder: journals of events with rules that it ignored."""
 
 import json
 from pathlib import Path
+
+import pytest
 
 from streamfair.engine import Engine, snapshot
 from streamfair.state.recovery import recover
@@ -25,3 +27,20 @@ def test_it_recovers_as_it_was_decided_and_takes_rules_from_then_on():
     assert send({"item": "new", "value": 1, "rules": {"copies": 2, "except": ["ana"]}})
     restored = snapshot.load(list(snapshot.dump(pool)))
     assert sorted(restored.holders()["new"]) == ["bo", "cy"]
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_zones_and_groups_in_an_earlier_journal_stay_ignored(version):
+    sample = json.loads((Path(__file__).with_name(version) / "later-rules.json").read_text())
+    assert sum('"group"' in value for value in sample["state"].values()) > 5
+    _, pools = recover(0, {key: value.encode() for key, value in sample["state"].items()})
+    assert {pool.name: pool.owners() for pool in pools} == sample["owners"]
+    engine = Engine()
+    for pool in pools:
+        assert (pool.keys, pool.board.group_bundles, pool.board.zone_sizes) == (None, {}, {})
+        engine.adopt(pool)
+    for event in sample["events"]:
+        assert engine.apply(json.dumps(event).encode())[1] == []
+    for pool in pools:
+        engine.apply(b'{"item":"new","rules":{"group":"chat"}}', pool.name.encode())
+        assert list(snapshot.load(list(snapshot.dump(pool))).board.group_bundles) == ["chat"]

@@ -1,32 +1,37 @@
-"""From release 1 itself to this code, one instance at a time, on Kafka and under traffic."""
+"""From each earlier release to this code, one instance at a time, on Kafka and under traffic."""
 
 import subprocess
 import sys
 import threading
 from contextlib import contextmanager
+from itertools import zip_longest
 from pathlib import Path
 
 import pytest
 
+from streamfair.analysis import generate
 from tests.service.test_instances import share_out
 from tests.support.processes import missing, tool
-from tests.support.release_1 import COMMIT
+from tests.support.releases import COMMITS
 from tests.support.service import run
 from tests.support.streams import chunks, mixed, replayed
 
 POOLS = 12
 
 
-@pytest.fixture
-def release_1(tmp_path):
-    """How to run release 1: installed from the git history, beside today's libraries."""
-    root, folder = Path(__file__).parents[2], tmp_path / "release-1"
-    if subprocess.run([tool("git"), "cat-file", "-e", COMMIT], cwd=root).returncode:
-        missing(f"commit {COMMIT} in the git history")
+def installed(number, folder):
+    """How to run a release: installed from the git history, beside today's libraries."""
+    root, commit = Path(__file__).parents[2], COMMITS[number]
+    if subprocess.run([tool("git"), "cat-file", "-e", commit], cwd=root).returncode:
+        missing(f"commit {commit} in the git history")
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
     pip += ["--quiet", "--no-index", "--no-cache-dir"]
-    subprocess.run([*pip, "--target", folder, f"git+{root.as_uri()}@{COMMIT}"], check=True)
+    subprocess.run([*pip, "--target", folder, f"git+{root.as_uri()}@{commit}"], check=True)
     return {"command": [folder / "bin/streamfair"], "env": {"PYTHONPATH": str(folder)}}
+
+
+def flat(several, one):
+    return [*(several or ()), *([one] if one else ())]
 
 
 @contextmanager
@@ -50,23 +55,33 @@ def traffic(kafka, events):
     kafka.produce(late)
 
 
+@pytest.mark.parametrize("release", COMMITS)
 def test_a_group_is_upgraded_one_instance_at_a_time_and_then_takes_rules(
-    on_kafka, kafka, release_1
+    on_kafka, kafka, release, tmp_path
 ):
-    events = mixed(pools=POOLS, items=100)
+    events, earlier = mixed(pools=POOLS, items=100), installed(release, tmp_path / "release")
     for event in events[POOLS::7]:  # fields of a producer's own, which both releases must ignore
         event |= {"priority": 3, "capacity": 1, "rules": "ours"}
-    old_1, old_2 = (on_kafka.service("--partitions", 6, **release_1).start() for _ in range(2))
+    for event in events[POOLS + 1 :: 7]:
+        event |= {"rules": {"group": "billing", "sla": "gold"}}
+    for number, event in enumerate(events):  # an earlier release must read a pool that has keys
+        event["idempotency_key"] = number
+    if release > 1:
+        desk = generate.events("desk", 60, 4, pool="desk")
+        events = [one for turn in zip_longest(chunks(events, POOLS), desk) for one in flat(*turn)]
+    old_1, old_2 = (on_kafka.service("--partitions", 6, **earlier).start() for _ in range(2))
     new_1, new_2 = on_kafka.service(), on_kafka.service()
     steps = [
         (lambda: None, [old_1, old_2]),
         (lambda: (old_1.stop(), new_1.start()), [new_1, old_2]),
-        (new_1.kill, [old_2]),  # release 1 recovers from this code's journals
+        (new_1.kill, [old_2]),  # the earlier release recovers from this code's journals
         (new_1.start, [new_1, old_2]),
         (new_1.stop, [old_2]),  # and from its snapshots
         (lambda: (new_1.start(), old_2.kill(), new_2.start()), [new_1, new_2]),
     ]
-    assert old_1.ready().status("/page/search.js") == 404, "this is not release 1"
+    version = subprocess.check_output([*earlier["command"], "--version"], env=earlier["env"])
+    assert f"1.{release - 1}.0" in version.decode()
+    assert (old_1.ready().status("/page/search.js") == 404) == (release == 1)
     sent = []
     portions = chunks(events, len(events) // len(steps) + 1)
     for (step, running), portion in zip(steps, portions, strict=True):
@@ -88,6 +103,12 @@ def test_a_group_is_upgraded_one_instance_at_a_time_and_then_takes_rules(
         rules = {"copies": 3, "only": [first, second]}
         (outcome,) = new_2.ask({"pool": pool, "item": "ruled", "value": 1, "rules": rules})
         assert (set(outcome["holders"]), outcome["waiting"]) == ({first, second}, ["ruled"])
+    rules = {"copies": 2, "group": "new"}
+    zoned = [{"type": "update", "agent": one, "rules": {"zone": "a"}} for one in (first, second)]
+    *_, outcome = new_1.ask(
+        *(one | {"pool": pool} for one in [*zoned, {"item": "z", "rules": rules}])
+    )
+    assert not {first, second} <= set(outcome["holders"])
     audit = run("verify", *kafka.arguments)
     assert audit.returncode == 0, audit.stdout + audit.stderr
-    assert audit.stdout.startswith(f"OK: {len(events) + 4:,} changes")
+    assert audit.stdout.startswith(f"OK: {len(events) + 7:,} changes")

@@ -1,4 +1,4 @@
-"""The two kinds of job through the service, on both logs, with the service killed at work."""
+"""Each kind of job through the service, on both logs, with the service killed at work."""
 
 import json
 from collections import Counter
@@ -115,3 +115,47 @@ def test_the_aamas_bids_get_three_reviewers_a_paper_and_nearly_the_best_total(si
     records = site.published(service)["aamas"]
     assert records == replayed([*events, improve])["aamas"]
     assert not any({"unfair", "waiting"} & json.loads(record).keys() for record in records)
+
+
+def followed(records):
+    mirror = Mirror(json.loads(records[0])["pool"])
+    for record in records:
+        mirror.apply(record)
+    return mirror
+
+
+def test_a_conference_on_match_equals_replay(site, tmp_path):
+    shape = generate.Shape(capacity=6, scores=15, minimum=2)
+    events = list(generate.events("conference", 150, 100, shape=shape, pool="papers"))
+    events.insert(120, {"type": "improve", "pool": "papers", "moves": 10_000})
+    events += [{"type": "leave", "pool": "papers", "agent": one} for one in events[0]["agents"][:3]]
+    service = site.serve()
+
+    send_through_kills(site, service, events, kills=2)
+
+    site.assert_as_replayed(service, events)
+    records, shown = site.published(service)["papers"], service.get("/pools/papers").json
+    assert shown["allocator"] == "match"
+    assert any(b'"cause":"improve","why"' in record for record in records)
+    assert followed(records).holders == shown["holders"]
+    audit(events, records, tmp_path)
+
+
+def test_a_cluster_on_level_equals_replay_with_its_leaders(site, tmp_path):
+    churn = generate.Churn(joins=2, leaves=1, reweighs=1)
+    events, service = (
+        list(generate.events("cluster", 400, 9, churn=churn, pool="logs")),
+        site.serve(),
+    )
+
+    send_through_kills(site, service, events, kills=2)
+
+    site.assert_as_replayed(service, events)
+    records, shown = site.published(service)["logs"], service.get("/pools/logs").json
+    assert shown["allocator"] == "level"
+    assert any("leaders" in one for one in map(json.loads, records) if one["cause"] == "join")
+    assert (followed(records).holders, followed(records).owners) == (
+        shown["holders"],
+        shown["owners"],
+    )
+    audit(events, records, tmp_path)
