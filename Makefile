@@ -6,7 +6,7 @@ JOBS ?= 3
 FAULTS ?= 100
 SEED ?= 1
 
-.PHONY: run test lint bench kafka chaos
+.PHONY: run test test-quick lint bench kafka chaos
 
 run: $(VENV)/.installed
 	@$(BIN)/streamfair demo
@@ -14,6 +14,10 @@ run: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	@tests/get-tools $(BIN)/python
 	$(BIN)/pytest -q -n $(JOBS) --dist worksteal
+
+# All that needs no broker or browser.
+test-quick: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n $(JOBS) --dist worksteal -m "not needs_tools"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -21,6 +21,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+_BROKERS_AND_BROWSERS = {"kafka_hosts", "own_broker", "trio", "new_mosquitto", "page"}
+
+
+def pytest_collection_modifyitems(items):
+    """Mark the tests that `make test-quick` leaves out, by the fixtures that they use."""
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        if _BROKERS_AND_BROWSERS & set(item.fixturenames) or parameters.get("site") == "on_kafka":
+            item.add_marker(pytest.mark.needs_tools)
+
+
 def _broker(folder, kind=Broker):
     try:
         return kind(folder)
