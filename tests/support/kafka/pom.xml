@@ -18,4 +18,17 @@
       <version>1.7.36</version>
     </dependency>
   </dependencies>
+  <profiles>
+    <!-- Adds Kafka's command-line tools, which only a benchmark needs. -->
+    <profile>
+      <id>tools</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.apache.kafka</groupId>
+          <artifactId>kafka-tools</artifactId>
+          <version>${kafka.version}</version>
+        </dependency>
+      </dependencies>
+    </profile>
+  </profiles>
 </project>
