@@ -9,6 +9,7 @@ import typer
 
 from streamfair.cli.connection import takes_client, takes_cluster
 from streamfair.cli.options import option
+from streamfair.cli.results import write_result
 from streamfair.cli.serve import DEFAULT_DATA, Data, Partitions
 from streamfair.cli.terminal import tell
 from streamfair.client.remote import Client
@@ -22,10 +23,13 @@ def export(
     client: Client,
     pool: str,
     data: Annotated[Path | None, option("data", "Read a stopped service's directory.")] = None,
+    output: Annotated[
+        Path | None, option("output", "Write to this file, which a failure leaves as it was.")
+    ] = None,
 ) -> None:
-    """Write a pool to standard output, from the service, from Kafka or from a directory.
+    """Write a pool to a file or standard output, from the service, from Kafka or from a directory.
 
-    Example: streamfair snapshot export leads > leads.snapshot
+    Example: streamfair snapshot export leads --output leads.snapshot
     """
     from streamfair.logs.sqlite import FILE_NAME, SqliteLog
     from streamfair.service import backups
@@ -38,7 +42,7 @@ def export(
             raise BadInput(f"{data} holds no embedded log")
         return await backups.export(SqliteLog(data), pool)
 
-    sys.stdout.buffer.write(asyncio.run(copy()))
+    write_result(output, asyncio.run(copy()))
 
 
 @takes_cluster

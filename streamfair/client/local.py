@@ -46,18 +46,9 @@ class Pool(Sender[Change | None]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole pool. A crash meanwhile leaves an earlier file of that name as it was."""
-        target = Path(path).resolve()
-        draft = target.with_name(f".{target.name}.{os.urandom(4).hex()}")
-        try:
-            with draft.open("xb") as file:
-                if target.exists():
-                    draft.chmod(target.stat().st_mode)
-                file.writelines(archive.export(self._pool))
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        from streamfair.files.saving import replace_file  # `files` is slow to import
+
+        replace_file(path, archive.export(self._pool))
 
     @property
     def owners(self) -> dict[str, str]:
