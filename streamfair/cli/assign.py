@@ -1,6 +1,6 @@
 """`streamfair assign`: from a file to who holds what, with no service."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -8,16 +8,20 @@ from typing import Annotated
 import orjson
 import typer
 
-from streamfair.cli.inputs import Notes, Stages, events_of, takes_reading
+from streamfair.cli.inputs import Notes, Stages, takes_reading
 from streamfair.cli.options import AllocatorName, option
-from streamfair.cli.report import AssignReport
+from streamfair.cli.report import AssignReport, Earlier
 from streamfair.cli.report_output import Format, Output
+from streamfair.cli.results import EventNotes
 from streamfair.cli.terminal import tell
 from streamfair.engine import Engine, Pool, Rejected
 from streamfair.errors import BadInput, StreamfairError
 from streamfair.events.parsing import WHOLE_MAX
 from streamfair.files import ReadOptions, editing, source
+from streamfair.files.forms import Reader
+from streamfair.files.listings import Listing
 from streamfair.files.options import Numbered
+from streamfair.files.plans import Plan
 from streamfair.words import counted
 
 _REJECTIONS_TOLD_MAX = 20
@@ -26,9 +30,15 @@ _REJECTIONS_TOLD_MAX = 20
 @takes_reading
 def assign(
     reading: ReadOptions,
-    file: Annotated[str, typer.Argument(help="A table, a workbook or events; - reads a pipe.")],
+    file: Annotated[
+        str, typer.Argument(help="A table, a workbook, events or a cluster's listing; - is a pipe.")
+    ],
     form: Annotated[
-        Format | None, option("format", "The default is a table on a terminal, else CSV.")
+        Format | None,
+        option(
+            "format",
+            "The default is a table on a terminal, else CSV. kafka and reroute write a plan.",
+        ),
     ] = None,
     output: Annotated[
         Path | None, option("output", "Write to this file: .xlsx, .csv, .json or .txt.")
@@ -36,39 +46,39 @@ def assign(
     no_improve: Annotated[bool, option("no-improve", "Leave items as they are placed.")] = False,
     moves: Annotated[
         int | None,
-        option("moves", "The most moves to raise the value (default: any; 0 with --from).", min=0),
+        option("moves", "The most moves to improve by (default: any; see --from).", min=0),
     ] = None,
     allocator: AllocatorName = None,
 ) -> None:
     """Share out the items of a file, and print who holds what.
 
     A summary goes to standard error: the loads, the total value, what waits and why, and whether
-    the result is fair. With --from it starts from an assignment, and moves as little as it can.
+    the result is fair. With --from it starts from an assignment: steady then moves items only for
+    fairness, match only to make room, and level until the nodes are level.
 
     Example: streamfair assign bids.csv --copies 3 --capacity 10 --output reviewers.xlsx
     """
-    if no_improve and moves:
-        raise BadInput("pass --moves or --no-improve, not both")
-    if moves is None:
-        moves = 0 if no_improve or reading.from_file else WHOLE_MAX
+    if moves and (no_improve or reading.keep):
+        raise BadInput(f"pass --moves or {'--no-improve' if no_improve else '--keep'}, not both")
     negative = reading.negative or "stop"
     reading = replace(reading, allocator=allocator, negative=negative, mend=not no_improve)
     target = Output(output, form, [file, reading.agents_file, reading.except_file])
-    events = list(events_of(file, reading))  # a file in doubt is refused before any work is done
+    reader = Reader(file, Notes(), on_summary=tell, planning=True)
     run = _Run(source.name_of(file))
     with Stages() as stages:
+        stages.begin("reading")
+        events = list(reader.events(reading))  # a file in doubt is refused before any work is done
+        target.check_fits(reader.listing)
         run.play(events, stages)
         for pool in run.pools:
-            run.improve(pool, min(moves, WHOLE_MAX), stages)
-    if run.rejections and not any(pool.view.numbers for pool in run.pools):
-        raise StreamfairError(f"nothing is assigned: {counted(run.rejections, 'event')} rejected")
-    if run.rejections and target.replaces(reading.from_file):
-        raise StreamfairError(f"{output} is left as it was, as the result lacks what was rejected")
-    if not run.items_seen:
-        raise BadInput(f"{source.name_of(file)} holds no items to assign")
-    earlier = _seeded(events) if reading.from_file else None
+            run.improve(pool, _usual_moves(pool, reading) if moves is None else moves, stages)
+    _check_outcome(run, target, reading)
+    earlier = _earlier_holders(events) if reading.from_file and not reader.listing else None
     reports = [AssignReport(pool, earlier) for pool in run.pools]
-    target.write(reports)
+    plan = _plan(reader.listing, reports) if reader.listing else None
+    for report in reports:
+        report.extra_lines += plan.summary() if plan else _advice(report, earlier, reading)
+    target.write(reports, plan)
     for report in reports:
         for line in report.summary():
             tell(f"{report.pool.name}: {line}" if len(reports) > 1 else line)
@@ -78,9 +88,46 @@ def assign(
         raise StreamfairError(f"this is without {counted(run.rejections, 'rejected event')}")
 
 
+def _usual_moves(pool: Pool, reading: ReadOptions) -> int:
+    """Any number, except that an earlier assignment is left alone unless it is to be levelled."""
+    stays = reading.keep or (reading.from_file and pool.terms.allocator != "level")
+    return WHOLE_MAX if reading.mend and not stays else 0
+
+
+def _check_outcome(run: "_Run", target: Output, reading: ReadOptions) -> None:
+    if run.rejections and not any(pool.view.numbers for pool in run.pools):
+        raise StreamfairError(f"nothing is assigned: {counted(run.rejections, 'event')} rejected")
+    if run.rejections and target.replaces(reading.from_file):
+        cause = "as the result lacks what was rejected"
+        raise StreamfairError(f"{reading.from_file} is left as it was, {cause}")
+    if not run.items_seen:
+        raise BadInput(f"{run.file} holds no items to assign")
+
+
+def _plan(listing: Listing, reports: Sequence[AssignReport]) -> Plan:
+    if len(reports) != 1:
+        raise BadInput("a cluster's listing goes with the items of one pool")
+    pool, view = reports[0].pool, reports[0].pool.view
+    zones = {node: view.agent_rules[seat].zone for node, seat in view.seats.items()}
+    return Plan(listing, pool.holders(), zones, pool.waiting())
+
+
+def _advice(report: AssignReport, earlier: Earlier | None, reading: ReadOptions) -> Iterator[str]:
+    """What `steady` has given up for fairness, and how to have that instead."""
+    pool = report.pool
+    if pool.terms.allocator != "steady":
+        return
+    if earlier and not reading.keep:
+        for item, holders in pool.holders().items():
+            before = earlier.get((pool.name, item), ())
+            if len({*before} & {*holders}) < min(len(before), len(holders)):
+                yield "to leave the earlier pairs as they are, and only fill the gaps, pass --keep"
+                break
+
+
 class _Run:
     def __init__(self, file: str) -> None:
-        self._file, self._engine = file, Engine()
+        self.file, self._engine = file, Engine()
         self.rejections = 0
         self.items_seen = False
 
@@ -89,26 +136,28 @@ class _Run:
         return list(self._engine.pools.values())
 
     def play(self, events: Sequence[Numbered], stages: Stages) -> None:
-        note = Notes()
+        notes = EventNotes()
         for line, data in stages.through("placing", events):
             try:
                 pool, _ = self._engine.apply(data)
             except Rejected as rejected:
                 self.rejections += 1
                 if self.rejections <= _REJECTIONS_TOLD_MAX:
-                    tell(f"{self._file}, line {line}: {rejected}")
+                    tell(f"{self.file}, line {line}: {rejected}")
                 continue
             self.items_seen = self.items_seen or bool(pool.view.numbers)
-            if pool.note:
-                note(f"{self._file}, line {line}: {pool.note}")
+            if pool.note and notes.is_news(pool.note):
+                tell(f"note: {self.file}, line {line}: {pool.note}")
+        notes.finish()
 
     def improve(self, pool: Pool, moves: int, stages: Stages) -> None:
         if moves and pool.terms.traits.rules and pool.terms.kind.moves_items:
             stages.begin("improving")
-            self._engine.apply(orjson.dumps({"type": "improve", "pool": pool.name, "moves": moves}))
+            event = {"type": "improve", "pool": pool.name, "moves": min(moves, WHOLE_MAX)}
+            self._engine.apply(orjson.dumps(event))
 
 
-def _seeded(events: Sequence[Numbered]) -> dict[tuple[str, str], list[str]]:
+def _earlier_holders(events: Sequence[Numbered]) -> dict[tuple[str, str], list[str]]:
     """By pool and item, the holders that it started with."""
     marked = (event for event in events if b'"held_by"' in event[1])
     return {

@@ -8,8 +8,9 @@ from typing import Annotated, TypeVar
 import typer
 
 from streamfair.cli.connection import takes_cluster
-from streamfair.cli.inputs import Notes, check_no_file_options, events_of, takes_reading
+from streamfair.cli.inputs import check_no_file_options, events_of, takes_reading
 from streamfair.cli.options import AllocatorName, MaxItems, MaxPools
+from streamfair.cli.results import EventNotes
 from streamfair.cli.terminal import shown, tell, write_lines
 from streamfair.engine import Engine, Pool, Rejected, Settings
 from streamfair.errors import BadInput
@@ -85,7 +86,7 @@ def _play(
 ) -> int:
     """Return the count of rejections. `origin` gives an event's source and its bytes."""
     lines: list[bytes] = []
-    note, rejections = Notes(), 0
+    notes, rejections = EventNotes(), 0
     try:
         for place, event in events:
             try:
@@ -100,10 +101,11 @@ def _play(
                 if len(lines) >= lines_per_write:
                     write_lines(lines)
                     lines.clear()
-            if pool.note:
+            if pool.note and notes.is_news(pool.note):
                 source = origin(place, event)[0]
                 where = ", ".join(f"{part} {source[part]}" for part in list(source)[1:])
-                note(f"{where}: {pool.note}")
+                tell(f"note: {where}: {pool.note}")
     finally:
         write_lines(lines)
+        notes.finish()
     return rejections

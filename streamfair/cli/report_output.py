@@ -1,7 +1,6 @@
 """Where `assign` writes its reports, and in which form."""
 
 import io
-import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import StrEnum, auto
@@ -11,9 +10,12 @@ import orjson
 from rich.cells import cell_len
 
 from streamfair.cli.report import AssignReport, Share
+from streamfair.cli.results import write_result
 from streamfair.cli.terminal import shown
-from streamfair.errors import BadInput, StreamfairError
+from streamfair.errors import BadInput
 from streamfair.files import source, write_csv, write_workbook
+from streamfair.files.listings import Listing, System
+from streamfair.files.plans import Plan
 
 Row = Sequence[object]
 
@@ -23,8 +25,14 @@ class Format(StrEnum):
     CSV = auto()
     JSON = auto()
     XLSX = auto()
+    KAFKA = auto()
+    REROUTE = auto()
 
 
+_PLANS: dict[Format, System] = {
+    Format.KAFKA: "Kafka",
+    Format.REROUTE: "Elasticsearch or OpenSearch",
+}
 _BY_ENDING = {
     ".txt": Format.TABLE,
     ".csv": Format.CSV,
@@ -55,16 +63,21 @@ class Output:
     def replaces(self, name: str | None) -> bool:
         return self._path is not None and _is_same(self._path, name)
 
-    def write(self, reports: Sequence[AssignReport]) -> None:
-        content = _WRITERS[self._form](reports)
-        if self._path is None:
-            sys.stdout.buffer.write(content)
-            sys.stdout.buffer.flush()
-            return
-        try:
-            _save(self._path, content)
-        except OSError as error:
-            raise StreamfairError(f"cannot write {self._path}: {error.strerror}") from None
+    def check_fits(self, listing: Listing | None) -> None:
+        """A plan is written for the kind of cluster that was read."""
+        if system := _PLANS.get(self._form):
+            if listing is None:
+                raise BadInput(f"--format {self._form} needs a listing from {system} to start from")
+            if listing.system != system:
+                other = next(form for form in _PLANS if form != self._form)
+                raise BadInput(f"the listing is from {listing.system}, so use --format {other}")
+
+    def write(self, reports: Sequence[AssignReport], plan: Plan | None) -> None:
+        if plan and self._form in _PLANS:
+            content = plan.reassignment() if self._form is Format.KAFKA else plan.reroute()
+        else:
+            content = _WRITERS[self._form](reports)
+        write_result(self._path, content)
 
 
 def _check_path(path: Path, inputs: Iterable[str | None]) -> None:
@@ -81,21 +94,6 @@ def _check_path(path: Path, inputs: Iterable[str | None]) -> None:
 def _is_same(path: Path, name: str | None) -> bool:
     file = Path(source.with_sheet(name)[0]) if name else None
     return file is not None and path.is_file() and file.exists() and path.samefile(file)
-
-
-def _save(path: Path, content: bytes) -> None:
-    """A file is replaced whole or not at all, since it may be the only copy of `--from`."""
-    if not path.is_file():
-        path.write_bytes(content)
-        return
-    path = path.resolve()
-    draft = path.with_name(f".streamfair-{os.getpid()}")
-    try:
-        draft.touch(path.stat().st_mode)
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _rows(

@@ -12,8 +12,9 @@ from typing import Annotated
 import typer
 
 from streamfair.cli.connection import takes_client
-from streamfair.cli.inputs import Notes, events_of, takes_reading
+from streamfair.cli.inputs import events_of, takes_reading
 from streamfair.cli.options import AllocatorName, option
+from streamfair.cli.results import EventNotes
 from streamfair.cli.terminal import tell
 from streamfair.client.remote import Client
 from streamfair.engine import Rejected
@@ -40,22 +41,24 @@ def send(
     Example: streamfair send leads.csv --pool leads
     """
     lines = events_of(file, replace(reading, allocator=allocator, opened_elsewhere=True))
-    counts: Counter[str] = Counter()
+    counts, notes = Counter[str](), EventNotes()
     try:
-        asyncio.run(_send(client, lines, not no_wait, counts))
+        asyncio.run(_send(client, lines, not no_wait, counts, notes))
     finally:
+        notes.finish()
         if counts:
             tell(", ".join(f"{number:,} {status}" for status, number in sorted(counts.items())))
     if counts["rejected"]:
         raise typer.Exit(1)
 
 
-async def _send(client: Client, lines: Iterator[Line], wait: bool, counts: Counter[str]) -> None:
+async def _send(
+    client: Client, lines: Iterator[Line], wait: bool, counts: Counter[str], notes: EventNotes
+) -> None:
     def report(line: int, code: object, reason: object) -> None:
         counts["rejected"] += 1
         tell(f"line {line}: {code}: {reason}")
 
-    note = Notes()
     async with client:
         async for batch in _as_they_come(lines):
             sound = {}
@@ -74,8 +77,8 @@ async def _send(client: Client, lines: Iterator[Line], wait: bool, counts: Count
                     report(batch[at][0], outcome.code, outcome.reason)
                 else:
                     counts["repeated" if outcome.status == "repeat" else "accepted"] += 1
-                    if outcome.note:
-                        note(f"line {batch[at][0]}: {outcome.note}")
+                    if outcome.note and notes.is_news(outcome.note):
+                        tell(f"note: line {batch[at][0]}: {outcome.note}")
 
 
 async def _as_they_come(lines: Iterator[Line]) -> AsyncIterator[list[Line]]:

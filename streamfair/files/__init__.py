@@ -2,8 +2,8 @@
 
 `source` gives a file's lines, and `forms` tells JSON from a table. JSON goes through `json_events`.
 A table's cells come from `grid` or `workbook`; `sheet` finds its header, `layout` its form, and
-`tables` its events, with `numbers` and `cells` reading the values. `apply_rules` and `seeding` then
-write the options' rules and holders into either kind, from the tables that `side_files` reads.
+`tables` its events, with `numbers` and `cells` reading the values. `apply_rules` and `starting`
+then write the options' rules and holders into either kind, from the tables that `side_files` reads.
 
 Whatever spoils one event only is passed on for the engine to reject. Whatever leaves the file's
 meaning in doubt is a `BadInput` that names the line.

@@ -1,55 +1,20 @@
-"""`streamfair assign`. It runs in the test's own process, which saves the start-up."""
+"""`streamfair assign` on tables, and how it writes its result."""
 
 import csv
-import io
 import json
-import shlex
-import sys
 from collections import Counter
-from dataclasses import dataclass
 
 import openpyxl
 import pytest
 
-from streamfair.cli import main
 from tests.support.commands import on_terminal
 from tests.support.datasets import bids
-from tests.support.files import CASES, saved, workbook
+from tests.support.files import saved, workbook
 
 TABLE = "item,ana,bo,cy\np1,3,1,2\np2,3,2,1\np3,1,3,2\n"
 BEST_TOTAL = 4308
 """Of the AAMAS bids under `CONFERENCE`, by linear programming."""
 CONFERENCE = "--copies 3 --capacity 10 --words 0=except"
-
-
-@dataclass
-class Done:
-    status: int
-    out: str
-    err: str
-
-    @property
-    def pairs(self):
-        header, *rows = csv.reader(io.StringIO(self.out))
-        assert header == ["item", "agent"], self.err
-        return sorted(map(tuple, rows))
-
-
-@pytest.fixture
-def assign(tmp_path, monkeypatch, capsys):
-    """Files are given by their content, and `{cases}` is the folder of those."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(arguments, **files):
-        for name, content in files.items():
-            saved(tmp_path, content, name)
-        words = shlex.split(arguments.format(cases=shlex.quote(str(CASES))))
-        monkeypatch.setattr(sys, "argv", ["streamfair", "assign", *words])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return Done(end.value.code, *capsys.readouterr())
-
-    return run
 
 
 def test_scores_and_conflicts_with_no_header(assign):
@@ -230,3 +195,15 @@ def test_the_aamas_bids(assign):
     theirs = {pair for pair in before if pair[1] == gone}
     assert theirs <= before - after
     assert len(before - after) <= 1.1 * len(theirs)
+
+
+def test_the_output_keeps_its_permissions(assign, tmp_path):
+    (output := tmp_path / "out.csv").touch()
+    output.chmod(0o666)
+    assert assign("table --output out.csv", table=TABLE).status == 0
+    assert (output.stat().st_mode & 0o777, output.read_text()[:10]) == (0o666, "item,agent")
+
+
+def test_an_item_that_nobody_wants_any_more_waits(assign):
+    done = assign("{cases}/wanted-by-nobody.jsonl --from {cases}/wanted-by-nobody-from.csv")
+    assert (done.status, done.pairs) == (0, [("t1", "")])
