@@ -92,7 +92,7 @@ class Starter:
                     yield from self._flush()
                 yield from self._follow(event)
             yield line, event
-        yield from self._flush()
+        yield from self._flush(last=True)
         self._earlier.check_matched()
         self._earlier.note_unknown()
         for pool, event in self._started.items():
@@ -149,7 +149,7 @@ class Starter:
                 self._earlier.remarks.note(pairs[0].line, text)
         return holders
 
-    def _flush(self) -> Iterator[Editable]:
+    def _flush(self, last: bool = False) -> Iterator[Editable]:
         items, self._items = self._items, []
         by_pool = defaultdict(list)
         for item in items:
@@ -161,21 +161,22 @@ class Starter:
                 self._with_gaps.add(pool)
         later: list[Editable] = []
         for item in (item for item in items if item.holders):
-            self._started[editing.pool_of(item.event)] = item.event
-            if rest := self._give_holders(item):
+            self._started[pool := editing.pool_of(item.event)] = item.event
+            may_move = not last or pool in self._with_gaps or pool not in self._pools
+            if rest := self._give_holders(item, pin=may_move and self._keeps(pool)):
                 later.append(_update(item, rest))
             yield item.line, item.event
         yield from later
         yield from ((item.line, item.event) for item in items if not item.holders)
 
-    def _give_holders(self, item: _Item) -> Event:
+    def _give_holders(self, item: _Item, pin: bool) -> Event:
         """Write the holders into the item's event. Return the rules that must wait until later."""
         rules, pool = item.rules, editing.pool_of(item.event)
         rest = {} if item.copies == len(item.holders) else {"copies": item.copies}
         own_pins, listed_pins = rules.get("pinned"), names(rules, "pinned")
         if isinstance(own_pins, list):
             rest["pinned"] = rules.pop("pinned")
-        if self._keeps(pool) and not (own_pins is True and not rest):
+        if pin and not (own_pins is True and not rest):
             rules["pinned"] = item.firm_holders
             if listed_pins:
                 rest["pinned"] = list(dict.fromkeys([*listed_pins, *item.firm_holders]))
