@@ -15,9 +15,10 @@ from streamfair.cli.report_output import Format, Output
 from streamfair.cli.results import EventNotes
 from streamfair.cli.terminal import tell
 from streamfair.engine import Engine, Pool, Rejected
+from streamfair.engine.best_total import best_total
 from streamfair.errors import BadInput, StreamfairError
 from streamfair.events.parsing import WHOLE_MAX
-from streamfair.files import ReadOptions, editing, source
+from streamfair.files import ReadOptions, source
 from streamfair.files.forms import Reader
 from streamfair.files.listings import Listing
 from streamfair.files.options import Numbered
@@ -25,6 +26,7 @@ from streamfair.files.plans import Plan
 from streamfair.words import counted
 
 _REJECTIONS_TOLD_MAX = 20
+_NEAR_BEST_PERCENT = 98
 
 
 @takes_reading
@@ -73,7 +75,7 @@ def assign(
         for pool in run.pools:
             run.improve(pool, _usual_moves(pool, reading) if moves is None else moves, stages)
     _check_outcome(run, target, reading)
-    earlier = _earlier_holders(events) if reading.from_file and not reader.listing else None
+    earlier = reader.earlier_holders if reading.from_file and not reader.listing else None
     reports = [AssignReport(pool, earlier) for pool in run.pools]
     plan = _plan(reader.listing, reports) if reader.listing else None
     for report in reports:
@@ -117,12 +119,23 @@ def _advice(report: AssignReport, earlier: Earlier | None, reading: ReadOptions)
     pool = report.pool
     if pool.terms.allocator != "steady":
         return
-    if earlier and not reading.keep:
-        for item, holders in pool.holders().items():
-            before = earlier.get((pool.name, item), ())
-            if len({*before} & {*holders}) < min(len(before), len(holders)):
-                yield "to leave the earlier pairs as they are, and only fill the gaps, pass --keep"
-                break
+    if best := best_total(pool):
+        share = report.total * 1000 // best / 10
+        line = f"that is {share:g}% of the best total, {report.rounded(best)}"
+        if share < _NEAR_BEST_PERCENT and earlier is None:
+            line += "; if the values are scores and not wishes, try --allocator match"
+        yield line
+    if reading.keep and pool.unfair:
+        yield "--keep sets 'moves_max' to 0, so that no earlier pair moves for fairness"
+    elif earlier and not reading.keep and any(_moved(pool, earlier)):
+        yield "to leave the earlier pairs as they are, and only fill the gaps, pass --keep"
+
+
+def _moved(pool: Pool, earlier: Earlier) -> Iterator[str]:
+    for item, holders in pool.holders().items():
+        before = earlier.get((pool.name, item), ())
+        if len({*before} & {*holders}) < min(len(before), len(holders)):
+            yield item
 
 
 class _Run:
@@ -155,13 +168,3 @@ class _Run:
             stages.begin("improving")
             event = {"type": "improve", "pool": pool.name, "moves": min(moves, WHOLE_MAX)}
             self._engine.apply(orjson.dumps(event))
-
-
-def _earlier_holders(events: Sequence[Numbered]) -> dict[tuple[str, str], list[str]]:
-    """By pool and item, the holders that it started with."""
-    marked = (event for event in events if b'"held_by"' in event[1])
-    return {
-        (editing.pool_of(event), str(event.get("item"))): editing.names(rules, "held_by")
-        for _, event in editing.decoded(marked)
-        if isinstance(event, dict) and (rules := editing.part(event, "rules"))
-    }

@@ -89,6 +89,8 @@ class Reader:
         self._live = source.size_of(self._file) is None
         self.listing: Listing | None = None
         """The cluster, once the file or `--from` has turned out to list one."""
+        self.earlier_holders: dict[tuple[str, str], list[str]] = {}
+        """By pool and item, who held it at the start. It fills as the events are read."""
 
     def events(self, options: ReadOptions) -> Iterator[Numbered]:
         files = [self._file, options.agents_file, options.except_file, options.from_file]
@@ -124,7 +126,8 @@ class Reader:
         events = editing.decoded(self._as_events(found, options, asker))
         events = RuleApplier(options, listed, barred, self._remarks).apply(events)
         if earlier:
-            events = Starter(earlier, options, self._planning).apply(events)
+            starter = Starter(earlier, options, self._planning)
+            events, self.earlier_holders = starter.apply(events), starter.holders
         return editing.encoded(events)
 
     def _earlier(self, options: ReadOptions) -> "Pairs | None":
