@@ -23,6 +23,7 @@ from streamfair.files.forms import Reader
 from streamfair.files.listings import Listing
 from streamfair.files.options import Numbered
 from streamfair.files.plans import Plan
+from streamfair.views.envy_report import report_of
 from streamfair.words import counted
 
 _REJECTIONS_TOLD_MAX = 20
@@ -75,11 +76,14 @@ def assign(
         for pool in run.pools:
             run.improve(pool, _usual_moves(pool, reading) if moves is None else moves, stages)
     _check_outcome(run, target, reading)
-    earlier = reader.earlier_holders if reading.from_file and not reader.listing else None
-    reports = [AssignReport(pool, earlier) for pool in run.pools]
-    plan = _plan(reader.listing, reports) if reader.listing else None
-    for report in reports:
-        report.extra_lines += plan.summary() if plan else _advice(report, earlier, reading)
+    plan = _plan(reader.listing, run.pools) if reader.listing else None
+    if plan:
+        reports: list[AssignReport] = [_ClusterReport(run.pools[0], plan)]
+    else:
+        earlier = reader.earlier_holders if reading.from_file else None
+        reports = [AssignReport(pool, earlier) for pool in run.pools]
+        for report in reports:
+            report.extra_lines += _advice(report, earlier, reading)
     target.write(reports, plan)
     for report in reports:
         for line in report.summary():
@@ -106,12 +110,24 @@ def _check_outcome(run: "_Run", target: Output, reading: ReadOptions) -> None:
         raise BadInput(f"{run.file} holds no items to assign")
 
 
-def _plan(listing: Listing, reports: Sequence[AssignReport]) -> Plan:
-    if len(reports) != 1:
+def _plan(listing: Listing, pools: Sequence[Pool]) -> Plan:
+    if len(pools) != 1:
         raise BadInput("a cluster's listing goes with the items of one pool")
-    pool, view = reports[0].pool, reports[0].pool.view
+    pool, view = pools[0], pools[0].view
     zones = {node: view.agent_rules[seat].zone for node, seat in view.seats.items()}
     return Plan(listing, pool.holders(), zones, pool.waiting())
+
+
+class _ClusterReport(AssignReport):
+    """The plan's figures replace the allocator's, whose leaders a cluster may be unable to take."""
+
+    def __init__(self, pool: Pool, plan: Plan) -> None:
+        super().__init__(pool)
+        self.extra_lines += plan.summary()
+
+    def summary(self) -> Iterator[str]:
+        replaced = set(report_of(self.pool).summary())
+        return (line for line in super().summary() if line not in replaced)
 
 
 def _advice(report: AssignReport, earlier: Earlier | None, reading: ReadOptions) -> Iterator[str]:
