@@ -21,16 +21,18 @@ from streamfair.allocators.match.flow import Numbers
 from streamfair.allocators.match.problem import Problem, Scope
 from streamfair.board import Board, Obstacle
 
-_ALLOWANCE_OF_WEAKEST = 12
-"""A lift is always made if it costs the total no more than it lifts. A dearer one is made for the
-very weakest item while the total stays within one part in so many of the best."""
-_ALLOWANCE_OF_OTHERS = 200
-"""The same for the items after it."""
+_PARTS_FOR_WEAKEST = 12
+"""The very weakest item, and any *poor* one, which has less than half of the median score, may
+cost the total one part in so many. Beyond that, a poor item gets only lifts that cost no more than
+they raise it."""
+_PARTS_FOR_OTHERS = 200
+"""The other items are lifted while all lifts together have cost less than one part in so many."""
 _FEW_ITEMS = 40
-"""Up to so many items, a single lift is a large part of the total, and none is too dear."""
-_WORK_MAX = 3_000_000
-"""In steps of a search, which take a few microseconds each."""
-_STEPS_A_SEARCH = range(60, 1500)
+"""Up to so many items, one lift is a large part of the total, so the weakest has no such limit."""
+_WORK_MAX = 600_000
+"""In steps of a search, which take about ten microseconds each."""
+_STEPS_A_SEARCH = range(20, 1000)
+_STEPS_AFTER_A_FIND = 60
 _ITEMS_PASSED_ON_MAX = 32
 _SPARE_AGENTS = 12
 
@@ -138,9 +140,11 @@ class _Lifter:
 
     def _lift(self, item: int, is_weakest: bool) -> _Step | None:
         board, scope = self.board, self.scope
-        parts = _ALLOWANCE_OF_WEAKEST if is_weakest else _ALLOWANCE_OF_OTHERS
-        few = is_weakest and len(self.scores) <= _FEW_ITEMS
-        search = _Search(self, item, None if few else self.size // parts - self.spent)
+        is_poor = self.scores[item] < self.median - abs(self.median) // 2
+        parts = _PARTS_FOR_WEAKEST if is_weakest or is_poor else _PARTS_FOR_OTHERS
+        allowance = max(self.size // parts - self.spent, 0)
+        unlimited = is_weakest and len(self.scores) <= _FEW_ITEMS
+        search = _Search(self, item, None if unlimited else allowance, is_poor)
         self.work_left -= 5
         givers = [agent for agent in board.holders[item] or () if scope.may_move(item, agent)]
         if board.lacking(item):
@@ -177,7 +181,8 @@ class _Lifter:
 class _Search:
     """For the chains that lift one item. Each in `found` is better than the one before it."""
 
-    def __init__(self, lifter: _Lifter, item: int, allowance: int | None) -> None:
+    def __init__(self, lifter: _Lifter, item: int, allowance: int | None, is_poor: bool) -> None:
+        self._is_poor = is_poor
         self._lifter, self._board, self._item = lifter, lifter.board, item
         self._score, self._allowance = lifter.scores[item], allowance
         self._enough = lifter.median if lifter.median > self._score else None
@@ -200,6 +205,8 @@ class _Search:
         self._offer(item, released, None, 0)
         work_end = lifter.work_left - lifter.steps_max
         while self._heap and lifter.work_left > work_end:
+            if self.found:
+                work_end = max(work_end, lifter.work_left - _STEPS_AFTER_A_FIND)
             bound, _, step, place = heappop(self._heap)
             if not self._is_better(bound - refund, rise_max):
                 break
@@ -302,7 +309,7 @@ class _Search:
             best = self.found[-1]
             if loss * self._rise(best.lowest) >= best.loss * rise:
                 return False
-        return loss <= rise or self._allowance is None or loss <= self._allowance
+        return self._allowance is None or loss <= max(self._allowance, self._is_poor * rise)
 
     def _rise(self, score: int) -> int:
         return (score if self._enough is None else min(score, self._enough)) - self._score
