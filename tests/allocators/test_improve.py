@@ -111,3 +111,13 @@ def test_it_leaves_pins_and_the_paused_alone_and_shares_chores_better():
     pool.send({"type": "update", "item": "g1", "rules": {"pinned": False}})
     pool.send({"type": "improve", "moves": 9})
     assert pool.owners == {"g1": "bo", "g2": "ana", "g3": "cy"}
+
+
+def test_it_makes_a_swap_that_gives_one_side_nothing():
+    pool = Watched(["ana", "bo"], rules={"capacity": 1})
+    pool.add([1, 0])
+    pool.add([9, 0])
+    assert pool.owners == {"g1": "ana", "g2": "bo"}
+    (change,) = pool.send({"type": "improve", "moves": 2})
+    assert pool.owners == {"g1": "bo", "g2": "ana"}
+    assert "unfair" not in change

@@ -80,7 +80,8 @@ class ValueTrades:
             if can_spare:
                 yield 2 * gain, taker, None
             for cost, other, third in () if can_spare else self._spare_copies():
-                if (total := gain + value(other, giver) - cost) > 0 and third != taker:
+                relief = value(other, giver)
+                if relief > 0 and (total := gain + relief - cost) > 0 and third != taker:
                     yield total, taker, (other, third, giver)
         for taker in self._valuing_more(item, loss):
             gain = value(item, taker) - loss
@@ -158,7 +159,7 @@ class ValueTrades:
         board = self._board
         held = all(giver in (board.holders[item] or ()) for item, giver, _ in trade)
         movable = held and all(board.may_move(item, giver) for item, giver, _ in trade)
-        return movable and self._turn.allows(trade) and not any(map(self._turn.wastes, trade))
+        return movable and self._turn.allows(trade)
 
     def _looks_fair(self, trade: Trade) -> bool:
         value, precheck, agents = self._board.value, self._precheck, traders(trade)
