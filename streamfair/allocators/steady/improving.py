@@ -26,7 +26,7 @@ def move_apart(turn: Turn) -> None:
         if turn.moves_left <= 0:
             return
         mark, lacking = len(board.trail), board.lacking(item)
-        board.take(item, holder)
+        board.take(item, _most_loaded_in_zone(turn, item, holder))
         if not board.has_taker(item):
             chains.make_room(board, item, set())
         elif placer.place_with_interested(item) > lacking and not placer.place_with_others(item):
@@ -35,6 +35,16 @@ def move_apart(turn: Turn) -> None:
             board.undo(mark)
         else:
             turn.spend(mark, "copies beyond a zone's or a group's limit were moved apart")
+
+
+def _most_loaded_in_zone(turn: Turn, item: int, holder: int) -> int:
+    """Of too many copies in a zone, any may go. It is best taken from the agent that has most."""
+    board, own, rules = turn.board, turn.ledger.scores.own, turn.board.agent_rules
+    if board.group_room(board.rules_of(item).group, holder) < 0:
+        return holder
+    peers = [one for one in board.holders[item] or () if rules[one].zone == rules[holder].zone]
+    movable = [one for one in reversed(peers) if board.may_move(item, one)]
+    return max(movable, key=lambda one: abs(own[one]) / board.weights[one])
 
 
 def raise_value(turn: Turn, seq: int) -> bool:
