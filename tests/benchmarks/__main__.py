@@ -17,6 +17,7 @@ OTHERS = [
     "page",
     "scaling",
     "steady_scaling",
+    "steady_unfair",
 ]
 COUNTS = ["steady_moves", "steady_worst", "reviews", "shards"]
 ALL = [*USUAL, *OTHERS, *COUNTS]

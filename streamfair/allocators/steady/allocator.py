@@ -20,7 +20,7 @@ from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.steady import improving, repair
 from streamfair.allocators.steady.ledger import Envies, Ledger
-from streamfair.allocators.steady.placement import Placer, has_group_limits
+from streamfair.allocators.steady.placement import Placer, has_group_limits, has_limits
 from streamfair.allocators.steady.turn import Turn
 from streamfair.board import Board, ItemRules, rows
 
@@ -73,7 +73,7 @@ class Steady(BoardAllocator):
         if not (lacking or self.envy or ledger.touched):
             ledger.note_placed(item)
             return
-        turn = self._turn(0 if seeded else board.rules.moves_max, about_item=True)
+        turn = self._turn(0 if seeded else board.rules.moves_max, item)
         self._place_the_rest(turn, item, set(), arriving=True)
         board.requeue(item)
         ledger.note_values(item)
@@ -81,7 +81,7 @@ class Steady(BoardAllocator):
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
-        turn = self._turn(board.rules.moves_max, about_item=item is not None)
+        turn = self._turn(board.rules.moves_max, item)
         if board.queue.places:
             if cause == "leave":
                 self._hand_out_largest_first(turn)
@@ -93,16 +93,16 @@ class Steady(BoardAllocator):
         self._finish(turn)
 
     def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
-        turn = self._turn(moves_max, about_item=False)
+        turn = self._turn(moves_max, None, afresh=True)
         improving.move_apart(turn)
         repair.mend(turn)
         if not envy_only and improving.raise_value(turn, seq):
             turn.reasons.append("items went to agents that value them more")
         self._finish(turn)
 
-    def _turn(self, moves_max: int | None, about_item: bool) -> Turn:
-        stuck = about_item and self.envy is not None
-        return Turn(self._ledger, self._envies, self._placer, moves_max, about_item, stuck)
+    def _turn(self, moves_max: int | None, item: int | None, afresh: bool = False) -> Turn:
+        stuck = self.envy is not None and not afresh
+        return Turn(self._ledger, self._envies, self._placer, moves_max, item, stuck)
 
     def _finish(self, turn: Turn) -> None:
         """Mend any envy, and set `why` and `envy` for the engine to publish."""
@@ -150,6 +150,8 @@ class Steady(BoardAllocator):
                 if not chains.make_room(board, item, dead_ends):
                     return
                 turn.reasons.append(chains.WHY)
+            elif self.envy and has_limits(board, item) and placer.place_in_unfair_pool(item):
+                pass
             elif repair.spare_from_indifferent(turn, item):
                 dead_ends.clear()
             elif not placer.place_with_others(item):

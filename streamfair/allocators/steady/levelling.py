@@ -6,7 +6,7 @@ from itertools import islice
 from streamfair.allocators.base import Envy, Move
 from streamfair.allocators.steady.placement import scatter
 from streamfair.allocators.steady.repair_trades import RepairTrades
-from streamfair.allocators.steady.search import envy_after
+from streamfair.allocators.steady.tradable import Tradable
 from streamfair.allocators.steady.turn import Trade, Turn, traders
 
 _DIRECT_MOVES_TRIED = 4
@@ -16,14 +16,17 @@ class Levelling:
     """Let the most envious agent take a good from the one it envies most, or hand it a chore.
 
     A copy moves once at most, so some envy may be left. If `careful`, each step must lessen the
-    envy in the pool, because there may be no way to end it.
+    envy in the pool, because there may be no way to end it. With `tradable_only`, envy that no
+    trade between the two agents could ease is left out: it is neither worked on nor counted.
     """
 
-    def __init__(self, turn: Turn, careful: bool) -> None:
+    def __init__(self, turn: Turn, careful: bool, tradable_only: bool = False) -> None:
         self._turn, self._careful = turn, careful
         self._direct_moves: dict[tuple[int, int], Iterator[Move]] = {}
         self._moved: set[tuple[int, int]] = set()
-        self._brief = careful and turn.stuck
+        self._tradable = Tradable(turn) if tradable_only else None
+        self._brief = careful and turn.stuck and turn.item is not None
+        """Whether to give up early, because the next event will come back to what is left."""
 
     def run(self, moves_max: int) -> None:
         """Go on until no envy or no move is left, or too many pairs have proved beyond help."""
@@ -34,16 +37,22 @@ class Levelling:
             moves_left = moves_max - turn.moves_since(start)
             if moves_left <= 0:
                 break
+            if self._tradable and not self._tradable.pair(envy.agent, envy.envied):
+                for other, _ in turn.ledger.envied(envy.agent):
+                    if not self._tradable.pair(envy.agent, other):
+                        turn.envies.ignore(envy.agent, other)
+                continue
             trade = self._direct_move(envy)
             if trade is None and listings_left:
                 trade = self._other_trade(envy, moves_left)
                 listings_left -= trade is None
             if trade is None:
-                turn.envies.ignore(envy)
+                turn.envies.ignore(envy.agent, envy.envied)
                 pairs_left -= 1
             else:
                 turn.make(trade)
                 self._moved.update((move.item, move.taker) for move in trade)
+                self._tradable = self._tradable and Tradable(turn)
         turn.envies.stop_ignoring()
 
     def _direct_move(self, envy: Envy) -> Trade | None:
@@ -71,9 +80,20 @@ class Levelling:
 
     def _lessens(self, trade: Trade) -> bool:
         """Whether the trade lowers the sum of all envy, and does not raise the worst."""
-        before = list(self._turn.ledger.around(traders(trade)))
-        after = envy_after(self._turn, trade)
+        turn, agents = self._turn, traders(trade)
+        envies_before = list(turn.ledger.envies_around(agents))
+        with turn.trying(trade):
+            envies_after = list(turn.ledger.envies_around(agents))
+        before, after = self._counted(envies_before, agents), self._counted(envies_after, agents)
         return sum(after) < sum(before) and max(after, default=0) <= max(before)
+
+    def _counted(self, envies: list[tuple[int, int, int]], agents: frozenset[int]) -> list[int]:
+        """The amounts that count. Those between the traders always do."""
+        return [
+            amount
+            for agent, other, amount in envies
+            if not self._tradable or {agent, other} <= agents or self._tradable.pair(agent, other)
+        ]
 
     def _harms(self, trade: Trade, thirds: frozenset[int]) -> bool:
         turn = self._turn
@@ -81,10 +101,9 @@ class Levelling:
         def felt() -> int:
             return sum(amount for third in thirds for _, amount in turn.ledger.envied(third))
 
-        before, mark = felt(), turn.make(trade)
-        after = felt()
-        turn.board.undo(mark)
-        return after > before
+        before = felt()
+        with turn.trying(trade):
+            return felt() > before
 
     def _rank_direct_moves(self, envy: Envy) -> Iterator[Move]:
         """The moves between the two, first those that matter much to one and little to the other.

@@ -66,6 +66,25 @@ class Placer:
             count *= 4
         return False
 
+    def place_in_unfair_pool(self, item: int) -> bool:
+        """Give a copy to the best agent that makes no envy with the others that are able.
+
+        Where zones or groups keep a pool unfair, any taker may add to its envy. What a choice can
+        still achieve is to keep level the agents that it is among.
+        """
+        board, envy = self._board, self._ledger.envy
+        able = self.able_among(item, self._ledger.layout.ranked(*eligible_row(board, item)))
+        interested = able.copy()
+        able += self._others(item)
+        self._vary_first(item, able)
+        for taker in able[:_WEIGHED_MAX]:
+            board.give(item, taker)
+            envies = board.value(item, taker) < 0 and any(envy(taker, other) for other in able)
+            if not envies and not any(envy(other, taker) for other in interested):
+                return True
+            board.undo(len(board.trail) - 1)
+        return False
+
     def candidates(self, item: int) -> list[int]:
         """The best few of the able agents, and last the one that would make least envy."""
         board, scores = self._board, self._ledger.scores
@@ -124,8 +143,7 @@ class Placer:
     def _first_unopposed(self, item: int, row: Row, default: int, takers: list[int]) -> bool:
         """Give a copy to the first of these that can have it without making envy, if any can."""
         ledger = self._ledger
-        if len(takers) > 1 and not self._board.rows[item] and self._board.rules_of(item).copies > 1:
-            self._vary_first(item, takers)
+        self._vary_first(item, takers)
         takers.reverse()
         while takers:
             objector = ledger.offer(item, row, default, takers.pop())
@@ -141,7 +159,10 @@ class Placer:
         """Vary who is tried first for an item that all value alike: any of those that are level
         with the best, and for the last copy the second best too. Otherwise the agents would fall
         into fixed teams that mirror each other, and a failed node's load would land on two."""
-        board, fullness, best = self._board, self._ledger.scores.fullness, takers[0]
+        board = self._board
+        if len(takers) < 2 or board.rows[item] or board.rules_of(item).copies == 1:
+            return
+        fullness, best = self._ledger.scores.fullness, takers[0]
         rank, lacking = (fullness[best], board.turns[best]), board.lacking(item)
         level = sum((fullness[at], board.turns[at]) == rank for at in takers[:_WEIGHED_MAX])
         choice = scatter((3 * item + lacking) ** 2, max(level, 2 if lacking == 1 else 1))

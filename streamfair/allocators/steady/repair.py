@@ -8,6 +8,7 @@ from streamfair.allocators import chains
 from streamfair.allocators.steady import fallback
 from streamfair.allocators.steady.levelling import Levelling
 from streamfair.allocators.steady.search import TRADES_MAX, search, search_exhaustively
+from streamfair.allocators.steady.tradable import Tradable
 from streamfair.allocators.steady.turn import Turn
 
 BULK_MOVES_MAX = 16
@@ -36,12 +37,13 @@ def mend(turn: Turn) -> None:
         if not _by_trades(turn) and not _by_levelling(turn, careful=False):
             fallback.fall_back(turn, procedure)
             why += ", and with no small repair in reach, items were dealt again"
-    elif turn.stuck:  # the same work again would mostly fail again
-        if not search_exhaustively(turn):
-            Levelling(turn, careful=True).run(turn.moves_left)
-            search(turn, turn.moves_left - turn.moves_since(start), 1, quick=True, tried_max=8)
-    elif not _by_trades(turn) and not search_exhaustively(turn):
-        _by_levelling(turn, careful=True)
+    elif not turn.stuck or (turn.item is None and Tradable(turn).may_end_all()):
+        if not (_by_trades(turn) or search_exhaustively(turn) or _by_levelling(turn, careful=True)):
+            _level_what_is_tradable(turn, start)
+    # The pool was unfair already, and a full search would mostly fail as it did before.
+    elif (turn.item is None or Tradable(turn).after_event()) and not search_exhaustively(turn):
+        _level_what_is_tradable(turn, start)
+        search(turn, turn.moves_left - turn.moves_since(start), 1, quick=True, tried_max=8)
     turn.spend(start, why)
 
 
@@ -84,6 +86,10 @@ def _by_levelling(turn: Turn, careful: bool) -> bool:
         if not levelled:
             break
     return False
+
+
+def _level_what_is_tradable(turn: Turn, start: int) -> None:
+    Levelling(turn, careful=True, tradable_only=True).run(turn.moves_left - turn.moves_since(start))
 
 
 def _plans(

@@ -145,16 +145,19 @@ class RepairTrades:
             weight = None if self._quick else lambda item: abs(board.value(item, envious))
             self._movables[holder] = [
                 item
-                for item in _sample(board.bundles[holder], weight)
+                for item in sample(board.bundles[holder], _NEWEST, _OLDER, weight)
                 if self._may_move(item, holder)
             ]
-            if not self._turn.about_item:  # or a joiner would get all of the newest items
+            if self._turn.item is None:  # or a joiner would get all of the newest items
                 self._movables[holder].sort(key=scatter)
         return self._movables[holder]
 
 
-def _sample(items: Sequence[int], weight: Callable[[int], int] | None) -> list[int]:
-    newest, older = list(reversed(items[-_NEWEST:])), range(len(items) - _NEWEST)
+def sample(
+    items: Sequence[int], newest: int, older: int, weight: Callable[[int], int] | None = None
+) -> list[int]:
+    """So many of the newest items, and of the older ones: the heaviest, or evenly spaced ones."""
+    latest, rest = list(reversed(items[-newest:])), range(len(items) - newest)
     if weight:
-        return newest + nlargest(_OLDER, items[: len(older)], key=weight)
-    return newest + [items[at] for at in older[:: len(older) // _OLDER + 1]]
+        return latest + nlargest(older, items[: len(rest)], key=weight)
+    return latest + [items[at] for at in rest[:: len(rest) // older + 1]]

@@ -51,18 +51,14 @@ def search(
     return False
 
 
-def envy_after(turn: Turn, trade: Trade, any_at_all: bool = False) -> list[int]:
-    """The amounts of envy that the traders would feel or cause after a trade.
+def _envy_after(turn: Turn, trade: Trade, any_at_all: bool) -> int:
+    """The sum of the envy that the traders would feel or cause after a trade.
 
-    With `any_at_all` it stops at the first, which is enough to tell whether there is any.
+    With `any_at_all` it stops at the first amount, which is enough to tell whether there is any.
     """
-    ledger = turn.ledger
-    touched, mark = ledger.touched.copy(), turn.make(trade)
-    amounts: Iterator[int] = ledger.around(traders(trade))
-    after = [one for one in [next(amounts, 0)] if one] if any_at_all else list(amounts)
-    turn.board.undo(mark)
-    ledger.touched &= touched
-    return after
+    with turn.trying(trade):
+        amounts = turn.ledger.around(traders(trade))
+        return next(amounts, 0) if any_at_all else sum(amounts)
 
 
 def _best(turn: Turn, trades: Iterable[Trade], total: int, last: bool) -> Trade | None:
@@ -74,7 +70,7 @@ def _best(turn: Turn, trades: Iterable[Trade], total: int, last: bool) -> Trade 
             elsewhere[pair] = total - sum(turn.ledger.around(pair))
         if last and elsewhere[pair]:
             continue
-        envy_left = elsewhere[pair] + sum(envy_after(turn, trade, any_at_all=last))
+        envy_left = elsewhere[pair] + _envy_after(turn, trade, any_at_all=last)
         if not envy_left:
             return trade
         weighed.append((envy_left, trade))

@@ -1,6 +1,7 @@
 """The work on one event. Its moves are made on the board at once, and can still be taken back."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from streamfair.allocators.base import Move
 from streamfair.allocators.steady.ledger import Envies, Ledger
@@ -22,17 +23,17 @@ class Turn:
         envies: Envies,
         placer: Placer,
         moves_max: int | None,
-        about_item: bool,
+        item: int | None,
         stuck: bool,
     ) -> None:
         self.board, self.ledger, self.envies, self.placer = ledger.board, ledger, envies, placer
         self.moves_left = 2**63 if moves_max is None else moves_max
         """How many more moves may be made for fairness. Those that place a copy do not count."""
         self.moved = False
-        self.about_item = about_item
-        """Whether the event is about one item, and not about agents or weights."""
+        self.item = item
+        """The item that the event is about, if it is not about agents or weights."""
         self.stuck = stuck
-        """Whether this is an event about one item in a pool that was unfair before it."""
+        """Whether the pool was unfair before the event. `improve` searches as if it was not."""
         self.arrival = False
         """Whether the envy to be mended comes from a new item."""
         self.reasons: list[str] = []
@@ -73,6 +74,14 @@ class Turn:
         for move in moves:
             self.board.move(*move)
         return mark
+
+    @contextmanager
+    def trying(self, trade: Trade) -> Iterator[None]:
+        """Make a trade for the length of a `with` block, in which the ledger shows its effect."""
+        touched, mark = self.ledger.touched.copy(), self.make(trade)
+        yield
+        self.board.undo(mark)
+        self.ledger.touched &= touched
 
     def moves_since(self, mark: int) -> int:
         return (len(self.board.trail) - mark) // 2

@@ -73,6 +73,12 @@ class Ledger:
         for agent in agents:
             yield from (amount for one, amount in self.enviers(agent) if one not in agents)
 
+    def envies_around(self, agents: Collection[int]) -> Iterator[tuple[int, int, int]]:
+        """Like `around`, with the envious and the envied agent before each amount."""
+        for agent in agents:
+            yield from ((agent, other, amount) for other, amount in self.envied(agent))
+            yield from ((one, agent, by) for one, by in self.enviers(agent) if one not in agents)
+
     def offer(self, item: int, row: Row, default: int, taker: int) -> int | None:
         """Give a copy to the taker, unless that makes envy: then return an agent that would envy.
 
@@ -259,9 +265,9 @@ class Envies:
                     return None
         return total
 
-    def ignore(self, envy: Envy) -> None:
+    def ignore(self, agent: int, envied: int) -> None:
         """Have `worst` pass over this pair, so that one that nothing helps holds up no other."""
-        self._ignored.add(envy[:2])
+        self._ignored.add((agent, envied))
 
     def stop_ignoring(self) -> None:
         ignored, self._ignored = self._ignored, set()
