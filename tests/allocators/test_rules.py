@@ -2,15 +2,20 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from math import prod
 from random import Random
 
 import pytest
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_flow
 
 from streamfair.allocators.steady import repair, repair_trades
 from streamfair.allocators.steady.ledger import lists
 from streamfair.allocators.steady.ledger.ledger import Ledger
-from tests.support.ruled import PROMISED, Kind, any_kind, play
+from streamfair.allocators.steady.search import search_exhaustively
+from tests.support.ruled import PROMISED, Kind, any_kind, play, zoned_kind
 
 
 def assert_truthful(model, change):
@@ -42,6 +47,58 @@ def test_rota_keeps_the_rules_and_moves_nothing():
             moved = [entry for entry in change["changes"] if entry["from"] and entry["to"]]
             assert not moved or event["type"] in ("update", "leave")
             assert "unfair" not in change
+
+
+@pytest.mark.parametrize("allocator", ["steady", "rota"])
+def test_zones_and_groups_hold_while_they_change(allocator, monkeypatch):
+    monkeypatch.setattr(repair, "search_exhaustively", partial(search_exhaustively, steps_max=60))
+    seen = Counter()
+    for seed in range(14):
+        random, zones = Random(seed), None
+        fixed = {"signs": (1,)} if allocator == "rota" else {}
+        for model, event, change in play(
+            random, zoned_kind(random, allocator=allocator, **fixed), 45
+        ):
+            if allocator == "steady":
+                assert_truthful(model, change)
+            before, zones = zones, len(set(map(model.zone, model.agents)))
+            if event["type"] in ("join", "leave") and before not in (None, zones):
+                seen[event["type"]] += 1
+            if event["type"] == "update":
+                seen.update(event.get("rules", {}).keys() & {"zone", "group", "per_group"})
+    assert seen.keys() == {"join", "leave", "zone", "group", "per_group"}
+    assert min(seen.values()) > 3
+
+
+def most_copies(model):
+    """A maximum flow through item, (item, zone), (agent, group) and agent. Nobody is paused."""
+    edges = {}
+    for item in model.items:
+        edges["source", ("item", item)] = model.copies(item)
+        for agent in filter(partial(model.may_hold, item), model.agents):
+            zone, group = model.zone(agent), model.group(item)
+            empty = {item: []}
+            edges[("item", item), ("zone", item, zone)] = model.zone_room(item, zone, empty)
+            edges[("zone", item, zone), ("group", agent, group)] = 1
+            edges[("group", agent, group), ("agent", agent)] = model.group_room(group, agent, empty)
+            edges[("agent", agent), "sink"] = model.room(agent, empty)
+    nodes = list(dict.fromkeys(["source", "sink", *chain(*edges)]))
+    ends = [[nodes.index(edge[end]) for edge in edges] for end in (0, 1)]
+    graph = csr_array(([*edges.values()], ends), shape=(len(nodes), len(nodes)), dtype="int32")
+    return maximum_flow(graph, 0, 1).flow_value
+
+
+def test_with_zones_and_groups_tiny_pools_place_what_a_maximum_flow_does():
+    compared = 0
+    for seed in range(40):
+        random = Random(seed)
+        kind = zoned_kind(random, pins=False, moves_max=0, agents_max=4, items_max=6)
+        for model, _, _ in play(random, kind, events=20):
+            paused = any(rules["paused"] for rules in model.agents.values())
+            if model.waiting and not paused and model.is_within_limits(model.holders):
+                assert sum(map(len, model.holders.values())) == most_copies(model)
+                compared += 1
+    assert compared > 150
 
 
 @pytest.mark.parametrize("repairs", [True, False], ids=["", "by the deal alone"])

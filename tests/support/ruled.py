@@ -266,10 +266,10 @@ class Model:
             loads = Counter(agent for held in choice for agent in held)
             if all(limits[one] is None or load <= limits[one] for one, load in loads.items()):
                 holders = dict(zip(self.holders, choice, strict=True))
-                if self._within_zones_and_groups(holders):
+                if self.is_within_limits(holders):
                     yield holders
 
-    def _within_zones_and_groups(self, holders):
+    def is_within_limits(self, holders):
         return not any(
             one["zone"] or one["per_group"] is not None for one in self.agents.values()
         ) or all(
