@@ -3,7 +3,8 @@
 Nothing here is shared with the allocators, so these functions can judge them. Agents and items
 are numbered from 0: `values[item][agent]` is what the agent thinks of the item, and
 `owners[item]` is the agent that holds it. Under rules an item may have several holders or none, so
-those functions take each agent's `Share` instead.
+those functions take each agent's `Share` instead. Zones and limits of groups play no part: they
+only restrict which moves may be made.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -43,7 +44,10 @@ class Share(Generic[Item]):
     paused: bool = False
 
     def reach(self, other: "Share[Item]") -> int | None:
-        """If this agent is full: as many items as it has room for, scaled to the other's weight."""
+        """How many of the other's items this agent may compare itself with, or None for all.
+
+        A full agent cannot ask for more than its capacity, scaled to the other's weight.
+        """
         if self.capacity is None or len(self.items) < self.capacity:
             return None
         return self.capacity * other.weight // self.weight

@@ -13,7 +13,7 @@ from operator import add
 from typing import ClassVar, NamedTuple
 
 from streamfair.analysis.model import Agent, Dues, EventReader, HolderOrder, Item, Loads
-from streamfair.analysis.model.loads import Peers
+from streamfair.analysis.model.node_shares import Peers
 from streamfair.engine import Pool
 from streamfair.events.changes import Change
 from streamfair.events.parsing import Event

@@ -33,9 +33,9 @@ def compare(
 ) -> None:
     """Run every allocator that fits a stream, and set the results side by side.
 
-    Shows the moves, the most that one event caused, the total value and the worst envy of the
-    final allocation, and the time. For a desk it shows how far agents got from their due, and adds
-    the baselines turns and fewest-open. One that outlasts its budget is stopped and marked.
+    Shows the moves, the time, and the figures that suit the job: total value and worst envy, the
+    weakest item for match, the distance from due for a desk, and counts, sizes and leaders for
+    level. An allocator that outlasts its budget is stopped and marked.
 
     Example: streamfair compare bids.csv --plot moves.png
     """

@@ -24,10 +24,14 @@ def generate(
     live: Annotated[
         int | None, option("live", "Remove random items to keep this many in the pool.", min=1)
     ] = None,
-    joins: Annotated[int, option("joins", "How many agents join on the way.", min=0)] = 0,
+    joins: Annotated[
+        int, option("joins", "How many agents join, spread over the stream.", min=0)
+    ] = 0,
     leaves: Annotated[int, option("leaves", "How many agents leave on the way.", min=0)] = 0,
     weights: Annotated[str | None, option("weights", "The first agents' weights: 1,2,1.5")] = None,
-    reweighs: Annotated[int, option("reweighs", "How often all get new weights.", min=0)] = 0,
+    reweighs: Annotated[
+        int, option("reweighs", "How often all get a new weight of 1 to 4.", min=0)
+    ] = 0,
     capacity: Annotated[
         int | None, option("capacity", "The most items that an agent holds.", min=1)
     ] = None,

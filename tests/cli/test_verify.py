@@ -43,13 +43,29 @@ def test_options_of_the_run_are_hinted_at_and_held_against_the_log(tmp_path):
     assert "'allocator' is 'layers'" in pinned.stderr
 
 
+def test_keys_and_envelopes_are_read_as_replay_reads_them(tmp_path):
+    pause = {"type": "update", "agent": "ana", "rules": {"paused": True}}
+    events = [
+        {"schema": {}, "payload": {"type": "open", "agents": ["ana"], "allocator": "rota"}},
+        once := {"specversion": "1.0", "source": "/shifts", "id": "1", "data": pause},
+        pause | {"rules": {"paused": False}},
+        once,
+    ]
+    file = saved(tmp_path, "\n".join(map(json.dumps, events)), "events.jsonl")
+    log = run("replay", file).stdout
+    done = run("verify", file, "-", stdin=log)
+    assert done.stdout.startswith("OK: 3 changes")
+    assert done.stdout.endswith("Without a change: 1 repeat\n")
+    assert "no event accounts" in run("verify", file, "-", "--release-2", stdin=log).stderr
+
+
 def test_an_empty_log_verifies_nothing(tmp_path):
     done = run("verify", saved(tmp_path, TABLE), "-")
     assert done.returncode == 1
     assert "nothing was verified" in done.stderr
 
 
-@pytest.mark.parametrize("call", ["one", "- -", "absent absent"])
+@pytest.mark.parametrize("call", ["one", "- -", "absent absent", "a b --release-3-from p"])
 def test_a_wrong_call_is_one_line_and_exit_2(call):
     done = run("verify", *call.split())
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)

@@ -9,6 +9,6 @@ from streamfair.analysis.model.dues import Dues
 from streamfair.analysis.model.envy_tracker import EnvyTracker
 from streamfair.analysis.model.event_reader import EventReader
 from streamfair.analysis.model.holdings import Agent, Item, Model
-from streamfair.analysis.model.loads import HolderOrder, Loads
+from streamfair.analysis.model.node_shares import HolderOrder, Loads
 
 __all__ = ["Agent", "Dues", "EnvyTracker", "EventReader", "HolderOrder", "Item", "Loads", "Model"]

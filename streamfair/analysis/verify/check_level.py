@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from math import ceil
 
 from streamfair.analysis.model import Agent, HolderOrder, Item, Loads
-from streamfair.analysis.model.loads import Peers
+from streamfair.analysis.model.node_shares import Peers
 from streamfair.analysis.verify.change_log import Fault, shown
 from streamfair.analysis.verify.check_placement import (
     Chains,
