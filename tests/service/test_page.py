@@ -17,9 +17,15 @@ ORANGE_PIXELS = """(id) => {
 }"""
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with browser_page() as first:
+        yield first.context.browser
+
+
 @pytest.fixture
-def page():
-    with browser_page() as page:
+def page(browser):
+    with browser.new_page() as page:
         troubles = []
         page.on("dialog", lambda dialog: (troubles.append("a script ran"), dialog.dismiss()))
         page.on("pageerror", troubles.append)

@@ -65,6 +65,11 @@ def test_the_summary_has_sizes_leaders_zones_and_the_largest_gaps():
     ]
 
 
+def test_the_summary_of_a_cluster_that_is_exactly_level_says_so():
+    pool = pool_after(OPENING, {"item": "s", "rules": {"copies": 3}})
+    assert list(AssignReport(pool).summary())[-1].startswith("every node has exactly its share")
+
+
 def test_unfair_names_the_most_and_the_least_loaded_node():
     overview = Overview(pool_after(OPENING, *PINNED)).read(worst_first=True)
     assert overview["unfair_why"] == f"Unfair: {UNFAIR}. In the way: 3 of n2's 3 items are pinned."
@@ -77,6 +82,14 @@ def test_a_pool_without_items_or_nodes_can_be_shown():
     assert explain(pool_after(OPENING), "n1")["share"] is None
     assert Overview(cluster(*leaves)).read()["shares"] == []
     assert list(AssignReport(cluster(*leaves)).summary())[-1].endswith("the pool has no agents")
+
+
+def test_the_figures_are_the_same_without_the_allocators_running_totals():
+    events = generate.events("cluster", 40, 5, churn=generate.Churn(leaves=1), allocator="level")
+    pool = pool_after(*events, {"item": "last"})
+    running = allocation(pool)["loads"]
+    pool.forget()
+    assert allocation(pool)["loads"] == running
 
 
 def test_mirrors_from_any_point_follow_the_leaders():

@@ -52,6 +52,9 @@ def test_every_view_of_a_changing_pool_agrees_with_the_others_and_with_the_api(a
             assert len(drawn["bars"]) == max(len(overview["page"]["columns"]), 1)
         assert report.document()["values"] == {name: one["value"] for name, one in agents.items()}
         assert list(report.summary())[-1].startswith("unfair: ") == bool(pool.unfair)
+        if overview["envy"] is not None:
+            envies = [envy for one in agents.values() for envy in one["envies"]]
+            assert all(envy["without"] for envy in envies) == (not pool.unfair)
         if at % 30:
             continue
         validator(f"openapi.yaml#/{ALLOCATION}").validate({**allocation(pool), "epoch": 0})

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from streamfair.allocators.level.loads import Share, shares
+from streamfair.allocators.level.loads import Loads, Share
 from streamfair.allocators.reporting import (
     AgentRow,
     Bar,
@@ -133,16 +133,26 @@ class LevelReport(Report):
         if not gaps:
             return None
         count, size = _number(max(gaps)), float(max(abs(node.excess) for node in nodes))
+        if not any(gaps) and not size:
+            return "every node has exactly its share, by count and by size"
         return f"no node is further from its share than {count} by count, or {size:.1%} by size"
 
     def _nodes(self) -> dict[int, Node]:
-        """By seat, in order of joining."""
-        view, due, led = self.view, shares(self.board), [0] * len(self.view.bundles)
+        """By seat, in order of joining.
+
+        The page asks every second, so this reads the allocator's running totals if it has any.
+        """
+        view, board, led = self.view, self.board, [0] * len(self.view.bundles)
+        loads = board.watcher if isinstance(board.watcher, Loads) else Loads(board)
         for item, rules in view.item_rules.items():
             if rules.copies > 1 and (holders := view.holders(item)):
                 led[holders[0]] += 1
+        cluster = loads.cluster
+        each = loads.count_shares(cluster), loads.size_shares(cluster), cluster.even_shares(led)
+        exact = [one.exact() for one in each]
+        due = {seat: Share(*(one[seat] for one in exact)) for seat in cluster.nodes}
         return {
-            seat: Node(len(view.bundles[seat]), self.value(seat), led[seat], due.get(seat))
+            seat: Node(loads.counts[seat], loads.sizes[seat], led[seat], due.get(seat))
             for seat in view.seats.values()
         }
 

@@ -81,7 +81,7 @@ class MatchReport(Report):
             Listing("Weakest items", "A score is the sum over the holders.", "item", weakest),
             Listing(
                 "Under their minimum",
-                f"{counted(len(under), 'agent')}, with the items that each holds.",
+                f"{counted(len(under), 'agent')} in all. The furthest under come first.",
                 "agent",
                 short,
             ),

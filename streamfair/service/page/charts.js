@@ -81,6 +81,7 @@ export function drawMoves(canvas, { history, seq, moves }) {
   }
   // The count is known only at the dots, so the line between them is dashed.
   pen.strokeStyle = pen.fillStyle = colour("warm");
+  pen.lineWidth = 2;
   pen.setLineDash([4, 3]);
   pen.beginPath();
   for (const [at, count] of history) pen.lineTo(x(at), y(count));
