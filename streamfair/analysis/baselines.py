@@ -1,6 +1,6 @@
 """The two ways in which desks are commonly run, for `compare` to set beside `rota`.
 
-They obey the same rules and serve the same line, and differ only in whom they choose. They promise
+They obey the same rules and serve the same queue, and differ only in whom they choose. They promise
 nothing, so no pool can be opened with them anywhere else.
 """
 

@@ -194,6 +194,7 @@ TAMPERING = {
     "seq 0 .*'weights' is": edit(0, weights={"a": "2", "b": "1"}),
     "'weight' is '5', but its event makes it '2'": edit(5, weight="5"),
     "seq 7 .*'weights' is": edit(7, weights={"a": "1"}),
+    "it names 'leaders'": edit(1, leaders={"g1": "a"}),
     "'v' is 2": edit(1, v=2),
     "'g2' is taken from 'c', but its owner is 'b'": entry(3, 1, from_="c"),
     "'g2' goes to 'a', but has no copy free: it is with 'b'": entry(3, 1, from_=None),

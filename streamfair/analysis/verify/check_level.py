@@ -27,7 +27,7 @@ _LEVELLING_EVENTS = ("join", "leave", "weights", "improve")
 
 
 class LevelCheck(Check):
-    sized = True
+    sized = has_leaders = True
 
     def __init__(self, opening: Event, terms: Terms) -> None:
         super().__init__(opening, terms)

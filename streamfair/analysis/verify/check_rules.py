@@ -42,6 +42,7 @@ class Check:
     """Whether the allocator reads an item's `value` as its size, and `wanted_by` as `only`."""
     displaces = False
     """Whether `improve` may put a placed copy back to wait."""
+    has_leaders = False
 
     def __init__(self, opening: Event, terms: Terms) -> None:
         self.reader = EventReader(opening, self.sized, terms.additive)
@@ -58,6 +59,8 @@ class Check:
         model = self.model
         self.reader.read(event)
         _check_published_rules(model, change)
+        if change.get("leaders") and not self.has_leaders:
+            raise Fault("it names 'leaders', which its allocator does not have")
         handovers = _read_entries(model, change["changes"])
         _mark_surplus(model, handovers)
         if not (self.displaces and model.effects.kind == "improve"):
