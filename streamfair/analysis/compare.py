@@ -13,8 +13,8 @@ from streamfair.analysis.baselines import BASELINES, CONTENDERS
 from streamfair.analysis.measures import MEASURES, Column, Measure, Outline, ValueAndEnvy
 from streamfair.engine import Code, Engine, Pool, Rejected
 from streamfair.events import changes, rules
+from streamfair.events.envelopes import with_field
 from streamfair.events.parsing import TYPES, Event, addressed, parse, parse_exactly, pool_of
-from streamfair.files.json_events import with_field
 from streamfair.files.options import Numbered
 
 _CURVE_POINTS_MAX = 1000

@@ -63,7 +63,7 @@ def check_rules(allocator: str, traits: Traits, what: str = "rules") -> None:
 
 def check_listed(allocator: str, traits: Traits, kind: type[BoardAllocator], rules: Listed) -> None:
     for rule in rules.limited:
-        if kind.name not in rule.allocators:
+        if not rule.suits(kind.name, rules.values[rule.field]):
             raise _unsupported(allocator, f"has no {rule.key!r}", " or ".join(rule.allocators))
     check_rules(allocator, traits)
 

@@ -45,7 +45,8 @@ def unwrap(data: bytes) -> bytes:
         if type(fields) is not dict:
             break
         if not is_envelope(fields):
-            return _with_key(data, key) if key and fields.get("idempotency_key") is None else data
+            has_own_key = fields.get("idempotency_key") is not None
+            return data if has_own_key else with_field(data, "idempotency_key", key)
         if "specversion" in fields:
             key = _key_of(fields)
         try:
@@ -118,8 +119,10 @@ def _key_of(fields: dict[str, Any]) -> str | None:
     return key
 
 
-def _with_key(data: bytes, key: str) -> bytes:
-    """As the last member, so that it wins over a null."""
+def with_field(data: bytes, field: str, value: object) -> bytes:
+    """An event with one more field, unless the value is None. It goes last, to outrank a null."""
+    if value is None:
+        return data
     members = data.rstrip()[:-1].rstrip()
     comma = b"" if members.endswith(b"{") else b","
-    return b'%b%b"idempotency_key":%b}' % (members, comma, orjson.dumps(key))
+    return members + comma + orjson.dumps({field: value})[1:]

@@ -182,6 +182,10 @@ class Rule:
     """What `explain` says of an item or an agent that has another value than the default."""
     field: str = ""
 
+    def suits(self, allocator: str, value: object) -> bool:
+        """Whether an allocator that takes rules at all takes this value of this one."""
+        return not self.allocators or allocator in self.allocators or value in self.harmless
+
 
 def _rule(default: Any, form: Form, **more: Any) -> Any:
     return field(default=default, metadata={"rule": Rule(default, form, **more)})
@@ -195,7 +199,8 @@ def _about_group_limits(limits: GroupLimits) -> str:
 
 
 def _about_tiers(tiers: Tiers) -> str:
-    return f"It prefers {listed([' or '.join(tier) for tier in tiers])}, in that order."
+    each = [" or ".join(tier) for tier in tiers]
+    return f"It prefers {listed(each)}{', in that order' if len(tiers) > 1 else ''}."
 
 
 @dataclass(frozen=True, slots=True)
@@ -370,7 +375,7 @@ class Listed(NamedTuple):
     agents: tuple[str, ...]
     """All that the rules name."""
     limited: tuple[Rule, ...]
-    """The rules that not every allocator takes."""
+    """The listed rules that not every allocator takes."""
     of_new_item: ItemRules = NO_RULES
     held_by: tuple[str, ...] = ()
 
@@ -452,7 +457,7 @@ def _read(rules: object, known: Mapping[str, Rule], subject: str) -> Listed:
         version = max(version, rule.format)
         if rule.form.of_agents and rule.form.names and value:
             agents += sorted(rule.form.names(value))
-        if rule.allocators and value not in rule.harmless:
+        if rule.allocators:
             limited.append(rule)
     return Listed(values, version, tuple(agents), tuple(limited))
 

@@ -5,6 +5,7 @@ What an event says itself outranks them, but for `except`, to which they add.
 
 from collections.abc import Iterable, Iterator
 
+from streamfair.allocators.registry import DEFAULT_ALLOCATOR
 from streamfair.errors import BadInput
 from streamfair.events.changes import to_json
 from streamfair.events.parsing import EVENT_BYTES_MAX, Event
@@ -83,8 +84,8 @@ class RuleApplier:
         if rule_text.takes(allocator, rule, self._pool_rules[key]):
             return True
         cause = f"{allocator} does not take {option_of(key)}"
-        if allocator == (self._options.allocator or rule_text.DEFAULT_ALLOCATOR):
-            other = rule.allocators[0] if rule.allocators else rule_text.DEFAULT_ALLOCATOR
+        if allocator == (self._options.allocator or DEFAULT_ALLOCATOR):
+            other = rule.allocators[0] if rule.allocators else DEFAULT_ALLOCATOR
             raise BadInput(f"{cause}; drop it, or pass --allocator {other}")
         self._remarks.note(line, f"{cause}, so this pool is opened without it")
         return False
@@ -177,7 +178,7 @@ def _pool_rule(key: str, text: str) -> object:
 
 
 def _allocator_of(opening: Event) -> str:
-    return str(opening.get("allocator") or rule_text.DEFAULT_ALLOCATOR)
+    return str(opening.get("allocator") or DEFAULT_ALLOCATOR)
 
 
 def _needs_chores_rule(allocator: str) -> bool:

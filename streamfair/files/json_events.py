@@ -8,8 +8,7 @@ import json
 import re
 from collections.abc import Iterator
 
-import orjson
-
+from streamfair.events.envelopes import with_field
 from streamfair.events.parsing import DEFAULT_POOL, Event, parse, pool_of
 from streamfair.events.rejections import Rejected, quoted
 from streamfair.files.options import Numbered, ReadOptions, Remarks
@@ -125,15 +124,6 @@ def _needs_nothing(data: bytes, options: ReadOptions, opened: set[str | None]) -
         return not options.pool and DEFAULT_POOL in opened
     named = _LEADING_POOL.match(data) if mentions == 1 else None
     return named is not None and named[1].decode(errors="replace") in opened
-
-
-def with_field(data: bytes, field: str, value: str | None) -> bytes:
-    """The field goes last, where it outranks a null of the same name."""
-    if value is None:
-        return data
-    body = data.rstrip()[:-1].rstrip()
-    comma = b"" if body.endswith(b"{") else b","
-    return body + comma + orjson.dumps({field: value})[1:]
 
 
 def _note_overruled(

@@ -19,12 +19,11 @@ from streamfair.files.grid import Grid
 from streamfair.files.names import folded
 from streamfair.files.numbers import has_unit, size_in_bytes
 from streamfair.files.options import ReadOptions
+from streamfair.files.rule_text import takes_only_sizes
 from streamfair.files.sheet import Sheet
 from streamfair.words import listed
 
 _SAMPLE_ROWS = 1000
-_SIZES_ONLY = ("level",)
-"""The allocators on which an item has one `value` and never `values`."""
 _CHOOSERS = (
     re.compile(r"(student|pupil|applicant|participant|person|member|team)( ?(id|number|no))?"),
     headings.PERSON,
@@ -62,7 +61,7 @@ def read(grid: Grid, options: ReadOptions, scores: Scores, live: bool) -> tuple[
     sheet = sheets.read(grid, start, lambda cells: _is_header(cells, recurs, options, scores))
     finder = _Finder(sheet, options, scores, 1 if live else _SAMPLE_ROWS)
     form = finder.by_header() if any(sheet.header) else finder.by_position()
-    if options.allocator in _SIZES_ONLY and form not in (Form.SHARED, Form.LIST):
+    if takes_only_sizes(options.allocator) and form not in (Form.SHARED, Form.LIST):
         raise sheet.error(
             f"{options.allocator} takes one size for each item, but this is {form}. "
             "Name the sizes with --columns value=HEADING, or pass value=none"
@@ -150,7 +149,7 @@ class _Finder:
             return self._turned(bool(scored))
         if self._no_value:
             return Form.LIST
-        if "agent" not in found and self._options.allocator in _SIZES_ONLY:
+        if "agent" not in found and takes_only_sizes(self._options.allocator):
             self._choose("value", self._size_columns())
         elif "agent" not in found:
             if "value" not in named and self._asked_for:

@@ -12,12 +12,11 @@ from typing import Any, get_args, get_origin, get_type_hints
 import orjson
 
 from streamfair.allocators.protocol import Traits
-from streamfair.allocators.registry import ALLOCATORS, NotRegistered
+from streamfair.allocators.registry import ALLOCATORS, DEFAULT_ALLOCATOR, NotRegistered
 from streamfair.events.rules import AgentRules, ItemRules, PoolRules, Rule, Rules, declared
 from streamfair.files.names import folded, split
 from streamfair.files.numbers import readings, whole
 
-DEFAULT_ALLOCATOR = "steady"
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 _NO_LIMIT = ("none", "unlimited")
 _BY_NAME = re.compile(r"(.+?)\s*=\s*([^=]+)")
@@ -35,8 +34,15 @@ def is_numeric(subject: type[Rules], key: str) -> bool:
 def takes(allocator: str, rule: Rule, value: object) -> bool:
     """Whether a pool with this allocator can have the rule."""
     traits = traits_of(allocator)
-    is_its_own = not rule.allocators or allocator in rule.allocators or value in rule.harmless
-    return is_its_own and (traits is None or traits.rules)
+    return rule.suits(allocator, value) and (traits is None or traits.rules)
+
+
+def takes_only_sizes(allocator: str | None) -> bool:
+    """Whether an item has one `value` on this allocator, and never `values`."""
+    traits = traits_of(allocator)
+    if traits is None or not traits.rules:
+        return False
+    return not ALLOCATORS.load(allocator or DEFAULT_ALLOCATOR).takes_values
 
 
 def takes_negatives(allocator: str | None) -> bool:
