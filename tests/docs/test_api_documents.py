@@ -12,6 +12,7 @@ from openapi_spec_validator import validate
 from referencing import Registry, Resource
 from referencing.jsonschema import DRAFT202012
 
+from streamfair.analysis import generate
 from streamfair.engine import Code
 from streamfair.service.http.server import application
 from tests.support import unruly
@@ -39,6 +40,9 @@ GOOD = [
         "valuation": "coverage",
     },
     {"pool": "t", "item": "x", "tags": ["north"]},
+    *generate.events("cluster", 12, 6, pool="cluster"),
+    *generate.events("conference", 6, 8, pool="papers", shape=generate.Shape(minimum=1)),
+    {"pool": "cluster", "item": "keyed", "idempotency_key": "k1", "rules": {"group": "logs"}},
     *({**event, "pool": kind} for kind in unruly.KINDS for _, event, _ in unruly.play(kind, 70)),
     {"type": "open", "pool": "r", "agents": ["a"], "allocator": "rota", "rules": {"slack": 0.5}},
     {"pool": "r", "item": "x", "value": 2, "values": {"a": 1}, "rules": {"copies": 2}},
