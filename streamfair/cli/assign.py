@@ -115,6 +115,11 @@ def _plan(listing: Listing, pools: Sequence[Pool]) -> Plan:
         raise BadInput("a cluster's listing goes with the items of one pool")
     pool, view = pools[0], pools[0].view
     zones = {node: view.agent_rules[seat].zone for node, seat in view.seats.items()}
+    if not listing.has_sizes and any(view.size(i) != view.scale.one for i in view.numbers.values()):
+        for name, shard in listing.shards.items():  # the sizes came from a table
+            shard.size = (
+                view.size(view.numbers[name]) // view.scale.one if name in view.numbers else 0
+            )
     return Plan(listing, pool.holders(), zones, pool.waiting())
 
 
