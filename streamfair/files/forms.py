@@ -31,16 +31,16 @@ _UNFINISHED_HEADER = re.compile(rb"(?<=\n)\0.{0,4}\Z", re.DOTALL)
 _OPENING_BYTES = 1 << 16
 """How far into a file the signs of another tool's form are looked for."""
 _LOG_LINES = re.compile(
-    rb"(?:\s*(?:\[\d{4}-|SLF4J|WARN|Warning|Picked up|Defaulted container|GET |#!)[^\n]*\n)*\s*"
+    rb"(?:\s*(?:\[\d{4}-|SLF4J|WARN|Warning|Picked up|Defaulted |GET |#|//|```)[^\n]*\n)*\s*"
 )
-"""What Java, kubectl and a search cluster's console may print before the output proper."""
+"""What Java, kubectl, a search cluster's console or a person may put before a tool's output."""
 _KAFKA_WORDS = re.compile(
     rb"^(Current partition replica assignment|Proposed partition reassignment"
     rb"|Querying brokers for log dir|Received log directory information)",
     re.MULTILINE,
 )
 _KAFKA_JSON = re.compile(
-    rb'\{\s*("version"\s*:\s*\d+\s*,\s*)?"(partitions|brokers)"\s*:\s*\[\s*'
+    rb'\{\s*("version"\s*:[^,]*,\s*)?"(partitions|brokers)"\s*:\s*\[\s*'
     rb'(\]|\{\s*"(topic|partition|replicas|log_dirs|broker|logDirs)")'
 )
 _ITEM_KEY = re.compile(rb'"(item|type)"\s*:')

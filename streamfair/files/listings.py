@@ -287,9 +287,9 @@ def _text_rows(text: str, remarks: Remarks) -> Iterator[Row]:
             if header and {*header} - _COLUMNS.keys() and cells.get("state") != "UNASSIGNED":
                 _check_cell_count(line, len(words), len(header) + 4 * ("->" in words), remarks)
             yield line, cells
-        elif row and begun:
+        elif row and begun and row != "```":
             raise remarks.error(line, f"this is no row of _cat/shards: {quoted(row)}")
-        elif row:
+        elif row and not begun:
             remarks.note(line, f"left out, as it stands before the listing: {quoted(row)}")
 
 

@@ -52,6 +52,8 @@ def shards(listing):
         CAT.replace("192.0.2.1", "x.x.x.x").replace("192.0.2.2", "2001:db8::2"),
         CAT.replace("node", "node unassigned.reason").replace("UNASSIGNED", "UNASSIGNED NODE_LEFT"),
         json.dumps(ENTRIES),
+        f"```json\n{json.dumps(ENTRIES)}\n```\n",
+        f"```\n{CAT}```\n",
         json.dumps(ENTRIES, indent=2),
     ],
 )
