@@ -24,6 +24,7 @@ KINDS = {
     "steady-moves-max": replace(_ALL, moves_max=1),
     "steady-no-rules": ruled.Kind(weights=True, items_max=40),
     "steady-zones-and-groups": replace(_ALL, signs=(1, -1), zones=True, groups=True),
+    "match-all-rules": replace(_ALL, allocator="match", signs=(1, -1), zones=True, groups=True),
     "rota-all-rules": replace(_ALL, allocator="rota"),
     "rota-one-copy": replace(_ALL, allocator="rota", copies=False),
 }

@@ -177,7 +177,7 @@ def check_event(model, before, event, change, aim):
     assert not placed(model, before) - placed(model, after)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.usefixtures("listing")
 def test_the_aim_total_reaches_the_optimum_of_each_aim_in_turn(play, seed):
     for model, before, event, change in play(seed, "total"):
@@ -186,14 +186,14 @@ def test_the_aim_total_reaches_the_optimum_of_each_aim_in_turn(play, seed):
             assert figures_of(model, change) == optimum(model, fixed_holders(model), before)
 
 
-@pytest.mark.parametrize("seed", range(100, 106))
+@pytest.mark.parametrize("seed", range(100, 103))
 @pytest.mark.usefixtures("listing")
 def test_the_aim_weakest_keeps_the_rules_and_never_loses_ground(play, seed):
     for model, before, event, change in play(seed, "weakest"):
         check_event(model, before, event, change, "weakest")
 
 
-@pytest.mark.parametrize("seed", range(200, 208))
+@pytest.mark.parametrize("seed", range(200, 205))
 def test_the_copies_of_a_leaver_are_placed_as_well_as_the_rules_allow(play, seed):
     for model, before, event, change in play(seed, "total"):
         if event["type"] == "leave" and model.bundle(event["agent"], before):

@@ -1,68 +1,95 @@
-"""A simulated conference of 10,000 reviewers and 10,000 papers, beside its linear programme.
+"""A simulated conference of 10,000 reviewers and 10,000 papers on `match`, beside the bare solver.
 
-Each paper has 100 scores, 3 copies and some conflicts, and each reviewer has room for 4. The engine
-and scipy's HiGHS run one after the other, each in a process of its own.
+Each paper has 100 scores, 3 copies and some conflicts, and each reviewer has room for 4. Each aim,
+and the solver, has a process of its own. With the argument `steady`, that allocator runs instead,
+which takes some minutes.
 """
 
-from collections import Counter
-from statistics import mean
+import sys
+from time import process_time
 
 import orjson
 
 from streamfair.analysis import generate
 from streamfair.engine import Engine
 from tests.benchmarks import rigs
-from tests.benchmarks.measure import apart, elapsed, peak_mb, report
+from tests.benchmarks.measure import apart, peak_mb, report
 
-SIZE, LATE, CAPACITY = 10_000, 100, 4
+SIZE, LATE, CAPACITY, COPIES = 10_000, 100, 4, 3
+TIMES_THE_SOLVER_MAX = {"total": 10, "weakest": 20}
 
 
-def allocated(path):
-    engine, (*lines, _) = Engine(), path.read_bytes().split(b"\n")
-    figures, unfair = {}, Counter()
-
-    def apply(*lines):
-        for line in lines:
-            unfair[bool(engine.apply(line)[0].unfair)] += 1
-
-    figures["placing"] = elapsed(apply, *lines[:-LATE])
-    (pool,) = engine.pools.values()
-    figures["placed"], figures["first moves"] = pool.holders(), pool.moves
-    figures["improving"] = elapsed(apply, b'{"type":"improve","moves":1000000}')
-    figures["improved"], figures["moves"] = pool.holders(), pool.moves
-    figures["late"] = mean(elapsed(apply, line) for line in lines[-LATE:])
-    return figures | {"unfair": unfair[True], "waiting": len(pool.waiting()), "mb": peak_mb()}
+def allocated(path, allocator, rules):
+    engine, (opening, *lines) = Engine(), path.read_bytes().splitlines()
+    opening = orjson.loads(opening) | {"allocator": allocator}
+    pool, _ = engine.apply(orjson.dumps(opening | {"rules": opening["rules"] | rules}))
+    board, figures = pool.board, {}
+    stages = {
+        "placed": lines[:-LATE],
+        "improved": [b'{"type":"improve","moves":1000000}'],
+        "late": lines[-LATE:],
+    }
+    for stage, events in stages.items():
+        started = process_time()
+        for event in events:
+            engine.apply(event)
+        seconds = process_time() - started
+        scores = [
+            sum(board.value(item, one) for one in board.holders[item]) for item in range(SIZE)
+        ]
+        figures[stage] = seconds, sum(scores), min(scores) / pool.scale.one, pool.moves
+    return figures, peak_mb()
 
 
 def solved(path):
-    from tests.support import reviewing  # scipy's memory must not count as the engine's
+    """The solver's time for the scored pairs alone, and the best total in a pool's units."""
+    import numpy as np
+    from pylmcf import pylmcf_cpp
 
-    opening, *papers = map(orjson.loads, path.read_bytes().splitlines()[:-LATE])
-    programme, best = reviewing.programme(opening, papers), []
-    return elapsed(lambda: best.append(reviewing.best_total(programme))), best[0]
+    opening, *papers = path.read_bytes().splitlines()[:-LATE]
+    pool, _ = Engine().apply(opening)
+    seats, arcs = pool.board.seats, []
+    for number, paper in enumerate(map(orjson.loads, papers)):
+        barred = paper["rules"].get("except", ())
+        arcs += [
+            (number, SIZE + seats[name], 1, pool.scale.one - round(score * pool.scale.one))
+            for name, score in paper["values"].items()
+            if name not in barred
+        ]
+    arcs += [(SIZE + seat, 2 * SIZE, CAPACITY, 0) for seat in range(SIZE)]
+    supplies = np.array([COPIES] * SIZE + [0] * SIZE + [-COPIES * SIZE])
+    *network, costs = np.array(arcs).T.copy()
+    started = process_time()
+    flow = pylmcf_cpp.lmcf(supplies, *network, costs)
+    return process_time() - started, COPIES * SIZE * pool.scale.one - int(flow @ costs)
 
 
-def main():
-    from tests.support.reviewing import total
-
-    shape = generate.Shape(capacity=CAPACITY, copies=3, scores=100)
-    events = list(generate.events("conference", SIZE + LATE, SIZE, shape=shape))
+def main(allocator="match"):
+    shape = generate.Shape(capacity=CAPACITY, copies=COPIES, scores=100)
+    events = generate.events("conference", SIZE + LATE, SIZE, shape=shape)
     with rigs.folder() as folder:
-        (path := folder / "events.jsonl").write_bytes(b"\n".join([*map(orjson.dumps, events), b""]))
-        ours, (highs, best) = apart(allocated, path), apart(solved, path)
-    for stage, due, moves in (("placed", 90, "first moves"), ("improved", 95, "moves")):
-        share = 100 * total(events[1:-LATE], ours[stage]) / best
-        report(
-            f"% of the best total, {stage}", share, at_least=due, detail=f"{ours[moves]:,} moves"
-        )
-    report("changes that were unfair", ours["unfair"], detail=f"{ours['waiting']} papers wait")
-    report("MB at the most", ours["mb"], at_most=1000)
-    times = f"{ours['placing']:.1f} s, HiGHS {highs:.1f} s"
-    report("placing over HiGHS", ours["placing"] / highs, at_most=0.5, detail=times)
-    report("improving over HiGHS", ours["improving"] / highs, detail=f"{ours['improving']:.1f} s")
-    late = f"{1e3 * ours['late']:.2f} ms"
-    report("HiGHS over one late paper", highs / ours["late"], at_least=10_000, detail=late)
+        (path := folder / "events.jsonl").write_bytes(b"\n".join(map(orjson.dumps, events)))
+        solver, best = apart(solved, path)
+        for aim in TIMES_THE_SOLVER_MAX if allocator == "match" else [None]:
+            figures, mb = apart(allocated, path, allocator, {"aim": aim} if aim else {})
+            name = f"{allocator}, {aim}" if aim else allocator
+            for stage in ("placed", "improved"):
+                seconds, total, weakest, moves = figures[stage]
+                report(
+                    f"{name}: % of the best total, {stage}",
+                    100 * total / best,
+                    at_least=100 if (aim, stage) == ("total", "improved") else None,
+                    detail=f"weakest paper {weakest:.2f}, {moves:,} moves, {seconds:.1f} s",
+                )
+            report(
+                f"{name}: improving over the solver",
+                figures["improved"][0] / solver,
+                at_most=TIMES_THE_SOLVER_MAX.get(aim),
+                detail=f"the solver took {solver:.2f} s",
+            )
+            report(f"{name}: MB at the most", mb, at_most=1000)
+            report(f"{name}: ms for a late paper", 1e3 * figures["late"][0] / LATE)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

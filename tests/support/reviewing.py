@@ -1,8 +1,8 @@
 """Conferences as events, and the best total that any assignment of them has."""
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import coo_array
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+from scipy.sparse import coo_array, eye, hstack, kron
 
 from tests.support.datasets import bids
 
@@ -62,3 +62,33 @@ def best_total(programme):
     solved = linprog(**programme, method="highs")
     assert solved.success, solved.message
     return -solved.fun
+
+
+def affinities(papers, reviewers, seed, floor=0.12):
+    """A simulated matrix of scores. Three reviewers in ten fit nothing, and below `floor` is 0."""
+    random = np.random.default_rng(seed)
+    topics = [random.dirichlet([0.25] * 8, count) for count in (papers, reviewers)]
+    of_papers, of_reviewers = (one / np.linalg.norm(one, axis=1)[:, None] for one in topics)
+    scores = (of_papers @ of_reviewers.T) ** 2 * random.beta(2, 1.5, reviewers)
+    scores *= random.uniform(0.55, 1, (papers, 1)) * random.uniform(0.7, 1, scores.shape)
+    scores[:, random.random(reviewers) < 0.3] = 0
+    return np.where(scores < floor, 0, scores.round(4))
+
+
+def best_weakest(scores, minimum, copies=3, capacity=4):
+    """The highest score that the weakest paper can have, by integer programming."""
+    papers, reviewers = scores.shape
+    of_paper = kron(eye(papers), np.ones((1, reviewers))).tocsr()
+    of_reviewer = kron(np.ones((1, papers)), eye(reviewers))
+
+    def rule(rows, weakest, least, most):
+        return LinearConstraint(hstack([rows, np.full((rows.shape[0], 1), weakest)]), least, most)
+
+    rules = [
+        rule(of_paper, 0, copies, copies),
+        rule(of_reviewer, 0, minimum, capacity),
+        rule(of_paper.multiply(scores.ravel()), -1, 0, np.inf),
+    ]
+    pairs = [1] * scores.size
+    bounds, costs = Bounds(0, [*pairs, np.inf]), [0] * scores.size + [-1]
+    return -milp(costs, constraints=rules, integrality=[*pairs, 0], bounds=bounds).fun

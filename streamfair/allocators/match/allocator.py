@@ -5,7 +5,7 @@ The aims, in order: the rules, placing every copy, the agents' minimums, the low
 
 An arrival simply takes its best able agents. `improve`, and an event that sets copies free, go to
 `planning`, which solves minimum-cost flows. It is imported only then, since numpy is slow to load.
-A `Match` keeps nothing between events.
+What a `Match` keeps between events only saves time, so one built anew decides the same.
 """
 
 from collections.abc import Iterable
@@ -34,6 +34,8 @@ class Match(BoardAllocator):
 
     def __init__(self, board: Board) -> None:
         self._board = board
+        self._searched: set[int] | None = None
+        """If the queue was last served in vain: the agents that its chains could reach."""
 
     @classmethod
     def footprint(cls, board: Board) -> int:
@@ -41,30 +43,32 @@ class Match(BoardAllocator):
         items, agents = len(board.holders), len(board.agents)
         listed = sum(len(rules.only or ()) for rules in board.item_rules.values())
         copies = items + sum(rules.copies - 1 for rules in board.item_rules.values())
-        pairs = min(board.cells + board.entries + listed + UNNAMED_PAIRS_MAX, items * agents)
+        pairs = min(board.cells + board.entries + UNNAMED_PAIRS_MAX, items * agents) + listed
         return _PAIR_BYTES * pairs + _COPY_BYTES * copies + _AGENT_BYTES * agents
 
     @classmethod
     def growth(cls, board: Board, values: int, rules: ItemRules) -> int:
-        agents, pairs = len(board.agents), values + len(rules.only or ())
-        if (len(board.holders) * agents) < board.cells + board.entries + UNNAMED_PAIRS_MAX:
-            pairs = agents
-        elif rules.only is None or pairs > agents:
-            pairs = min(pairs, agents)
-        return _PAIR_BYTES * pairs + _COPY_BYTES * rules.copies
+        agents = len(board.agents)
+        if len(board.holders) * agents < board.cells + board.entries + UNNAMED_PAIRS_MAX:
+            values = max(values, agents)
+        return _PAIR_BYTES * (values + len(rules.only or ())) + _COPY_BYTES * rules.copies
 
     def arrive(self, item: int, seeded: bool) -> None:
-        self.why = ""
+        self.why, self._searched = "", None
         self._hand_out(item, set())
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
         self.why = ""
+        if cause == "update" and item is not None and self._opens_no_chain(item):
+            return
+        self._searched = None
         taken = [one for one, agent, before in board.trail if self._has_lost(one, agent, before)]
         if board.free and any(map(board.lacking, taken)):
             from streamfair.allocators.match import planning
 
             room_made = planning.place_together(board, self._serve)
+            self._searched = None
             self.why = "the copies that came free went where they fit best"
             self.why += f", and {chains.WHY}" if room_made else ""
         if board.queue.places:
@@ -78,6 +82,17 @@ class Match(BoardAllocator):
             from streamfair.allocators.match import planning
 
             self.why = planning.improve(self._board, moves_max, envy_only, self._serve)
+            self._searched = None
+
+    def _opens_no_chain(self, item: int) -> bool:
+        """Whether an update of this item, such as lifting its pin, is of no use to the queue."""
+        board = self._board
+        if self._searched is None or board.group_bundles or board.lacking(item):
+            return False
+        # An update may take the item's copies and give them back.
+        holders, earlier = board.holders[item] or (), board.trail[0][2] if board.trail else None
+        is_same = earlier in (None, holders) and all(one == item for one, _, _ in board.trail)
+        return is_same and self._searched.isdisjoint(holders)
 
     def _has_lost(self, item: int, agent: int, before: tuple[int, ...]) -> bool:
         holders = self._board.holders[item]
@@ -86,7 +101,14 @@ class Match(BoardAllocator):
     def _serve(self) -> None:
         for item in self._board.before:
             self._board.requeue(item)
-        chains.serve_queue(self._board, self._hand_out)
+        latest = chains.DeadEnds()
+
+        def hand_out(item: int, dead_ends: chains.DeadEnds) -> None:
+            nonlocal latest
+            self._hand_out(item, latest := dead_ends)
+
+        served = chains.serve_queue(self._board, hand_out)
+        self._searched = None if served else {agent for agent, _ in latest}
 
     def _hand_out(self, item: int, dead_ends: chains.DeadEnds) -> None:
         board = self._board

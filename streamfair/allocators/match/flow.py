@@ -107,12 +107,13 @@ class Flows:
         return self._solved(arcs, 0 * arcs)[0]
 
     def chosen(self, keys: Numbers) -> Numbers:
-        """One of the flows, the same with any solver. Arcs keep their luck if they keep their keys.
+        """One of the flows, the same with any solver. Keys other than 0 decide, and then order.
 
         By the isolation lemma, random costs of 32 bits leave a tie with a chance of at most one in
-        2**32 for each arc. A second round breaks that tie too.
+        2**32 for each arc. Keys may be equal, so two more rounds follow.
         """
-        return self.cheapest(_scrambled(keys)).cheapest(_scrambled(~np.arange(len(keys)))).any()
+        flows, order = self.cheapest(scrambled(keys) * (keys != 0)), np.arange(len(keys))
+        return flows.cheapest(scrambled(~order)).cheapest(scrambled(order << 31)).any()
 
     def potentials(self, flow: Numbers, costs: Numbers) -> Numbers:
         """For a cheapest flow, about the least that a path to each node could change its cost by.
@@ -222,7 +223,7 @@ def times(left: Numbers, right: Numbers | int) -> Numbers:
     return left * right
 
 
-def _scrambled(keys: Numbers) -> Numbers:
+def scrambled(keys: Numbers) -> Numbers:
     """32 bits for each key, by the mixing function of SplitMix64."""
     bits = keys.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):

@@ -11,8 +11,9 @@ found, the one that costs least for what it lifts is made. Work is counted and n
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from heapq import heapify, heappop, heappush
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +23,9 @@ from streamfair.allocators.match.problem import Problem, Scope
 from streamfair.board import Board, Obstacle
 
 _PARTS_FOR_WEAKEST = 12
-"""The very weakest item, and any *poor* one, which has less than half of the median score, may
-cost the total one part in so many. Beyond that, a poor item gets only lifts that cost no more than
-they raise it."""
+"""Raising the lowest score may cost the total one part in so many. A *poor* item, which has less
+than half of the median score, does not count as the lowest once it is set aside. And it gets any
+lift that costs no more than it raises the item, even when this allowance is spent."""
 _PARTS_FOR_OTHERS = 200
 """The other items are lifted while all lifts together have cost less than one part in so many."""
 _FEW_ITEMS = 40
@@ -36,8 +37,8 @@ _STEPS_AFTER_A_FIND = 60
 _ITEMS_PASSED_ON_MAX = 32
 _SPARE_AGENTS = 12
 
-Option = tuple[int, int]
-"""An agent that may hold some item, and its value."""
+Options = tuple[list[int], list[int]]
+"""The agents that may hold some item, and their values."""
 
 
 def protected(items: int) -> int:
@@ -53,28 +54,24 @@ def scores_of(board: Board, items: Sequence[int]) -> dict[int, int]:
 class Guide:
     """What a flow with the best total tells the search: prices, and each item's best options."""
 
-    def __init__(self, board: Board, problem: Problem, flow: Numbers) -> None:
-        self._board = board
-        self.prices = problem.prices(flow)
-        self.by_price = sorted(problem.agents, key=self.prices.__getitem__)
+    def __init__(self, scope: Scope, problem: Problem, flow: Numbers) -> None:
+        self._board = board = scope.pairs.board
+        self.prices, self._lots = problem.prices(flow), scope.pairs.agent_lots.tolist()
+        self.by_price = sorted(problem.agents, key=lambda one: (self.prices[one], self._lots[one]))
         pairs = np.flatnonzero(problem.is_open & (problem.option_agents >= 0))
         self._agents, self._values = problem.option_agents[pairs], problem.values[pairs]
         self._starts = np.searchsorted(problem.option_items[pairs], range(len(board.holders) + 1))
-        self._options: dict[int, list[Option]] = {}
 
-    def options(self, item: int) -> list[Option]:
+    def options(self, item: int) -> Options:
         """The most value for the price first. A few cheap agents stand for those not listed."""
-        if (options := self._options.get(item)) is None:
-            own, prices = slice(*self._starts[item : item + 2]), self.prices
-            values = dict(zip(self._agents[own].tolist(), self._values[own].tolist(), strict=True))
-            for agent in self.by_price[:_SPARE_AGENTS]:
-                if agent not in values and self._board.may_hold(item, agent):
-                    values[agent] = self._board.value(item, agent)
-            options = sorted(values.items(), key=lambda one: (prices[one[0]] - one[1], one[0]))
-            if len(self._options) > 2000:
-                self._options.clear()
-            self._options[item] = options
-        return options
+        own, prices = slice(*self._starts[item : item + 2]), self.prices
+        values = dict(zip(self._agents[own].tolist(), self._values[own].tolist(), strict=True))
+        for agent in self.by_price[:_SPARE_AGENTS]:
+            if agent not in values and self._board.may_hold(item, agent):
+                values[agent] = self._board.value(item, agent)
+        agents = sorted(values, key=self._lots.__getitem__)
+        agents.sort(key=lambda agent: prices[agent] - values[agent])
+        return agents, [values[agent] for agent in agents]
 
 
 class _Step(NamedTuple):
@@ -106,50 +103,56 @@ def lift(scope: Scope, guide: Guide, best_total: int, moves_max: int) -> None:
 class _Lifter:
     def __init__(self, scope: Scope, guide: Guide, best_total: int, moves_max: int) -> None:
         self.scope, self.guide, self.board = scope, guide, scope.pairs.board
+        self.options = cache(guide.options)
         self.scores = scores_of(self.board, scope.pairs.items)
         ranked = sorted(self.scores.values())
         self.median = ranked[len(ranked) // 2] if ranked else 0
+        self.poor_below = self.median - abs(self.median) // 2
+        self.lots: list[int] = scope.pairs.item_lots.tolist()
         self.spent = best_total - sum(ranked)
         self.size = sum(map(abs, ranked)) + max(self.spent, 0)
         self.moves_left = moves_max - moves_from(self.board, scope.home)
+        self._givers: list[int] | None = None
         self.work_left = _WORK_MAX
         steps = _WORK_MAX // 3 // max(len(ranked), 1)
         self.steps_max = min(max(steps, _STEPS_A_SEARCH.start), _STEPS_A_SEARCH.stop)
 
     def make_pass(self) -> bool:
         """Whether anything was lifted."""
-        scores, lifted = self.scores, False
-        weakest = [(score, item) for item, score in scores.items()]
-        heapify(weakest)
-        stuck: dict[int, int] = {}
-        lowest = highest = 0
-        while weakest and self.work_left > 0:
-            score, item = heappop(weakest)
+        scores, lots, lifted = self.scores, self.lots, False
+        queue = [(score, lots[item], item) for item, score in scores.items()]
+        heapify(queue)
+        stuck: set[int] = set()
+        highest: int | None = None
+        limit: int | None = None  # of the first item that was set aside though it was not poor
+        while queue and self.work_left > 0:
+            score, _, item = heappop(queue)
             if score != scores[item] or item in stuck:
                 continue
-            if len(stuck) >= protected(len(scores)) and score > highest:
+            if len(stuck) >= protected(len(scores)) and score != highest:
                 break
-            if last := self._lift(item, is_weakest=not stuck or score <= lowest):
+            if last := self._lift(item, is_weakest=limit is None or score <= limit):
                 lifted = True
                 for step in last.chain():
-                    heappush(weakest, (scores[step.item], step.item))
+                    heappush(queue, (scores[step.item], lots[step.item], step.item))
             else:
-                lowest, highest = lowest if stuck else score, score
-                stuck[item] = score
+                stuck.add(item)
+                highest = score
+                if limit is None and score >= self.poor_below:
+                    limit = score
         return lifted
 
     def _lift(self, item: int, is_weakest: bool) -> _Step | None:
-        board, scope = self.board, self.scope
-        is_poor = self.scores[item] < self.median - abs(self.median) // 2
-        parts = _PARTS_FOR_WEAKEST if is_weakest or is_poor else _PARTS_FOR_OTHERS
+        board, scope, lots = self.board, self.scope, self.scope.pairs.agent_lots
+        parts = _PARTS_FOR_WEAKEST if is_weakest else _PARTS_FOR_OTHERS
         allowance = max(self.size // parts - self.spent, 0)
         unlimited = is_weakest and len(self.scores) <= _FEW_ITEMS
-        search = _Search(self, item, None if unlimited else allowance, is_poor)
+        search = _Search(self, item, None if unlimited else allowance)
         self.work_left -= 5
         givers = [agent for agent in board.holders[item] or () if scope.may_move(item, agent)]
         if board.lacking(item):
             search.run(None)
-        for giver in sorted(givers, key=lambda agent: (board.value(item, agent), agent)):
+        for giver in sorted(givers, key=lambda agent: (board.value(item, agent), lots[agent])):
             search.run(giver)
         return next((last for last in reversed(search.found) if self._make(last)), None)
 
@@ -166,9 +169,18 @@ class _Lifter:
                     return False
                 board.give(step.item, step.taker)
         self.scores.update(scores_of(board, [step.item for step in steps]))
+        if {step.giver for step in steps} != {step.taker for step in steps}:
+            self._givers = None
         self.spent += last.loss
         self.moves_left -= self.moves_of(last)
         return True
+
+    def givers(self) -> list[int]:
+        """The cheapest few of the agents that have more than their minimum."""
+        if self._givers is None:
+            givers = (agent for agent in self.guide.by_price if _surplus(self.board, agent) > 0)
+            self._givers = list(islice(givers, _SPARE_AGENTS))
+        return self._givers
 
     def moves_of(self, last: _Step) -> int:
         home = self.scope.home
@@ -181,8 +193,8 @@ class _Lifter:
 class _Search:
     """For the chains that lift one item. Each in `found` is better than the one before it."""
 
-    def __init__(self, lifter: _Lifter, item: int, allowance: int | None, is_poor: bool) -> None:
-        self._is_poor = is_poor
+    def __init__(self, lifter: _Lifter, item: int, allowance: int | None) -> None:
+        self._is_poor = lifter.scores[item] < lifter.poor_below
         self._lifter, self._board, self._item = lifter, lifter.board, item
         self._score, self._allowance = lifter.scores[item], allowance
         self._enough = lifter.median if lifter.median > self._score else None
@@ -194,7 +206,8 @@ class _Search:
         board, lifter, item = self._board, self._lifter, self._item
         given_up = 0 if released is None else board.value(item, released)
         holders = board.holders[item] or ()
-        values = (value for agent, value in lifter.guide.options(item) if agent not in holders)
+        options = zip(*lifter.options(item), strict=True)
+        values = (value for agent, value in options if agent not in holders)
         rise_max = self._rise(self._score + max(values, default=given_up) - given_up)
         if rise_max <= 0:
             return
@@ -220,11 +233,12 @@ class _Search:
         given_up = 0 if giver is None else self._board.value(item, giver)
         least = given_up + self._score - self._lifter.scores[item] + 1
         least = min(least, given_up) if before else least
-        options, holders = guide.options(item), self._board.holders[item] or ()
-        for place in range(start, len(options)):
-            taker, value = options[place]
-            if value >= least and taker not in seen and taker not in holders:
-                step = self._step(item, giver, taker, value - given_up, before)
+        (takers, values), holders = self._lifter.options(item), self._board.holders[item] or ()
+        for place in range(start, len(values)):
+            if values[place] < least:
+                continue
+            if (taker := takers[place]) not in seen and taker not in holders:
+                step = self._step(item, giver, taker, values[place] - given_up, before)
                 bound = step.loss + guide.prices[taker]
                 heappush(self._heap, (bound, next(self._order), step, place))
                 return
@@ -251,7 +265,7 @@ class _Search:
         elif obstacle in (None, Obstacle.FULL):
             self._seen.add(agent)
             if obstacle is None:
-                if released is None or self._surplus(released) > 0 or self._surplus(agent) < 0:
+                if released is None or _surplus(board, released) > 0 or _surplus(board, agent) < 0:
                     self._end(step)
                 elif not self._refilling:
                     self._refill(step)
@@ -260,8 +274,7 @@ class _Search:
     def _refill(self, step: _Step) -> None:
         """The released agent needs another item, from one that has more than its minimum."""
         self._refilling = True
-        givers = (agent for agent in self._lifter.guide.by_price if self._surplus(agent) > 0)
-        for _, agent in zip(range(_SPARE_AGENTS), givers, strict=False):
+        for agent in self._lifter.givers():
             if agent not in self._seen:
                 self._seen.add(agent)
                 self._pass_on(agent, self._board.bundles[agent], step)
@@ -272,7 +285,7 @@ class _Search:
         if len(held) > _ITEMS_PASSED_ON_MAX:
             start = lifter.work_left % (len(held) - _ITEMS_PASSED_ON_MAX + 1)
             held = held[start : start + _ITEMS_PASSED_ON_MAX]
-        for item in held:
+        for item in sorted(held, key=lifter.lots.__getitem__):
             if item in touched or item not in lifter.scores:
                 continue
             if lifter.scope.may_move(item, agent):
@@ -314,8 +327,10 @@ class _Search:
     def _rise(self, score: int) -> int:
         return (score if self._enough is None else min(score, self._enough)) - self._score
 
-    def _surplus(self, agent: int) -> int:
-        return len(self._board.bundles[agent]) - self._board.agent_rules[agent].minimum
+
+def _surplus(board: Board, agent: int) -> int:
+    """How many items the agent has beyond its minimum."""
+    return len(board.bundles[agent]) - board.agent_rules[agent].minimum
 
 
 def moves_from(board: Board, home: Mapping[int, Sequence[int]]) -> int:

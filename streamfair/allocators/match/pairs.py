@@ -6,10 +6,11 @@ whichever seats are vacant, and whether a row is stored dense or sparse.
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
+from zlib import crc32
 
 import numpy as np
 
-from streamfair.allocators.match.flow import Numbers, numbers
+from streamfair.allocators.match.flow import Numbers, numbers, scrambled
 from streamfair.board import Board
 
 
@@ -35,6 +36,19 @@ class Pairs:
         self.named: Numbers = keys[order]
         """The pairs whose value is not their item's default value."""
         self._values = named_values[order]
+        self.agent_lots = np.array([crc32((name or "").encode()) for name in board.agents])
+        """By seat, a number that breaks ties. It comes from the name, and an item's from its
+        values, so that the order in which they came has no say."""
+        self.item_lots = self._item_lots()
+
+    def _item_lots(self) -> Numbers:
+        items, agents = np.divmod(self.named, self.seats)
+        seated = np.array([name is not None for name in self.board.agents], bool)[agents]
+        parts = scrambled((self._values % (1 << 60)).astype(np.int64) + self.agent_lots[agents])
+        lots = np.zeros(len(self.board.holders), np.int64)
+        lots[self._items] = (self._defaults % (1 << 60)).astype(np.int64)
+        np.add.at(lots, items[seated], parts[seated])
+        return scrambled(lots) >> 2
 
     def keys(self, agents_by_item: Iterable[tuple[int, Iterable[int]]]) -> Numbers:
         keys = [item * self.seats + agent for item, agents in agents_by_item for agent in agents]

@@ -215,7 +215,7 @@ class _Planner:
 
         def choose(problem: Problem) -> Numbers:
             flow = problem.chosen(problem.evenest(_needs_met(problem)[0].cheapest(problem.loss())))
-            guides[:] = [Guide(self._board, problem, flow)]
+            guides[:] = [Guide(self._scope, problem, flow)]
             return flow
 
         self._solve(replace(self._scope, counts_moves=False), choose)

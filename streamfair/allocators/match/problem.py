@@ -19,7 +19,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from heapq import heapify, heappop, heappush
 from math import lcm
-from zlib import crc32
 
 import numpy as np
 
@@ -140,10 +139,13 @@ class Problem:
         return flows.evenest(self._load_arcs.ravel(), self._load_starts.ravel(), rates)
 
     def chosen(self, flows: Flows) -> Numbers:
-        """A pair's luck in a tie goes by the agent's name, so that it outlasts other events."""
-        names = np.array([crc32((name or "").encode()) for name in self._board.agents] + [0, 1])
-        keys = np.arange(len(flows.tails))
-        keys[self._option_arcs] = (self.option_items + 1 << 32) + names[self.option_agents]
+        """One of the flows. Only the options and the hubs' exits have a say in which."""
+        # The two further lots are for `_HUB` and `_WAITS`, which count from the end.
+        lots, keys = np.append(self._pairs.agent_lots, [0, 1]), 0 * flows.tails
+        item_lots = self._pairs.item_lots[self.option_items]
+        keys[self._option_arcs] = (item_lots << 32) + lots[self.option_agents]
+        for agents, arcs in self._hub_exits.values():
+            keys[arcs] = lots[agents]
         return flows.chosen(keys)
 
     def present(self) -> Numbers:
