@@ -45,7 +45,7 @@ class Shard:
 class Listing:
     system: System
     form: str
-    """What the summary calls the file."""
+    """The file and what it was read as, for the summary."""
     remarks: Remarks
     shards: dict[str, Shard] = field(default_factory=dict)
     """By the id of the item: `topic-0` as Kafka writes it, or `index/0`."""
@@ -102,7 +102,7 @@ class Listing:
         shards, nodes = self.shards.values(), self.nodes
         count = counted(len({shard.group for shard in shards}), groups).replace("indexs", "indices")
         return (
-            f"read {self.remarks.file} as {self.form}: {counted(len(shards), noun)} of {count}, "
+            f"read {self.form}: {counted(len(shards), noun)} of {count}, "
             f"on {counted(len(nodes), 'node')} ({listed(nodes)})"
         )
 
@@ -130,7 +130,8 @@ def combined(file: Listing, earlier: Listing) -> Listing:
     if file.shards.keys().isdisjoint(earlier.shards):
         raise BadInput(f"{file.remarks.file} and {earlier.remarks.file} have no shard in common")
     shards = {}
-    for name, shard in (other.shards | placed.shards).items():
+    for name in placed.shards | other.shards:
+        shard = placed.shards.get(name) or other.shards[name]
         sizes = (one.shards[name].size for one in (file, earlier) if name in one.shards)
         shards[name] = replace(shard, size=next((size for size in sizes if size is not None), None))
     unled = [name for name, shard in shards.items() if name not in placed.shards]
@@ -140,7 +141,8 @@ def combined(file: Listing, earlier: Listing) -> Listing:
             f"but are not planned for: {listed(unled)}"
         )
     nodes, doubt = [*file.nodes, *earlier.nodes], other.doubt if unled else None
-    return replace(file, shards=shards, idle_nodes=nodes, doubt=placed.doubt or doubt)
+    form = f"{file.form}, and {earlier.form}"
+    return replace(placed, form=form, shards=shards, idle_nodes=nodes, doubt=placed.doubt or doubt)
 
 
 def _in_natural_order(name: str) -> list[object]:
@@ -188,7 +190,7 @@ def of_kafka(text: str, remarks: Remarks) -> Listing:
 
 
 def _assignment(document: Any, line: int, remarks: Remarks) -> Listing:
-    listing = Listing("Kafka", "Kafka's assignment of replicas", remarks)
+    listing = Listing("Kafka", f"{remarks.file} as Kafka's assignment of replicas", remarks)
     for entry in document["partitions"]:
         shard = listing.shard(line, str(entry["topic"]), _whole(entry["partition"]))
         nodes = [str(_whole(broker)) for broker in entry["replicas"]]
@@ -200,7 +202,7 @@ def _assignment(document: Any, line: int, remarks: Remarks) -> Listing:
 
 
 def _log_dirs(document: Any, line: int, remarks: Remarks) -> Listing:
-    listing = Listing("Kafka", "the output of kafka-log-dirs", remarks)
+    listing = Listing("Kafka", f"{remarks.file} as the output of kafka-log-dirs", remarks)
     for broker in sorted(document["brokers"], key=lambda broker: _whole(broker["broker"])):
         listing.idle_nodes.append(node := str(broker["broker"]))
         for folder in broker["logDirs"]:
@@ -308,7 +310,7 @@ def _check_cell_count(line: int, found: int, expected: int, remarks: Remarks) ->
 
 
 def _of_rows(rows: Iterable[Row], remarks: Remarks) -> Listing:
-    listing = Listing("Elasticsearch or OpenSearch", "_cat/shards", remarks)
+    listing = Listing("Elasticsearch or OpenSearch", f"{remarks.file} as _cat/shards", remarks)
     search_replicas = 0
     for line, row in rows:
         if missing := [name for name in ("index", "shard", "prirep", "node") if name not in row]:

@@ -94,6 +94,10 @@ class Plan:
         if whole := sum(sizes[name] * len(nodes) for name, nodes in after.items()):
             moved = sum(sizes[name] * count for name, count in new.items())
             work += f", {in_units(moved)} of {in_units(whole)} ({moved / whole:.1%})"
+        if dropped := sum(
+            max(len(one.nodes) - len(after[name]), 0) for name, one in changed.items()
+        ):
+            work += f"; to delete: {counted(dropped, 'replica')}, as fewer copies were asked for"
         led = sum(
             one.has_leader and one.nodes[0] != after[name][0] for name, one in changed.items()
         )

@@ -51,6 +51,12 @@ def test_keep_empties_a_broker_that_is_to_go_and_moves_nothing_else(assign):
     assert Counter(broker for brokers in plan.values() for broker in brokers) == {1: 6, 3: 3, 4: 3}
 
 
+def test_fewer_copies_delete_followers_and_the_summary_says_so(assign):
+    done = assign("current --copies 1 --format kafka", **FILES)
+    assert planned(done) == {name: brokers[:1] for name, brokers in SMALL.items()}
+    assert "to delete: 6 replicas" in done.err
+
+
 def test_partitions_that_the_assignment_lacks_weigh_but_stay(assign):
     sizes = log_dirs(SMALL | {"big-0": [1, 2]}, dict.fromkeys([*SMALL, "big-0"], 9), idle=[3])
     done = assign("sizes --from current --format kafka", **FILES | {"sizes": sizes})
