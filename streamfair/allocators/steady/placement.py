@@ -39,19 +39,20 @@ class Placer:
         Returns how many copies are left to place.
         """
         board, ledger = self._board, self._ledger
-        if item in board.item_rules:
-            (row, default), copies = eligible_row(board, item), board.item_rules[item].copies
+        rules = board.item_rules.get(item)
+        if rules is None:
+            row, default = board.rows[item], board.default_values[item]
         else:
-            row, default, copies = board.rows[item], board.default_values[item], 1
-        lacking = copies - len(board.holders[item] or ())
-        if copies == lacking == 1:  # the top scorer nearly always can, which saves ranking them all
+            row, default = eligible_row(board, item)
+        if not board.holders[item] and (rules is None or rules.copies == 1):
+            # The top scorer can nearly always take it, which saves ranking all the agents.
             top = ledger.layout.top_scorer(row, default)
             if top is None:
                 return 1
-            able = board.is_able(item, top) if item in board.item_rules else top in board.free
+            able = top in board.free if rules is None else board.is_able(item, top)
             if able and ledger.offer(item, row, default, top) is None:
                 return 0
-        ranked = ledger.layout.ranked(row, default)
+        ranked, lacking = ledger.layout.ranked(row, default), board.lacking(item)
         while lacking and self._first_unopposed(item, row, default, self.able_among(item, ranked)):
             lacking -= 1
         return lacking
