@@ -13,6 +13,7 @@ SMALL_BUNDLE = 24
 
 
 def eligible_value(board: Board, item: int, viewer: int) -> int:
+    """The viewer's value for the item, but 0 for a good that it may not hold."""
     value = board.value(item, viewer)
     if value <= 0 or item not in board.item_rules:
         return value

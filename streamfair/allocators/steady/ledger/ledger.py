@@ -121,7 +121,7 @@ class Ledger:
         But the layout sees neither chores nor the values of those who may not hold the item.
         """
         board = self.board
-        if item in board.item_rules or board.rules.chores:
+        if board.rules.chores or (item in board.item_rules and board.item_rules[item].restricted):
             self.note_values(item)
         elif (risen := self.layout.risen) or board.default_values[item]:
             self.scores.note_values(risen, board.default_values[item])

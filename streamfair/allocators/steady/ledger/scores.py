@@ -97,6 +97,8 @@ class Scores:
         """Take in a new row, or those of its values that might be an agent's largest."""
         largest, agents = self._largest, self._board.agents
         risen = [(at, abs(one)) for at, one in values if abs(one) > largest[at] and agents[at]]
+        if not (risen or default):
+            return
         top = self._top
         for agent, value in risen:
             largest[agent] = value
