@@ -1,14 +1,17 @@
-"""Simulated shards as chores: how many copies move when nodes come, go and restart.
+"""Simulated shards: what moves on `steady` and on `level`, and how `level`'s time grows.
 
-The counts are the same on every machine, and tests/allocators/test_shards.py holds them too.
+The counts are the same on every machine, and the tests of both allocators hold them too.
 """
 
+import gc
 import json
+import time
 from collections import Counter, defaultdict
 from random import Random
 
 from streamfair.engine import Engine
 from streamfair.events import changes
+from tests.benchmarks.measure import apart, peak_mb, report
 
 SHARDS, COPIES, NODES = 3000, 3, 12
 
@@ -71,17 +74,19 @@ def topics(random, count=60, shards_max=50, copies=(3,)):
 class Levelled:
     """A pool on `level`, with its figures worked out from the events and the holders alone."""
 
-    def __init__(self, zones=(4, 4, 4), arrivals=(), weights=None, **rules):
-        """`zones` has each zone's number of nodes, or is the number of nodes without zones."""
+    def __init__(self, zones=(4, 4, 4), arrivals=(), weights=None, precision=0, **rules):
+        """`zones` has each zone's number of nodes, each node's zone, or just a number of nodes."""
         self._engine, self.sizes, self.groups = Engine(), {}, {}
         if isinstance(zones, int):
             self.zones = {f"n{number}": None for number in range(zones)}
+        elif isinstance(zones, dict):
+            self.zones = zones
         else:
             names = zip("abcdef", zones, strict=False)
             self.zones = {f"{zone}{at}": zone for zone, nodes in names for at in range(nodes)}
         self.weights = dict.fromkeys(self.zones, 1) | (weights or {})
         rules["agents"] = {node: {"zone": zone} for node, zone in self.zones.items()}
-        opening = {"type": "open", "allocator": "level", "precision": 0, "rules": rules}
+        opening = {"type": "open", "allocator": "level", "precision": precision, "rules": rules}
         self.send(**opening, agents=list(self.zones), weights=self.weights)
         for event in arrivals:
             self.send(**event)
@@ -139,7 +144,7 @@ class Levelled:
         return worst
 
 
-def main():
+def steady_moves():
     cluster = Cluster()
     print(f"Placing {SHARDS * COPIES:,} copies: {cluster.pool.moves} moves")
     moves = cluster.send(type="join", agent="new")
@@ -153,6 +158,73 @@ def main():
     while cluster.pool.unfair:
         moves.append(cluster.add())
     print(f"A join with moves_max 20: {sum(moves)} moves, fair after {len(moves)} events")
+
+
+def level_moves(seeds=5):
+    offs, joins, leaves = [], [], []
+    for seed in range(seeds):
+        cluster = Levelled((4, 4, 4), topics(Random(seed)))
+        cluster.improve()
+        offs.append(cluster.distances())
+        moves = cluster.join("new", "a")
+        joins.append(cluster.bytes_of(moves) / cluster.tallies()["size"]["new"])
+        offs.append(cluster.distances(by_zone=True))
+        own = cluster.tallies()["size"]["a0"]
+        leaves.append(cluster.bytes_of(cluster.leave("a0")) / own)
+        offs.append(cluster.distances())
+    for kind in ("copies", "group", "leaders"):
+        report(f"Furthest from a share, {kind}", max(off[kind] for off in offs), at_most=1)
+    report("Furthest from a share, size, %", 100 * max(off["size"] for off in offs), at_most=5)
+    report("Bytes of a join over the joiner's", max(joins), at_most=1.25)
+    report("Bytes of a leave over the leaver's", max(leaves), at_most=1.25)
+
+
+def cpu_seconds(engine, events):
+    encoded = [json.dumps(event).encode() for event in events]
+    gc.collect()
+    started = time.process_time()
+    for event in encoded:
+        engine.apply(event)
+    return time.process_time() - started
+
+
+def placed(allocator, nodes, shards, zones=0):
+    """An engine that has placed so many shards of 3 copies, and the seconds that it took."""
+    names, engine = [f"n{number}" for number in range(nodes)], Engine()
+    arrivals, rules = topics(Random(0), shards // 20)[:shards], {}
+    assert len(arrivals) == shards
+    if allocator == "steady":
+        rules["chores"] = True
+        arrivals = [{**one, "value": -one["value"], "rules": {"copies": 3}} for one in arrivals]
+    if zones:
+        rules["agents"] = {name: {"zone": f"z{at % zones}"} for at, name in enumerate(names)}
+    cpu_seconds(engine, [{"type": "open", "allocator": allocator, "agents": names, "rules": rules}])
+    return engine, cpu_seconds(engine, arrivals)
+
+
+def large_join():
+    engine, placing = placed("level", 500, 100_000)
+    return placing, cpu_seconds(engine, [{"type": "join", "agent": "new"}]), peak_mb()
+
+
+def level_times(shards=2000):
+    steady, level = (placed(allocator, 200, shards)[1] for allocator in ("steady", "level"))
+    detail = f"{level / shards * 1e6:,.0f} and {steady / shards * 1e6:,.0f} µs"
+    report("An arrival at 200 nodes, level over steady", level / steady, at_most=0.2, detail=detail)
+    report("The same with level in 3 zones", placed("level", 200, shards, zones=3)[1] / steady)
+    report("Ten times the shards", placed("level", 200, 10 * shards)[1] / level, at_most=15)
+    placing, joining, megabytes = apart(large_join)
+    what, detail = "100,000 shards on 500 nodes", f"{joining:.1f} and {placing:.1f} s"
+    report(f"{what}, a join over placing them", joining / placing, at_most=1, detail=detail)
+    report(f"{what}, MB", megabytes, at_most=1000)
+
+
+def main():
+    print("On steady, as chores:")
+    steady_moves()
+    print("On level:")
+    level_moves()
+    level_times()
 
 
 if __name__ == "__main__":

@@ -12,7 +12,8 @@ pins and who may hold what do not change it. Only a zone that is *full* does:
 1. Take each value of `copies` among the held items. A zone's limit is `per_zone` or its default,
    or the zone's number of nodes if that is less. Divide the copies of one item, but no more than
    the sum of the limits, among the zones by weight. A zone that would get more than its limit is
-   full for that value. Give it its limit, and divide again among the others until none is over.
+   full for that value, and so is one that would get just its limit and has a paused node. Give
+   each its limit, and divide again among the others until no more are full.
 2. Each zone that is full for any value is a set of *peers*, and all other nodes together are one.
 3. The share of a set of peers is the median of three amounts: what it holds; its part by weight of
    the total; and the sum, over the values of `copies`, of what it holds of such items if it is

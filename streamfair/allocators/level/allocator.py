@@ -78,15 +78,20 @@ class Level(BoardAllocator):
         self._keep_leaders, self._thorough, self._placer.made_room = seeded, False, False
         self._placer.hand_out(item, set())
         board.requeue(item)
-        self._finish(0 if seeded else board.rules.moves_max, item, resized=None)
+        self._finish(0 if seeded else board.rules.moves_max, item)
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
         pausing = cause == "update" and len(self._loads.cluster.nodes) < self._active
         self._keep_leaders, self._placer.made_room = pausing, False
         self._thorough = cause in ("join", "leave", "weights")
+        if cause == "update" and item is not None and board.trail:
+            former = board.trail[0][2]
+            if len(former) > board.rules_of(item).copies:
+                self._placer.shed(item, former)
         self._serve()
-        self._finish(0 if pausing else board.rules.moves_max, item, resized=item)
+        one_way = cause == "update" and item is not None
+        self._finish(0 if pausing else board.rules.moves_max, item, one_way)
         if cause == "leave":
             handed_on = "the copies of the node that left were handed on"
             self.why = f"{handed_on}; {self.why}" if self.why else handed_on
@@ -95,7 +100,7 @@ class Level(BoardAllocator):
 
     def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
         self._keep_leaders, self._thorough, self._placer.made_room = False, True, False
-        self._finish(moves_max, None, resized=None)
+        self._finish(moves_max, None)
 
     def choose_leaders(self, earlier: Mapping[int, Holders]) -> Mapping[int, int]:
         return self._leaders.choose(earlier, self._keep_leaders, self._thorough)
@@ -113,78 +118,80 @@ class Level(BoardAllocator):
         self._faults, self._active = faults, len(self._loads.cluster.nodes)
         self.envy = self._loads.envy() if faults.sizes else None
 
-    def _finish(self, moves_max: int | None, item: int | None, resized: int | None) -> None:
-        board, reasons = self._board, list[str]()
+    def _finish(self, moves_max: int | None, item: int | None, one_way: bool = False) -> None:
+        board, reasons = self._board, [chains.WHY] * self._placer.made_room
         faults = _ALL if self._thorough else self._find_faults()
         if self._thorough or (any(faults) and moves_max != 0):
-            plan = Plan(self._loads, moves_max, self._thorough)
+            plan = Plan(self._loads, moves_max, self._thorough, one_way)
             for _ in range(_ROUNDS_MAX):
                 mark = len(board.trail)
-                self._level(plan, faults, item, resized)
-                if len(board.trail) == mark:
+                self._level(plan, faults, item)
+                if not plan.reasons and item is not None and (focus := self._focus()):
+                    plan.focus = focus
+                    self._level(plan, faults, item)
+                if len(board.trail) == mark or not plan.reasons:
                     break
                 self._serve()  # a move can make room for a copy that waits
                 faults = _ALL if self._thorough else self._find_faults()
             reasons += plan.reasons
-            if self._thorough:
-                faults = self._find_faults()
-        self.why = "; ".join([chains.WHY] * self._placer.made_room + reasons)
+            faults = self._find_faults()
+        self.why = "; ".join(reasons)
         self._take_stock(faults)
 
-    def _level(self, plan: Plan, faults: Faults, item: int | None, resized: int | None) -> None:
+    def _level(self, plan: Plan, faults: Faults, item: int | None) -> None:
         """One round of all the aims, in their order.
 
-        A fault that was there before an item's event is likely to be one that the rules keep for
-        good. It gets a short search, which starts at another place each time, and goes on in full
-        only if that finds a move.
+        A fault that was there before an item's event may be one that the rules keep for good. So
+        it gets a brief search, which starts at another place each time, and goes on in full only
+        if that finds a move.
         """
-        board, loads = self._board, self._loads
+        board, loads, old = self._board, self._loads, self._faults
 
-        def stuck(old_fault: bool) -> bool:
-            brief = old_fault and item is not None and not plan.reasons
+        def limit_search(is_old: bool) -> bool:
+            brief = is_old and item is not None and not plan.reasons
             plan.looks_left = _LOOKS_WHEN_STUCK if brief else inf
             return brief
 
-        crowded, groups = loads.crowded(), loads.far_groups()
+        crowded, far, turn = loads.crowded(), loads.far_groups(), self._turn()
         own_group = None if item is None else board.rules_of(item).group
-        turn = scramble(len(board.holders) + sum(loads.sizes))
-        if faults.zones:
-            items = _few(crowded, item, turn) if stuck(self._faults.zones) else sorted(crowded)
-            counts.move_apart(plan, self._placer, items)
-        chosen = _few(groups, own_group, turn) if stuck(self._faults.groups) else sorted(groups)
-        for group in chosen:
-            over = (
-                held
-                for node, held in sorted(board.group_bundles[group].items())
-                if board.group_room(group, node) < 0
-            )
-            counts.move_apart(
-                plan,
-                self._placer,
-                [one for held in over for one in held][
-                    : int(min(plan.looks_left, len(board.holders)))
-                ],
-            )
+        items = _few(crowded, item, turn) if limit_search(old.zones) else sorted(crowded)
+        groups = _few(far, own_group, turn) if limit_search(old.groups) else sorted(far)
+        for group in groups:
+            over = counts.over_group_limit(board, group)
+            items += _few(set(over), item, turn) if limit_search(old.groups) else over
+        counts.move_apart(plan, self._placer, items)
         plan.begin_round()
         if plan.thorough:
             counts.fill_zones(plan, self._placer)
-            plan.begin_round()
-            chosen = sorted(board.group_bundles, key=lambda group: (-self._bytes_of(group), group))
-        counter = counts.Counts(plan)
-        for group in chosen:
-            stuck(self._faults.groups)
-            counter.level_group(group)
+            groups = counts.largest_first(board)
+        leveller = counts.Counts(plan)
+        for group in groups:
+            limit_search(old.groups)
+            leveller.level_group(group)
         if faults.counts:
-            stuck(self._faults.counts)
-            counter.level_total()
+            limit_search(old.counts)
+            leveller.level_total()
         if faults.sizes:
-            stuck(self._faults.sizes)
-            Sizes(plan, resized).level()
+            limit_search(old.sizes)
+            Sizes(plan).level()
 
-    def _bytes_of(self, group: str) -> int:
-        """Roughly, by the number of its copies and the size of its oldest item."""
-        held = self._board.group_bundles[group].values()
-        return sum(map(len, held)) * self._board.size(min(items[0] for items in held))
+    def _turn(self) -> int:
+        """A number that looks random, and changes with nearly every event."""
+        loads = self._loads
+        return scramble(len(self._board.holders) + sum(loads.counts) + sum(loads.sizes))
+
+    def _focus(self) -> set[int]:
+        """At one event in eight, about half of the nodes that may hold some item.
+
+        A brief search among all nodes is used up on those that the rules keep furthest from their
+        shares. This one finds what can be mended among the others, such as the nodes of one tier.
+        """
+        board, nodes, turn = self._board, self._loads.cluster.nodes, self._turn()
+        if turn % 8 or not nodes or not (held := board.bundles[nodes[turn // 8 % len(nodes)]]):
+            return set()
+        item = held[turn % len(held)]
+        half = (node for place, node in enumerate(nodes) if scramble(turn + place) % 2)
+        return {node for node in half if board.may_hold(item, node)}
 
 
 def _few(faulty: set[Key], own: Key | None, turn: int) -> list[Key]:

@@ -7,6 +7,7 @@ from streamfair.allocators.base import Move
 from streamfair.allocators.level.placement import Placer
 from streamfair.allocators.level.plan import Plan
 from streamfair.allocators.level.quota import Quota, improvements
+from streamfair.board import Board
 
 _COPIES_WEIGHED = 24
 
@@ -24,22 +25,33 @@ def move_apart(plan: Plan, placer: Placer, items: Iterable[int]) -> None:
                 plan.make([Move(item, giver, taker)], "copies beyond a limit were moved apart")
 
 
+def over_group_limit(board: Board, group: str) -> list[int]:
+    """The group's items on the nodes that hold more of them than `per_group` allows."""
+    held = sorted(board.group_bundles[group].items())
+    return [item for node, items in held if board.group_room(group, node) < 0 for item in items]
+
+
+def largest_first(board: Board) -> list[str]:
+    """Groups of large items have the first choice of nodes, and the small even out the rest."""
+    return sorted(board.group_bundles, key=lambda group: (-_usual_size(board, group), group))
+
+
+def _usual_size(board: Board, group: str) -> float:
+    held = board.group_bundles[group].values()
+    return sum(board.size(items[0]) for items in held) / len(held)
+
+
 def fill_zones(plan: Plan, placer: Placer) -> None:
     """A full zone holds less than its weight asks for at best, so it gets all that it may."""
     board = plan.board
     for item in sorted(board.item_rules):
         split = plan.cluster.split(board.item_rules[item].copies)
-        for zone in (peers for peers in split if peers.full):
-            holders = board.holders[item] or ()
-            if (
-                plan.moves_left <= 0
-                or sum(split.of.get(one) is zone for one in holders) >= zone.copies
-            ):
-                continue
-            for giver in _fullest_first(plan, item):
-                spare = giver in split.of and not split.of[giver].full
-                if spare and (taker := placer.taker(item, giver, zone.nodes)) is not None:
-                    plan.make([Move(item, giver, taker)], "the zones were levelled")
+        for zone in (peers for peers in split if peers.full and plan.moves_left > 0):
+            if sum(split.of.get(node) is zone for node in board.holders[item] or ()) < zone.copies:
+                for giver in _fullest_first(plan, item):
+                    spare = giver in split.of and not split.of[giver].full
+                    if spare and (taker := placer.taker(item, giver, zone.nodes)) is not None:
+                        plan.make([Move(item, giver, taker)], "the zones were levelled")
 
 
 def _fullest_first(plan: Plan, item: int) -> list[int]:
@@ -62,6 +74,7 @@ class Counts:
         self._plan, loads = plan, plan.loads
         self._total = Quota(loads.count_shares(plan.cluster), loads.counts, not plan.thorough)
         self._size_shares = loads.size_shares(plan.cluster).rounded()
+        self._mean_size = sum(loads.sizes) / max(sum(loads.counts), 1)
         self._group: str | None = None
         self._in_vain: set[tuple[int, int]] = set()
 
@@ -78,18 +91,21 @@ class Counts:
 
     def _level(self, quota: Quota, group: str | None, why: str) -> None:
         plan, self._group, self._in_vain = self._plan, group, set()
-        while plan.moves_left > 0 or plan.has_fresh:
-            ways = improvements(quota, self._steps, self._fullness)
+        large = group is not None and _usual_size(plan.board, group) > self._mean_size
+        fullness = (lambda node: self._excess(node)[::-1]) if large else self._excess
+        while plan.can_move:
+            ways = improvements(quota, plan.nodes(), self._steps, fullness)
             if not any(plan.make(moves, why) for moves in ways):
                 return
 
-    def _fullness(self, node: int) -> tuple[float, float]:
+    def _excess(self, node: int) -> tuple[float, float]:
+        """How far the node is above its share of the count, and of the size."""
         return self._total.excess(node), self._plan.loads.sizes[node] - self._size_shares[node]
 
     def _steps(self, giver: int, takers: Sequence[int]) -> Iterator[Move]:
         plan = self._plan
         for taker in takers:
-            if plan.looks_left <= 0:
+            if not plan.look():
                 return
             if taker not in plan.board.free or (giver, taker) in self._in_vain:
                 continue
@@ -102,18 +118,19 @@ class Counts:
 
     def _pick(self, giver: int, taker: int) -> int | None:
         """The cheapest copy, and of those the nearest to the size that would close both gaps."""
-        plan, size, group = self._plan, self._plan.board.size, self._group
+        plan, board, group = self._plan, self._plan.board, self._group
         movable = (
             item
             for item in plan.copies_on(giver, group)
             if plan.price(item, giver, taker) <= plan.moves_left
             and plan.may_go(item, giver, taker)
+            and board.group_room(board.rules_of(item).group, taker) > 0
             and (group is not None or plan.keeps_group(item, giver, taker))
         )
-        above, below = self._fullness(giver), self._fullness(taker)
+        above, below = self._excess(giver), self._excess(taker)
         ideal = (above[1] - below[1]) / max(above[0] - below[0], 2)
         return min(
             islice(movable, _COPIES_WEIGHED),
-            key=lambda item: (plan.price(item, giver, taker), abs(size(item) - ideal)),
+            key=lambda item: (plan.price(item, giver, taker), abs(board.size(item) - ideal)),
             default=None,
         )

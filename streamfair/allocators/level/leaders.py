@@ -10,7 +10,7 @@ from math import inf
 
 from streamfair.allocators.base import Move
 from streamfair.allocators.level.loads import Loads, scramble
-from streamfair.allocators.level.quota import Quota, chains_from, improvements, rise, rotated
+from streamfair.allocators.level.quota import Quota, Steps, chains_from, improvements, rise, rotated
 from streamfair.board import Holders
 
 _ITEMS_WEIGHED = 60
@@ -114,9 +114,7 @@ class Leaders:
     def _level_all(self, groups_too: bool) -> None:
         self._group_totals = {}
         quota = Quota(self._loads.cluster.even_shares(self._counts), self._counts)
-        while steps := next(
-            improvements(quota, self._steps, lambda node: (quota.excess(node),)), None
-        ):
+        while steps := next(self._improvements(quota, quota, self._steps), None):
             self._change(steps)
             self._looks_left = inf
         while groups_too and sum(self._level_group(one, quota) for one in sorted(self._in_group)):
@@ -134,10 +132,14 @@ class Leaders:
                 return changed
             self._looks_left = _LOOKS_FOR_A_GROUP
             steps = partial(self._steps, group=group)
-            ways = improvements(Quota(shares, counts), steps, lambda node: (quota.excess(node),))
+            ways = self._improvements(Quota(shares, counts), quota, steps)
             if not any(self._change_evenly(way, quota) for way in ways):
                 return changed
             changed = True
+
+    def _improvements(self, quota: Quota, total: Quota, steps: Steps) -> Iterator[list[Move]]:
+        nodes = self._loads.cluster.nodes
+        return improvements(quota, nodes, steps, lambda node: (total.excess(node),))
 
     def _change_evenly(self, steps: list[Move], quota: Quota) -> bool:
         """Make these changes, if the totals can be kept level at no other group's expense."""
@@ -145,7 +147,7 @@ class Leaders:
         if not quota.allows(giver, taker):
             group = self._board.rules_of(steps[0].item).group
             harmless = partial(self._steps, sparing=group)
-            unseen = list(dict.fromkeys([giver, *quota.nodes]))
+            unseen = list(dict.fromkeys([giver, *self._loads.cluster.nodes]))
             if not (back := next(chains_from(taker, unseen, harmless, {giver}), None)):
                 return False
             steps = steps + back
@@ -167,6 +169,8 @@ class Leaders:
 
         With `sparing`, only those of other groups, whose leaders the change leaves as level.
         """
+        if self._looks_left <= 0:
+            return
         board, places = self._board, {node: place for place, node in enumerate(takers)}
         held = board.bundles[giver] if group is None else board.group_bundles[group].get(giver, [])
         found: list[tuple[int, tuple[int, bool], int]] = []

@@ -103,6 +103,10 @@ class Loads:
         shuffled = scramble(self._salts[node] + count)
         return (2 * count + 1) / weight, self.sizes[node] / weight, shuffled, node
 
+    def place(self, item: int, node: int) -> int:
+        """Puts the nodes in an order that is different for each item, and does not change."""
+        return scramble(self._salts[node] + item)
+
     def _reorder(self, node: int) -> None:
         if node in self._keys:
             order, key = self.emptiest_first, self._keys.__getitem__

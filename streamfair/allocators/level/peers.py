@@ -12,6 +12,11 @@ Amounts = Sequence[int]
 """A count or a size for each seat."""
 
 
+def among(amounts: Amounts, nodes: list[int]) -> Amounts:
+    """The amounts of these nodes, which are in the order of their seats."""
+    return amounts if len(nodes) == len(amounts) else [amounts[node] for node in nodes]
+
+
 class Peers:
     """Nodes that divide an amount by weight: one full zone, or all the other nodes."""
 
@@ -25,7 +30,7 @@ class Peers:
             self.by_weight.setdefault(board.weights[node], []).append(node)
 
     def total(self, amounts: Amounts) -> int:
-        return sum(map(amounts.__getitem__, self.nodes))
+        return sum(among(amounts, self.nodes))
 
 
 class Split(list[Peers]):
@@ -56,7 +61,7 @@ class Shares(list[tuple[list[int], int, int]]):
     def are_near(self, amounts: Amounts, margin: int, billionths: int = 0) -> bool:
         """Whether every amount is within `margin` of its share, or so many billionths of it."""
         for nodes, top, bottom in self:
-            held = [amounts[node] for node in nodes]
+            held = among(amounts, nodes)
             off = max(max(held) * bottom - top, top - min(held) * bottom)
             if off > margin * bottom and off * 10**9 > top * billionths:
                 return False
@@ -65,7 +70,7 @@ class Shares(list[tuple[list[int], int, int]]):
     def are_whole(self, counts: Amounts) -> bool:
         """Whether every count is its share, rounded up or down."""
         for nodes, top, bottom in self:
-            held = [counts[node] for node in nodes]
+            held = among(counts, nodes)
             if max(held) > -(-top // bottom) or min(held) < top // bottom:
                 return False
         return True
@@ -81,6 +86,8 @@ class Cluster:
         for node in nodes:
             zones.setdefault(board.agent_rules[node].zone or node, []).append(node)
         self._zones = [Peers(board, members) for members in zones.values()]
+        rules = board.agent_rules
+        self._zones_with_paused = {one.zone for one in rules if one.paused and one.zone}
         self._splits: dict[int, Split] = {}
         self._mixed: tuple[set[int], Split] = set(), Split([self.everyone])
 
@@ -95,26 +102,35 @@ class Cluster:
         per_zone = board.rules.per_zone or -(-copies // max(board.zone_count, 1))
         limits = {zone: min(per_zone, len(zone.nodes)) for zone in zones}
         left, weight = min(copies, sum(limits.values())), self.everyone.weight
-        while full := [zone for zone in limits if left * zone.weight > limits[zone] * weight]:
+
+        def is_full(zone: Peers) -> bool:
+            over = left * zone.weight - limits[zone] * weight
+            return over > 0 or (over == 0 and has_paused(zone))
+
+        def has_paused(zone: Peers) -> bool:
+            """Then its other nodes hold less than the zone does, so they have no peers outside."""
+            return board.agent_rules[zone.nodes[0]].zone in self._zones_with_paused
+
+        while full := list(filter(is_full, limits)):
             for zone in full:
                 left, weight = left - limits[zone], weight - zone.weight
                 yield Peers(board, zone.nodes, limits.pop(zone), full=True)
         yield Peers(board, sorted(node for zone in limits for node in zone.nodes), left)
 
-    def shares(self, amounts: Amounts, copies: int, arriving: int = 0) -> Shares:
-        """Of items with the same number of copies, once `arriving` more of them are placed."""
+    def shares(self, amounts: Amounts, copies: int, arriving: bool = False) -> Shares:
+        """Of items with the same number of copies. If `arriving`, one more item is counted."""
         return Shares.divided(
             (peers, peers.total(amounts) + arriving * peers.copies) for peers in self.split(copies)
         )
 
-    def even_shares(self, amounts: Amounts, more: int = 0) -> Shares:
+    def even_shares(self, amounts: Amounts) -> Shares:
         """By weight alone."""
-        return Shares.divided([(self.everyone, self.everyone.total(amounts) + more)])
+        return Shares.divided([(self.everyone, self.everyone.total(amounts))])
 
     def mixed_shares(self, amounts: Amounts, by_copies: Mapping[int, Amounts]) -> Shares:
         """Of all items. `by_copies` has the same amounts for each number of copies."""
         if len(by_copies) == 1:
-            return self.shares(amounts, *by_copies)
+            return self.shares(amounts, next(iter(by_copies)))
         if len(split := self._mixed_split(set(by_copies))) <= 1:
             return self.even_shares(amounts)
         even = Fraction(self.everyone.total(amounts), self.everyone.weight)

@@ -5,13 +5,15 @@ favoured, so that no other item's leader need change. And a further copy may go 
 little heavier, since nodes that always got the same items would stay a fixed team for ever.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice, takewhile
 
 from streamfair.allocators import chains
 from streamfair.allocators.level.leaders import Leaders
 from streamfair.allocators.level.loads import Loads, scramble
+from streamfair.allocators.level.peers import among
 from streamfair.allocators.level.quota import rise
+from streamfair.board import Holders
 
 _CHOICES = 3
 
@@ -30,9 +32,9 @@ class Placer:
         for peers in loads.cluster.split(board.rules_of(item).copies):
             if peers.full:
                 members = set(peers.nodes)
-                among = [node for node in nodes if node in members]
+                inside = [node for node in nodes if node in members]
                 for _ in range(min(peers.copies, board.lacking(item))):
-                    if (taker := self._best(item, ranks, among)) is not None:
+                    if (taker := self._best(item, ranks, inside)) is not None:
                         board.give(item, taker)
         while board.lacking(item) and board.free:
             if (taker := self._best(item, ranks, nodes)) is not None:
@@ -42,40 +44,53 @@ class Placer:
             else:
                 return
 
-    def taker(self, item: int, giver: int, among: Iterable[int]) -> int | None:
+    def taker(self, item: int, giver: int, candidates: Iterable[int]) -> int | None:
         """Which of these nodes should take the giver's copy, if any is able to."""
-        (ranks, nodes), members = self._ranked(item), set(among) - {giver}
+        (ranks, nodes), members = self._ranked(item), set(candidates) - {giver}
         return self._best(item, ranks, [node for node in nodes if node in members], giver)
+
+    def shed(self, item: int, former: Holders) -> None:
+        """After an update to fewer copies, let the fullest of the former holders lose theirs."""
+        board = self._board
+        kept = [node for node in board.holders[item] or () if node in former[1:]]
+        for giver in kept:
+            if board.may_move(item, giver) and board.obstacle(item, giver, giver) is None:
+                board.take(item, giver)
+                _, nodes = self._ranked(item)
+                able = (node for node in nodes if node in former and board.is_able(item, node))
+                board.give(item, next(able))
 
     def _worth(self, item: int, node: int) -> float:
         return -self._loads.counts[node] / self._board.weights[node]
 
-    def _ranked(self, item: int) -> tuple[list[int], list[int]]:
-        """By seat, the harm that a copy would do to its group; and the nodes, best first."""
+    def _ranked(self, item: int) -> tuple[dict[int, int], list[int]]:
+        """The harm that a copy would do to its group on each node; and the nodes, best first."""
         loads, rules = self._loads, self._board.rules_of(item)
-        ranks = [0] * len(loads.counts)
         if rules.group is None:
-            return ranks, loads.emptiest_first.copy()
-        counts = loads.group_counts(rules.group)
+            return dict.fromkeys(loads.cluster.nodes, 0), loads.emptiest_first.copy()
+        counts, ranks = loads.group_counts(rules.group), dict[int, int]()
         arriving = not self._board.holders[item]
         for nodes, top, bottom in loads.cluster.shares(counts, rules.copies, arriving):
-            rises = {count: rise(count, top, bottom) for count in {counts[one] for one in nodes}}
-            for node in nodes:
-                ranks[node] = rises[counts[node]]
+            held = among(counts, nodes)
+            rises = {count: rise(count, top, bottom) for count in set(held)}
+            ranks.update(zip(nodes, map(rises.__getitem__, held), strict=True))
         return ranks, sorted(loads.emptiest_first, key=ranks.__getitem__)
 
     def _best(
-        self, item: int, ranks: list[int], nodes: list[int], giver: int | None = None
+        self, item: int, ranks: dict[int, int], nodes: list[int], giver: int | None = None
     ) -> int | None:
         board, counts, sizes = self._board, self._loads.counts, self._loads.sizes
-        weights, rest = board.weights, iter(nodes)
+        weights, rules, holders = board.weights, board.agent_rules, board.holders[item] or ()
+        rest: Iterator[int] = iter(nodes)
+        # Most nodes that are not able are in a zone that has its copies, which is quick to tell.
+        zoned = (one for one in holders if rules[one].zone is not None)
+        if shut := {rules[one].zone for one in zoned if board.zone_room(item, one, giver) <= 0}:
+            rest = (node for node in nodes if rules[node].zone not in shut)
         first = next((node for node in rest if board.is_able(item, node, giver)), None)
-        if first is None or not (holders := board.holders[item]):
+        if first is None or not holders:
             return first
         standing = ranks[first], counts[first], weights[first]
-        equals = takewhile(
-            lambda node: (ranks[node], counts[node], weights[node]) == standing, rest
-        )
+        equals = takewhile(lambda one: (ranks[one], counts[one], weights[one]) == standing, rest)
         if board.lacking(item) == 1 and not any(map(short := self._leaders.short(), holders)):
             wanted = filter(short, chain([first], equals))
             return next((node for node in wanted if board.is_able(item, node, giver)), first)

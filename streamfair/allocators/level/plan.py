@@ -12,17 +12,24 @@ from streamfair.allocators.base import Move
 from streamfair.allocators.level.loads import Loads, scramble
 from streamfair.allocators.level.peers import Cluster
 from streamfair.allocators.level.quota import Quota, rotated
-from streamfair.board import Holders
+from streamfair.board import Holders, Obstacle
+
+_NO_ROOM = Obstacle.FULL, Obstacle.GROUP_FULL
 
 
 class Plan:
-    def __init__(self, loads: Loads, moves_max: int | None, thorough: bool) -> None:
+    def __init__(self, loads: Loads, moves_max: int | None, thorough: bool, one_way: bool) -> None:
         self.board, self.loads = loads.board, loads
         self.thorough = thorough
         """Whether to level as far as possible, or only until every node is near its share."""
+        self._one_way = one_way
+        """Whether a copy may only go to a node that comes later in its item's own fixed order of
+        the nodes. However many such events follow each other, none can then undo another's move."""
         self.moves_left = inf if moves_max is None else moves_max
         self.looks_left = inf
-        """How many more copies a search may look at. Any move lifts the limit."""
+        """How many more copies or nodes a search may look at. Any move lifts the limit."""
+        self.focus: set[int] | None = None
+        """The nodes that a brief search keeps to, if not all."""
         self.reasons: dict[str, None] = {}
         self._origins: dict[int, Holders] = {}
         self._fresh: dict[int, dict[int, None]] = {}
@@ -35,9 +42,14 @@ class Plan:
         self._reach: dict[int, set[int]] = {}
 
     @property
-    def has_fresh(self) -> bool:
-        """Whether any copy can go elsewhere without using up a move."""
-        return any(self._fresh.values())
+    def can_move(self) -> bool:
+        """Whether moves are left, or some copy can go elsewhere without using one up."""
+        return self.looks_left > 0 and (self.moves_left > 0 or any(self._fresh.values()))
+
+    def look(self) -> bool:
+        """Use up one look, if any is left."""
+        self.looks_left -= 1
+        return self.looks_left >= 0
 
     def begin_round(self) -> None:
         """Take the shares anew. A node that its capacity keeps below its share is left alone."""
@@ -53,6 +65,10 @@ class Plan:
                 break
             cluster = Cluster(board, sorted(nodes))
         self.cluster, self._groups, self._reach = cluster, {}, {}
+
+    def nodes(self) -> list[int]:
+        """Those that may give and take."""
+        return [node for node in self.cluster.nodes if self.focus is None or node in self.focus]
 
     def group_quota(self, group: str) -> Quota:
         if group not in self._groups:
@@ -75,9 +91,8 @@ class Plan:
         start = scramble(len(board.holders) + len(held) + self.loads.sizes[node])
         rest = (item for item in rotated(held, start) if item not in fresh)
         for item in chain(self._fresh_among(node, held, group), rest):
-            if self.looks_left <= 0:
+            if not self.look():
                 return
-            self.looks_left -= 1
             yield item
 
     def sample_on(self, node: int, most: int) -> Iterator[int]:
@@ -97,7 +112,10 @@ class Plan:
     def may_go(self, item: int, giver: int, taker: int) -> bool:
         """Whether the copy could move if the taker had room, and room in the item's group."""
         board = self.board
-        if not (board.may_move(item, giver) and board.may_take(item, taker, giver)):
+        if self._one_way and self.loads.place(item, taker) <= self.loads.place(item, giver):
+            return False
+        obstacle = board.obstacle(item, taker, giver)
+        if (obstacle and obstacle not in _NO_ROOM) or not board.may_move(item, giver):
             return False
         peers = self.cluster.split(board.rules_of(item).copies).of
         return not peers[giver].full or peers[giver] is peers[taker]
@@ -155,6 +173,6 @@ class Plan:
                 quota.counts[giver] -= 1
                 quota.counts[taker] += 1
         self.moves_left -= price
-        self.looks_left = inf
+        self.looks_left, self.focus = inf, None
         self.reasons[why] = None
         return True

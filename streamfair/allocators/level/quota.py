@@ -29,7 +29,6 @@ class Quota:
         """If `loose`, a step is worth making only between nodes that are more than 2 apart."""
         self.counts, self._loose = counts, loose
         self._shares = {node: (top, bottom) for nodes, top, bottom in shares for node in nodes}
-        self.nodes = sorted(self._shares)
 
     def excess(self, node: int) -> float:
         top, bottom = self._shares[node]
@@ -53,28 +52,27 @@ class Quota:
 
 
 def improvements(
-    quota: Quota, steps: Steps, fullness: Callable[[int], tuple[float, ...]]
+    quota: Quota, nodes: list[int], steps: Steps, fullness: Callable[[int], tuple[float, ...]]
 ) -> Iterator[list[Move]]:
     """Ways to make the counts more level: single steps first, and then chains.
 
     Take the first that can be made, and ask anew. `fullness` decides between equal nodes.
     """
-    gains = {node: quota.gain(node) for node in quota.nodes}
-    costs = {node: quota.cost(node) for node in quota.nodes}
+    gains = {node: quota.gain(node) for node in nodes}
+    costs = {node: quota.cost(node) for node in nodes}
     least, most = min(costs.values(), default=0), max(gains.values(), default=0)
-    givers = [node for node in quota.nodes if gains[node] > least]
-    takers = [node for node in quota.nodes if costs[node] < most]
+    givers = [node for node in nodes if gains[node] > least]
+    takers = [node for node in nodes if costs[node] < most]
     givers.sort(key=lambda node: (gains[node], fullness(node)), reverse=True)
     takers.sort(key=lambda node: (costs[node], fullness(node)))
     for giver in givers:
         for step in steps(giver, [node for node in takers if costs[node] < gains[giver]]):
             yield [step]
-    unseen = list(dict.fromkeys(chain(takers, quota.nodes)))
+    unseen = list(dict.fromkeys(chain(takers, nodes)))
     for giver in givers:
         if giver in unseen:
-            yield from chains_from(
-                giver, unseen, steps, {t for t in takers if costs[t] < gains[giver]}
-            )
+            ends = {node for node in takers if costs[node] < gains[giver]}
+            yield from chains_from(giver, unseen, steps, ends)
 
 
 def chains_from(

@@ -15,12 +15,16 @@ from streamfair.allocators.level.plan import Plan
 from streamfair.allocators.level.quota import Quota
 
 _COPIES_WEIGHED = 300
-_PARTNERS_WEIGHED = 3
+_COPIES_WEIGHED_BRIEFLY = 16
+_PARTNERS_WEIGHED = 4
 _PARTNERS_MAX = 24
 _BYTES_PER_GAIN_MAX = 20
 """A swap of two copies that are nearly the same size is not worth its traffic."""
-_INSIDE = 0.2
-"""A node that must trade comes this part of `tolerance` inside its limit, so as to stay there."""
+_PER_TRADE = 0.2
+"""Each trade counts as this part of the gap in bytes, so that a few large beat many tiny ones."""
+_INSIDE, _INSIDE_WHEN_DRIFTING = 0.02, 0.2
+"""The part of `tolerance` by which a node that must trade comes inside its limit. When sizes have
+drifted they may drift further, and the node should not have to trade again at the next update."""
 
 Offer = tuple[int, int, int]
 """A copy's size, the price of moving it, and its item."""
@@ -30,20 +34,20 @@ Trade = tuple[float, list[Move]]
 
 
 class Sizes:
-    def __init__(self, plan: Plan, resized: int | None) -> None:
-        """`resized` stays where it is, because its size may be about to change again."""
-        self._plan, self._resized, loads = plan, resized, plan.loads
+    def __init__(self, plan: Plan) -> None:
+        self._plan, loads = plan, plan.loads
         self._sizes = loads.sizes
         self._counts = Quota(loads.count_shares(plan.cluster), loads.counts)
         shares = loads.size_shares(plan.cluster).rounded()
-        self._shares = {node: shares[node] for node in plan.cluster.nodes if shares[node]}
+        self._shares = {node: shares[node] for node in plan.nodes() if shares[node]}
         self._tolerance = plan.board.rules.tolerance / 10**9
+        self._inside = self._tolerance * (_INSIDE if plan.thorough else _INSIDE_WHEN_DRIFTING)
         self._margin = 0 if plan.thorough else loads.largest
 
     def level(self) -> None:
         plan = self._plan
         far = [node for node in self._shares if self._beyond(node) > 0]
-        while far and plan.looks_left > 0 and (plan.moves_left > 0 or plan.has_fresh):
+        while far and plan.can_move and plan.look():
             node = max(far, key=lambda node: abs(self._off(node)))
             trades = sorted(islice(self._trades(node), _PARTNERS_WEIGHED), reverse=True)
             traded = any(plan.make(moves, "the sizes were levelled") for _, moves in trades)
@@ -62,13 +66,14 @@ class Sizes:
         return abs(self._sizes[node] - self._shares[node]) - self._limit(node)
 
     def _need(self, node: int) -> float:
-        return self._beyond(node) + _INSIDE * self._tolerance * self._shares[node]
+        """How much the node has yet to shed or to gain."""
+        return self._beyond(node) + self._inside * self._shares[node]
 
     def _trades(self, node: int) -> Iterator[Trade]:
         """The best with each partner, beginning with those furthest off on the other side."""
         plan, share, off = self._plan, self._shares[node], self._off(node)
         gaps = {other: (off - self._off(other)) * (1 if off > 0 else -1) for other in self._shares}
-        least = (self._limit(node) / share) - _INSIDE * self._tolerance
+        least = (self._limit(node) / share) - self._inside
         partners = sorted((one for one in gaps if gaps[one] > least), key=lambda one: -gaps[one])
         pairs = ((node, other) if off > 0 else (other, node) for other in partners)
         for heavy, light in islice((p for p in pairs if self._may_trade(*p)), _PARTNERS_MAX):
@@ -85,8 +90,8 @@ class Sizes:
     def _between(self, heavy: int, light: int, node: int) -> Iterator[Trade]:
         plan, shares = self._plan, self._shares
         even = (self._off(heavy) - self._off(light)) / (1 / shares[heavy] + 1 / shares[light])
-        # Between joins, moving more than is needed would have to be undone if sizes change back.
-        wanted = even if plan.thorough else min(even, self._need(node))
+        # To shift more than is needed costs bytes, and must be undone if the sizes change back.
+        wanted = min(even, self._need(node))
         given, returned = self._offers(heavy, light), self._offers(light, heavy)
         if plan.board.room(heavy) < 0:
             returned = {}
@@ -98,11 +103,11 @@ class Sizes:
                 at = bisect_left(others, (size - wanted,))
                 for back, refund, other in {others[0], *others[max(at - 2, 0) : at + 2]}:
                     shift, traffic = size - back, max(price * size + refund * back, 0)
+                    gain = min(shift, wanted, 2 * even - shift)
                     useful = 0 < shift < 1.9 * even and traffic <= _BYTES_PER_GAIN_MAX * shift
                     if useful and price + refund <= plan.moves_left:
-                        gain = min(shift, wanted, 2 * even - shift)
                         moves = [Move(item, heavy, light), Move(other, light, heavy)]
-                        yield gain / (traffic + wanted / 4), moves[: 1 + (other >= 0)]
+                        yield gain / (traffic + wanted * _PER_TRADE), moves[: 1 + (other >= 0)]
 
     def _offers(self, giver: int, taker: int) -> dict[str | None, list[Offer]]:
         """The copies that could go, smallest first: by group, and under None if the group allows.
@@ -110,11 +115,11 @@ class Sizes:
         Any copy can be swapped for one of its own group. Others must each keep their group level.
         """
         plan, board = self._plan, self._plan.board
-        most = _COPIES_WEIGHED if plan.looks_left == inf else 16
+        most = _COPIES_WEIGHED if plan.looks_left == inf else _COPIES_WEIGHED_BRIEFLY
         offers: dict[str | None, list[Offer]] = {}
         for item in plan.sample_on(giver, most):
             group = board.rules_of(item).group
-            if item != self._resized and plan.may_go(item, giver, taker):
+            if plan.may_go(item, giver, taker):
                 offer = board.size(item), plan.price(item, giver, taker), item
                 if group is not None:
                     offers.setdefault(group, []).append(offer)

@@ -97,7 +97,10 @@ class Loads:
         return [Peers(nodes, amounts, _rate(nodes, amounts))] if nodes else []
 
     def full_zones(self, copies: int) -> list[Nodes]:
-        """The zones whose weight would give them more copies of an item than they may have."""
+        """The zones whose weight would give them more copies of an item than they may have.
+
+        Just as many is enough for a zone that has a paused node.
+        """
         if copies not in self._full_zones:
             members = defaultdict(list)
             for node in self._active():
@@ -105,9 +108,11 @@ class Loads:
             limit = self._model.zone_limit(copies) if members else 0
             room = {tuple(zone): min(limit, len(zone)) for zone in members.values()}
             left, full = min(copies, sum(room.values())), self._full_zones.setdefault(copies, [])
+            short = {node.zone for node in self._model.agents.values() if node.paused and node.zone}
             while True:
                 weight = sum(map(_weight, room))
-                filled = [zone for zone in room if left * _weight(zone) > room[zone] * weight]
+                over = {zone: left * _weight(zone) - room[zone] * weight for zone in room}
+                filled = [z for z, by in over.items() if by > 0 or (not by and z[0].zone in short)]
                 if not filled:
                     break
                 left -= sum(map(room.pop, filled))
