@@ -36,6 +36,9 @@ PRAGMA user_version = {SCHEMA_VERSION};
 COMMIT;
 """
 
+IDLE_SECONDS = 0.5
+Result = TypeVar("Result")
+
 
 class Database:
     """The file and its tables. Every method blocks, and all must be called from one thread."""
@@ -188,10 +191,6 @@ def _connect(path: Path) -> sqlite3.Connection:
         sql.close()
         raise
     return sql
-
-
-IDLE_SECONDS = 0.5
-Result = TypeVar("Result")
 
 
 class SqliteLog:

@@ -37,6 +37,10 @@ _HEADER_BYTES = 61
 _CODEC_MASK = 0x07
 _ABORT = b"\x00\x00"
 
+_GZIP_MAGIC = b"\x1f\x8b"
+_XERIAL_MAGIC = b"\x82SNAPPY\x00"
+_XERIAL_HEADER_BYTES = 16
+
 
 @dataclass(slots=True)
 class _TimedRecord(Record):
@@ -167,11 +171,6 @@ class _Reader:
             return None
         self._at += size
         return self._body[self._at - size : self._at]
-
-
-_GZIP_MAGIC = b"\x1f\x8b"
-_XERIAL_MAGIC = b"\x82SNAPPY\x00"
-_XERIAL_HEADER_BYTES = 16
 
 
 def _decompress(codec: int, data: bytes, bytes_max: int) -> bytes | None:

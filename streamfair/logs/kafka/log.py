@@ -18,6 +18,10 @@ from streamfair.logs.replies import Outcome
 
 OWNERS_FRESH_SECONDS = 1.0
 
+READERS_MAX = 8
+TURN_SECONDS = 2.0
+Reader = Callable[[Mapping[int, Span]], AsyncGenerator[Page, None]]
+
 
 class KafkaLog:
     """The service passes `partitions`, and missing topics are then created. Clients do not."""
@@ -156,12 +160,6 @@ class KafkaLog:
 def _is_ours(value: bytes | None) -> bool:
     """Somebody may have written to a topic of ours, as a test of the broker or by mistake."""
     return value is not None and value.startswith(b'{"v":')
-
-
-READERS_MAX = 8
-TURN_SECONDS = 2.0
-
-Reader = Callable[[Mapping[int, Span]], AsyncGenerator[Page, None]]
 
 
 class ReaderSlots:

@@ -21,6 +21,8 @@ _PREFLIGHT = {
     "Access-Control-Max-Age": "600",
 }
 
+SWEEP_SECONDS = 0.5
+
 
 class Origins:
     """The other sites whose pages may call us, and the CORS headers that tell a browser so."""
@@ -155,9 +157,6 @@ def _is_address(host: str) -> bool:
 
 def _is_loopback(host: str) -> bool:
     return host == "localhost" or (_is_address(host) and ip_address(host).is_loopback)
-
-
-SWEEP_SECONDS = 0.5
 
 
 class Connections:

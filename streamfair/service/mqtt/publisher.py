@@ -29,6 +29,10 @@ _AGENT_BYTES_MAX = 3 * 256
 _NUMBERING_BYTES_MAX = 96
 _LONG_FIELDS = ("changes", "waiting", "agents", "weights")
 
+WINDOW = 20
+"""How many messages are sent before we wait for their acknowledgements."""
+LARGE_PACKET_BYTES = 4096
+
 
 class Messages:
     """Turns changes into messages.
@@ -110,11 +114,6 @@ def _shares(change: Change) -> Iterator[tuple[str, Change]]:
     head = {name: value for name, value in change.items() if name not in ("more", "waiting")}
     for agent, transfers in shares.items():
         yield agent, {**head, "changes": transfers}
-
-
-WINDOW = 20
-"""How many messages are sent before we wait for their acknowledgements."""
-LARGE_PACKET_BYTES = 4096
 
 
 class Publisher:
