@@ -4,6 +4,7 @@
 A table's cells come from `grid` or `workbook`; `sheet` finds its header, `layout` its form, and
 `tables` its events, with `numbers` and `cells` reading the values. `apply_rules` and `starting`
 then write the options' rules and holders into either kind, from the tables that `side_files` reads.
+`preflib` and `listings` read other tools' forms, and `plans` writes what a cluster takes back.
 
 Whatever spoils one event only is passed on for the engine to reject. Whatever leaves the file's
 meaning in doubt is a `BadInput` that names the line.

@@ -137,13 +137,11 @@ class Reader:
         if (path := options.from_file) is not None:
             note = self._remarks.on_note
             remarks = Remarks(source.name_of(path), note)
-            other = None
-            if source.size_of(path) is not None:
-                content = b"".join(source.chunks(path, None))
-                if not content.startswith(source.ZIP_START):
-                    other = _listing(*_as_text(iter([content]), None, remarks), remarks)
+            content, other = b"".join(source.chunks(source.with_sheet(path)[0], None)), None
+            if not content.startswith(source.ZIP_START):
+                other = _listing(*_as_text(iter([content]), None, remarks), remarks)
             if other is None:
-                return side_files.read_pairs(path, options.encoding, note, False)
+                return side_files.read_pairs(path, options.encoding, note, False, content)
             self.listing = listings.combined(self.listing, other) if self.listing else other
         return self.listing.pairs() if self.listing else None
 

@@ -29,7 +29,7 @@ _AGENT_NAMES = (
     headings.BIDDER,
     headings.HOLDER,
     headings.PERSON,
-    re.compile("name|id|agents"),
+    re.compile("name|id|agents|brokers?( id)?"),
     _CHOSEN,
 )
 _OTHER_HEADINGS = {
@@ -58,17 +58,19 @@ def _read_sheet(
     encoding: str | None,
     is_header: Callable[[list[str]], bool],
     on_note: Callable[[str], None],
+    content: bytes | None = None,
 ) -> Sheet | None:
     """None if the file is empty. In a workbook, the sheet is the one with such a header."""
     remarks = Remarks(source.name_of(path), on_note)
     file, title = source.with_sheet(path)
-    start, chunks = source.peek(source.chunks(file, None), lambda start: len(start) >= 4)
-    if start.startswith(source.ZIP_START):
+    content = b"".join(source.chunks(file, None)) if content is None else content
+    if content.startswith(source.ZIP_START):
         from streamfair.files import workbook
 
-        cells = workbook.read(chunks, title, lambda rows: any(map(is_header, rows)), remarks)
+        cells = workbook.read(
+            iter([content]), title, lambda rows: any(map(is_header, rows)), remarks
+        )
     else:
-        content = b"".join(chunks)
         if content.lstrip().startswith((b'{"', b"[{")):
             raise BadInput(f"{remarks.file} is JSON; give a table, as CSV or .xlsx")
         utf8 = source.as_utf8(iter([content]), None if _is_utf8(content) else encoding, remarks)
@@ -309,10 +311,17 @@ def _unpadded(name: str) -> str:
 
 
 def read_pairs(
-    path: str, encoding: str | None, on_note: Callable[[str], None], barring: bool
+    path: str,
+    encoding: str | None,
+    on_note: Callable[[str], None],
+    barring: bool,
+    content: bytes | None = None,
 ) -> Pairs:
-    """`barring` is for `--except`, where a further column can say that a row does not count."""
-    sheet = _read_sheet(path, encoding, _is_pairs_header, on_note)
+    """`barring` is for `--except`, where a further column can say that a row does not count.
+
+    `content` is the file's, if the caller has read it already; a pipe cannot be read twice.
+    """
+    sheet = _read_sheet(path, encoding, _is_pairs_header, on_note, content)
     pairs = list(_pairs(sheet, barring)) if sheet else []
     if not pairs:
         on_note(f"{source.name_of(path)} lists no item with an agent")

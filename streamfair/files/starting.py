@@ -82,7 +82,8 @@ class Starter:
         if event["type"] == "open":
             self._earlier.check_order(self._pools[pool].agents)
             has_rules = isinstance(event.get("rules") or {}, dict)
-            if self._keeps(pool) and has_rules and allocator_of(self._pools[pool]) != "match":
+            moves_for_fairness = allocator_of(self._pools[pool]) in ("steady", "level")
+            if self._keeps(pool) and has_rules and moves_for_fairness:
                 event["rules"] = {**part(event, "rules"), "moves_max": 0}
         elif event["type"] == "close":
             self._started.pop(pool, None)

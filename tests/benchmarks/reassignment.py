@@ -156,7 +156,7 @@ def main():
         cluster.fill()
         cluster.start([joiner])
         log_dirs, generated = cluster.tool("LogDirsCommand", "--describe"), cluster.generate()
-        racks = "node,rack\n" + "".join(f"{node},{rack}\n" for node, rack in RACKS.items())
+        racks = "broker,rack\n" + "".join(f"{node},{rack}\n" for node, rack in RACKS.items())
         for file, text in ("sizes", log_dirs), ("current", generated), ("racks", racks):
             (folder / file).write_text(text)
         files = [folder / "sizes", "--from", folder / "current", "--agents-file", folder / "racks"]

@@ -1,6 +1,7 @@
 """`assign` and `send` on a cluster's own files. The larger clusters are simulated."""
 
 import json
+import os
 from collections import Counter
 from random import Random
 
@@ -46,6 +47,15 @@ def test_a_cluster_is_levelled_unless_held_back(assign, files, options, moves):
     assert all(brokers != SMALL[name] and len(brokers) == 2 for name, brokers in plan.items())
 
 
+def test_either_half_may_come_through_a_pipe(assign):
+    end, start = os.pipe()
+    os.write(start, FILES["current"].encode())
+    os.close(start)
+    piped = assign(f"sizes --from /dev/fd/{end} --format kafka", **FILES)
+    os.close(end)
+    assert planned(piped) == planned(assign("sizes --from current --format kafka"))
+
+
 def test_keep_empties_a_broker_that_is_to_go_and_moves_nothing_else(assign):
     plan = planned(assign("current --agents 1,3,4 --keep --format kafka", **FILES))
     assert Counter(broker for brokers in plan.values() for broker in brokers) == {1: 6, 3: 3, 4: 3}
@@ -66,7 +76,7 @@ def test_partitions_that_the_assignment_lacks_weigh_but_stay(assign):
 
 @pytest.mark.parametrize("options", ["", "--keep"])
 def test_copies_in_one_rack_are_moved_apart(assign, options):
-    racks = "node,rack\n1,a\n2,a\n3,b\n"
+    racks = "broker,rack\n1,a\n2,a\n3,b\n"
     plan = planned(assign(f"current --agents-file r {options} --format kafka", r=racks, **FILES))
     assert [sorted(brokers)[1] for brokers in plan.values()] == [3] * 6
 
