@@ -138,6 +138,8 @@ class Starter:
                 self.holders[pool, item.name] = item.allowed if self._keeps(pool) else item.holders
             if any(item.copies != len(item.firm_holders) for item in its_items):
                 self._with_gaps.add(pool)
+            if self._keeps(pool) and known:  # its gaps are improved even if no pair has stayed
+                self._started[pool] = its_items[0].event
         self._in_use.update(by_pool)
         items = [item for item in items if item not in unplaced]
         later: list[Editable] = []

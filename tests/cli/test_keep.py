@@ -163,6 +163,12 @@ def test_a_late_paper_takes_no_earlier_ones_place_but_the_urgent_gets_what_is_le
     assert pairs == [("fine", ""), ("old", "a"), ("urgent", ""), ("vital", "b")]
 
 
+def test_the_gaps_are_filled_at_their_best_even_if_no_pair_stays(assign):
+    call = "table --capacity 1 --from earlier --allocator match"
+    done = assign(call, table="item,a,b\nx,5,4\ny,9,1\n", earlier="item,agent\nx,gone\n")
+    assert done.pairs == [("x", "b"), ("y", "a")]
+
+
 def test_a_pair_that_gives_way_counts_as_moved(assign):
     table = "item,value,rules.only\nold,1,\nlate,1,a\n"
     done = assign("table --agents a,b --capacity 1 --from x --keep", table=table, x="old,a\n")
