@@ -64,7 +64,7 @@ class LivingPool(RuleBasedStateMachine):
         self.named += 1
         return f"n{self.named}"
 
-    @rule(count=st.integers(1, 4))
+    @rule(count=st.integers(1, 6))
     def add(self, count):
         for _ in range(count):
             item = self.new_name()
@@ -72,11 +72,14 @@ class LivingPool(RuleBasedStateMachine):
             self.send("item", item=item, values=written(self.values[item]))
 
     @precondition(lambda self: self.values)
-    @rule()
-    def remove(self):
-        item = self.random.choice(list(self.values))
-        del self.values[item]
-        self.send("remove", item=item)
+    @rule(count=st.integers(1, 3))
+    def remove(self, count):
+        """Items of one agent, since that is what makes it envious."""
+        owner = self.pool.owners[self.random.choice(list(self.values))]
+        items = [item for item in self.values if self.pool.owners[item] == owner]
+        for item in self.random.sample(items, min(count, len(items))):
+            del self.values[item]
+            self.send("remove", item=item)
 
     @rule(weight=WEIGHTS)
     def join(self, weight):
