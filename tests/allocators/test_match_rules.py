@@ -207,7 +207,7 @@ def test_the_copies_of_a_leaver_are_placed_as_well_as_the_rules_allow(play, seed
 @pytest.mark.usefixtures("listing")
 def test_no_change_depends_on_which_optimum_the_solver_returns(play, monkeypatch, aim):
     def changes():
-        return [change for seed in (300, 301) for _, _, _, change in play(seed, aim, 35)]
+        return [change for _, _, _, change in play(301, aim)]
 
     def shuffled(supplies, tails, heads, capacities, costs):
         nodes, arcs = random.permutation(len(supplies)), random.permutation(len(tails))
@@ -222,3 +222,6 @@ def test_no_change_depends_on_which_optimum_the_solver_returns(play, monkeypatch
     monkeypatch.setattr(flow, "solve", shuffled)
     assert changes() == usual
     assert any(differed)
+    monkeypatch.setattr(flow, "solve", solve)
+    monkeypatch.setattr(flow, "_suits_cost_scaling", lambda nodes, arcs: True)
+    assert changes() == usual

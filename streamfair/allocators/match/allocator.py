@@ -9,6 +9,9 @@ What a `Match` keeps between events only saves time, so one built anew decides t
 """
 
 from collections.abc import Iterable
+from heapq import heapify, heappop
+from itertools import groupby
+from operator import itemgetter
 from typing import ClassVar
 
 from streamfair.allocators import chains
@@ -122,38 +125,32 @@ class Match(BoardAllocator):
 
     def _best_able(self, item: int) -> int | None:
         """The able agent with the highest value. The agents that the row names often suffice."""
-        board, default = self._board, self._board.default_values[item]
-        free = board.free
-        if len(free) > len(board.rows[item]) // 4:
-            named = rows.named(board.rows[item])
-            keen = [(value, agent) for agent, value in named if value > default and agent in free]
-            if (taker := self._best_of(item, keen)) is not None:
+        board, row, free = self._board, self._board.rows[item], self._board.free
+        default, only = board.default_values[item], board.rules_of(item).only
+        if only is None and len(free) > len(row):
+            keen = [(value, a) for a, value in rows.named(row) if value > default and a in free]
+            if (taker := self._first_able(item, keen)) is not None:
                 return taker
-        able = board.able(item)
-        values = rows.values_in(board.rows[item], default, able)
-        best = max(values, default=0)
-        return self._least_loaded(a for a, value in zip(able, values, strict=True) if value == best)
+        agents = list(free) if only is None else board.able(item)
+        return self._first_able(
+            item, zip(rows.values_in(row, default, agents), agents, strict=True)
+        )
 
-    def _best_of(self, item: int, offers: list[tuple[int, int]]) -> int | None:
-        equals: list[int] = []
-        best = 0
-        for value, agent in sorted(offers, reverse=True):
-            if equals and value < best:
-                break
-            if self._board.obstacle(item, agent) is None:
-                equals.append(agent)
-                best = value
-        return self._least_loaded(equals)
-
-    def _least_loaded(self, agents: Iterable[int]) -> int | None:
-        """One that is under its minimum comes first, and the earliest to join breaks a tie."""
-        bundles, rules, weights = self._board.bundles, self._board.agent_rules, self._board.weights
-
-        def load(agent: int) -> tuple[bool, float, int]:
-            held = len(bundles[agent])
-            return held >= rules[agent].minimum, (2 * held + 1) / weights[agent], agent
-
-        return min(agents, key=load, default=None)
+    def _first_able(self, item: int, offers: Iterable[tuple[int, int]]) -> int | None:
+        """Of equal values, an agent under its minimum goes first, and then the least loaded."""
+        board = self._board
+        bundles, rules, weights = board.bundles, board.agent_rules, board.weights
+        for _, equals in groupby(sorted(offers, reverse=True), itemgetter(0)):
+            loads = [
+                (held >= rules[agent].minimum, (2 * held + 1) / weights[agent], agent)
+                for _, agent in equals
+                for held in [len(bundles[agent])]
+            ]
+            heapify(loads)
+            while loads:
+                if board.obstacle(item, agent := heappop(loads)[2]) is None:
+                    return agent
+        return None
 
 
 def best_total(board: Board) -> int:

@@ -19,6 +19,7 @@ Numbers = NDArray[Any]
 
 _COST_BITS = 61
 """The solver's sums of costs must fit in so many bits."""
+_SCALING_NODES_MIN = 4000
 _PRICING_ROUNDS_MAX = 64
 
 
@@ -47,8 +48,10 @@ class Flows:
             return self
         low, high, nodes = self.low.copy(), self.high.copy(), len(self.supplies)
         bits = _COST_BITS - (nodes + int((high - low).sum())).bit_length()
-        bits = max(bits, nodes.bit_length() + 2)
         while True:
+            if _suits_cost_scaling(nodes, len(arcs)):  # which multiplies by up to 16 * nodes ** 2
+                bits = min(bits, _COST_BITS - 4 - 2 * nodes.bit_length())
+            bits = max(bits, nodes.bit_length() + 6)
             shift = max(int(abs(costs).max(initial=0)).bit_length() - bits, 0)
             rounded = (costs >> shift).astype(np.int64)
             found, potentials = replace(self, low=low, high=high)._solved(arcs, rounded)
@@ -202,11 +205,16 @@ class Network:
 def solve(
     supplies: Numbers, tails: Numbers, heads: Numbers, capacities: Numbers, costs: Numbers
 ) -> tuple[Numbers, Numbers]:
-    """The only call to the library: LEMON's network simplex, for a flow and its potentials."""
-    flow, potentials = pylmcf_cpp.lmcf(
-        supplies, tails, heads, capacities, costs, return_potentials=True
-    )
+    """The only call to the library, for a cheapest flow and its potentials."""
+    is_sparse = _suits_cost_scaling(len(supplies), len(tails))
+    method = pylmcf_cpp.lmcf_cost_scaling if is_sparse else pylmcf_cpp.lmcf
+    flow, potentials = method(supplies, tails, heads, capacities, costs, return_potentials=True)
     return flow, potentials
+
+
+def _suits_cost_scaling(nodes: int, arcs: int) -> bool:
+    """The network simplex is quicker, except that it can stall on large networks of few arcs."""
+    return nodes >= _SCALING_NODES_MIN and _SCALING_NODES_MIN <= arcs < 12 * nodes
 
 
 def numbers(values: list[int]) -> Numbers:

@@ -32,7 +32,7 @@ Assignment = dict[int, list[int]]
 """All the holders of some items."""
 
 SMALL_POOL_PAIRS = 40_000
-"""Up to so many pairs are all listed from the start."""
+"""If no more pairs than this have a default value, all are listed from the start."""
 _HUB_ZONES_MAX = 8
 _ATTEMPTS_MAX = 6
 _WAITS, _HUB = -1, -2
@@ -71,7 +71,7 @@ def best_assignment(scope: Scope, choose: Callable[["Problem"], Numbers]) -> Ass
         if not unpaired.items:
             break
         items, agents = len(problem.items), len(problem.agents)
-        if items * agents <= UNNAMED_PAIRS_MAX:
+        if problem.unnamed <= UNNAMED_PAIRS_MAX:
             listed.items.update(problem.items)
         elif len(unpaired.items) * agents < len(unpaired.agents) * items:
             listed.items |= unpaired.items
@@ -265,7 +265,12 @@ class Problem:
     def _add_options(self, listed: _Listed) -> None:
         """An *option* is an arc by which a copy leaves its item: to an agent, a hub or a queue."""
         board, pairs, network = self._board, self._pairs, self._network
-        small = len(self.items) * len(self.agents) <= SMALL_POOL_PAIRS
+        is_open = np.zeros(len(board.holders), bool)
+        is_open[self.items] = True
+        items, agents = np.divmod(pairs.named, pairs.seats)
+        named = np.count_nonzero(is_open[items] & (self._agent_nodes[agents] >= 0))
+        self.unnamed = len(self.items) * len(self.agents) - int(named)
+        small = self.unnamed <= SMALL_POOL_PAIRS
         unlimited = [item for item in self.items if board.rules_of(item).only is None]
         whole = {item for item in unlimited if small or item in listed.items}
         by_hub = [item for item in unlimited if item not in whole]
@@ -280,8 +285,6 @@ class Problem:
             pairs.product(whole, self.agents),
             pairs.product(by_hub, listed.agents),
         )
-        is_open = np.zeros(len(board.holders), bool)
-        is_open[self.items] = True
         items, agents = np.divmod(keys, pairs.seats)
         keys = keys[is_open[items] & (self._takes_more[agents] | among(keys, held))]
         keys = keys[pairs.allowed(keys, self.items)]
