@@ -50,6 +50,12 @@ class Registry(Generic[Entry]):
                 raise NotRegistered(f"{self._kind} {name!r} does not load: {error!r}") from error
         return self._loaded[name]
 
+    def load_plug_in(self, name: str) -> Entry:
+        """A plug-in even if a later release has given its name to a built-in, for its old pools."""
+        if name not in self._plug_ins:
+            raise NotRegistered(f"the plug-in {self._kind} {name!r} is not installed")
+        return self._plug_ins[name]()
+
     def extended(self, entries: Mapping[str, Entry]) -> "Registry[Entry]":
         """A registry that knows these too, and takes no plug-in under their names."""
         wider = copy(self)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Literal
 
+from streamfair.events.envelopes import unwrap
+
 Event = Mapping[str, Any] | bytes
 """An event as a dictionary, or as JSON that is already written."""
 Number = int | float | str | Decimal
@@ -15,6 +17,8 @@ _OF_THE_OUTCOME = frozenset(["status", "owner", "holders", "waits", "note"])
 def encode(event: Event) -> bytes:
     """JSON on one line. A `Decimal` goes as a string, so that it keeps every digit."""
     if isinstance(event, bytes):
+        if event.startswith(b"\0"):  # the Schema Registry's header may hold the byte of a line end
+            event = unwrap(event)
         return event.replace(b"\n", b" ").replace(b"\r", b" ")
     return json.dumps(event, separators=(",", ":"), default=_plain).encode()
 

@@ -122,6 +122,8 @@ class Pool:
             terms = self.terms
             try:
                 kind = self._allocators.load(terms.allocator)
+                if kind.traits.rules and not terms.traits.rules:
+                    kind = self._allocators.load_plug_in(terms.allocator)
                 self.allocator = (
                     kind(self.board)
                     if terms.traits.rules

@@ -1,1 +1,1 @@
-"""The daemon: one worker for each partition, and the doors onto the log (HTTP and MQTT)."""
+"""The daemon: one worker for each partition, and the HTTP server and the MQTT bridge."""

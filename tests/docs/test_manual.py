@@ -64,7 +64,7 @@ def test_every_setting_and_code_is_documented_and_no_option_is_made_up():
         flag for command in every_command().values() for one in command.params for flag in one.opts
     }
     for page in PAGES.values():
-        assert set(re.findall(r"`(--[a-z-]+)", page.read_text())) <= real | {
+        assert set(re.findall(r"`(--[a-z0-9-]+)", page.read_text())) <= real | {
             "--data-binary",
             "--help",
         }

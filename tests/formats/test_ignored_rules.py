@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from streamfair.allocators.registry import ALLOCATORS
 from streamfair.engine import Engine, snapshot
 from streamfair.state.recovery import recover
+from tests.support.pools import Watched
 
 SAMPLE = json.loads((Path(__file__).with_name("v1") / "ignored-rules.json").read_text())
 
@@ -44,3 +46,13 @@ def test_zones_and_groups_in_an_earlier_journal_stay_ignored(version):
     for pool in pools:
         engine.apply(b'{"item":"new","rules":{"group":"chat"}}', pool.name.encode())
         assert list(snapshot.load(list(snapshot.dump(pool))).board.group_bundles) == ["chat"]
+
+
+def test_a_pool_of_a_plug_in_whose_name_is_now_ours_keeps_its_plug_in(monkeypatch):
+    pool = Watched(2, "layers")
+    pool.add([1, 1])
+    stored = [line.replace(b'"layers"', b'"level"') for line in snapshot.dump(pool.pool)]
+    monkeypatch.setattr(ALLOCATORS, "_plug_ins", {"level": lambda: ALLOCATORS.load("layers")})
+    pool.engine.adopt(snapshot.load(stored))
+    pool.add([2, 2])
+    assert pool.owners == {"g1": "a1", "g2": "a2"}

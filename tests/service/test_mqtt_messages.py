@@ -43,6 +43,14 @@ def test_the_parts_of_a_change_that_was_split_already_are_numbered_through(monke
     assert joined(early + late) == joined(map(json.loads, records))
 
 
+def test_the_leaders_of_a_large_change_are_split_and_joined(monkeypatch):
+    monkeypatch.setattr(changes, "RECORD_BYTES_MAX", 5000)
+    change = {"v": 1, "pool": "p", "seq": 5, "leaders": dict.fromkeys(NAMES, "ana"), "changes": []}
+    records = changes.encode(change)
+    assert max(map(len, records)) <= 5000
+    assert joined(map(json.loads, records)) == change
+
+
 def test_an_agent_gets_each_of_its_entries_once_and_not_what_waits():
     change = {"v": 1, "pool": "p", "seq": 5, "waiting": NAMES, "changes": MOVES}
     _, sent = parts_of(Messages(BROKER, PACKET_BYTES), [json.dumps(change).encode()])
@@ -55,6 +63,7 @@ def test_an_agent_gets_each_of_its_entries_once_and_not_what_waits():
     "fields",
     [
         {"cause": "weights", "weights": {"ana": "2"}, "changes": MOVES},
+        {"cause": "join", "leaders": dict.fromkeys(NAMES, "ana"), "changes": MOVES[:50]},
         {"cause": "leave", "unfair": {"agent": "bo"}, "changes": MOVES[:50]},
     ],
     ids=lambda fields: fields["cause"],

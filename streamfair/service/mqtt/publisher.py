@@ -27,7 +27,7 @@ FRAMING_BYTES = 16
 """What a packet holds besides its topic and payload, at most."""
 _AGENT_BYTES_MAX = 3 * 256
 _NUMBERING_BYTES_MAX = 96
-_LONG_FIELDS = ("changes", "waiting", "agents", "weights")
+_LONG_FIELDS = ("changes", "waiting", "agents", "weights", "leaders")
 
 WINDOW = 20
 """How many messages are sent before we wait for their acknowledgements."""
