@@ -1,7 +1,7 @@
 """A real Kafka cluster gains a broker: the plan of `assign` beside that of Kafka's `--generate`.
 
 Five brokers in three racks hold topics of unequal size, as Kafka itself placed them, and a sixth
-starts. Only Kafka's own tools read the cluster and carry out the plan. It takes two to three
+starts. Only Kafka's own tools read the cluster and carry out the plan. It takes one to three
 minutes, and as Kafka places new topics at random, the figures differ a little from run to run.
 """
 
