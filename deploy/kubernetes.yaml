@@ -23,7 +23,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: streamfair
-          image: streamfair:1.1.0
+          image: streamfair:1.2.0
           args: ["serve", "--http", "0.0.0.0:8420", "--advertise", "http://$(POD_IP):8420"]
           env:
             - name: POD_IP
