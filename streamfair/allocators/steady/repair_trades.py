@@ -148,7 +148,8 @@ class RepairTrades:
                 for item in sample(board.bundles[holder], _NEWEST, _OLDER, weight)
                 if self._may_move(item, holder)
             ]
-            if self._turn.item is None:  # or a joiner would get all of the newest items
+            if self._turn.item is None:
+                # Mix the ages, so that a joiner does not get all of the newest items.
                 self._movables[holder].sort(key=scatter)
         return self._movables[holder]
 

@@ -63,7 +63,8 @@ class ValueTrades:
         if giver not in (self._board.holders[item] or ()):
             return
         options = self._options(item, giver)
-        if self._board.zone_sizes or self._board.group_bundles:  # or the best may all be barred
+        if self._board.zone_sizes or self._board.group_bundles:
+            # Zones and groups may bar all of the best options, so sift them before picking.
             options = (one for one in options if self._is_allowed(_trade(item, giver, one)))
         for option in nlargest(_TRADES, options, key=itemgetter(0)):
             trade = _trade(item, giver, option)
@@ -101,7 +102,7 @@ class ValueTrades:
             board, row = self._board, self._board.rows[item]
             if board.default_values[item] or rows.has_negative(row):
                 values = dict(enumerate(board.row(item)))
-            else:  # or every agent that it does not name would be listed
+            else:  # Agents that value it at 0 can be left out, since they gain nothing.
                 values = {agent: value for agent, value in rows.named(row) if value}
             agents = [agent for agent in sorted(values) if self._active[agent]]
             if board.rules_of(item).restricted:

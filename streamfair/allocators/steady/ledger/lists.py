@@ -31,7 +31,7 @@ class Lists:
         self._best, self._rest = ([self._zeros] * len(board.agents) for _ in range(2))
         self._headroom: dict[int, Headroom] = {}
         """By holder. What these have taken is not in `_rest` yet. They hold until an agent loses
-        an item or is agents_changed, and every such turn reads `_rests`, which ends them."""
+        an item or the agents change. Every such event reads `_rests`, which ends them."""
         self._adds = count(1)
         self.risen: Iterable[tuple[int, int]] = ()
         for holder, bundle in enumerate(board.bundles):
