@@ -63,7 +63,7 @@ def _drawn(name):
 
 
 if __name__ == "__main__":
-    for name in KINDS:
+    for name in [*KINDS, "level"]:  # `level`'s events were drawn by test_level_streams.Script
         path = FOLDER / f"{name}.txt"
         events = events_of(path.read_text().splitlines()) if path.exists() else _drawn(name)
         path.write_text("\n".join(transcript(events)) + "\n")

@@ -5,6 +5,7 @@ The counts are the same on every machine, and the tests of both allocators hold 
 
 import gc
 import json
+import statistics
 import time
 from collections import Counter, defaultdict
 from random import Random
@@ -208,11 +209,14 @@ def large_join():
 
 
 def level_times(shards=2000):
-    steady, level = (placed(allocator, 200, shards)[1] for allocator in ("steady", "level"))
+    """The short run is made before, between and after the others, since machines change speed."""
+    runs = [("level", shards), ("steady", shards), ("level", shards), ("level", 10 * shards)]
+    times = [placed(allocator, 200, count)[1] for allocator, count in [*runs, runs[0]]]
+    level, steady, tenfold = statistics.mean(times[::2]), times[1], times[3]
     detail = f"{level / shards * 1e6:,.0f} and {steady / shards * 1e6:,.0f} µs"
     report("An arrival at 200 nodes, level over steady", level / steady, at_most=0.2, detail=detail)
     report("The same with level in 3 zones", placed("level", 200, shards, zones=3)[1] / steady)
-    report("Ten times the shards", placed("level", 200, 10 * shards)[1] / level, at_most=15)
+    report("Ten times the shards", tenfold / level, at_most=15)
     placing, joining, megabytes = apart(large_join)
     what, detail = "100,000 shards on 500 nodes", f"{joining:.1f} and {placing:.1f} s"
     report(f"{what}, a join over placing them", joining / placing, at_most=1, detail=detail)

@@ -160,7 +160,7 @@ class Level(BoardAllocator):
             over = counts.over_group_limit(board, group)
             items += _few(set(over), item, turn) if limit_search(old.groups) else over
         counts.move_apart(plan, self._placer, items)
-        plan.begin_round()
+        plan.take_shares()
         if plan.thorough:
             counts.fill_zones(plan, self._placer)
             groups = counts.largest_first(board)
@@ -173,6 +173,7 @@ class Level(BoardAllocator):
             leveller.level_total()
         if faults.sizes:
             limit_search(old.sizes)
+            plan.take_shares()
             Sizes(plan).level()
 
     def _turn(self) -> int:

@@ -13,7 +13,7 @@ from streamfair.allocators.level.loads import Loads, scramble
 from streamfair.allocators.level.quota import Quota, Steps, chains_from, improvements, rise, rotated
 from streamfair.board import Holders
 
-_ITEMS_WEIGHED = 60
+_ITEMS_WEIGHED = 24
 _LOOKS_WHEN_STUCK = 100
 _LOOKS_FOR_A_GROUP = 2000
 
@@ -114,7 +114,9 @@ class Leaders:
     def _level_all(self, groups_too: bool) -> None:
         self._group_totals = {}
         quota = Quota(self._loads.cluster.even_shares(self._counts), self._counts)
-        while steps := next(self._improvements(quota, quota, self._steps), None):
+        while not self._is_level():
+            if not (steps := next(self._improvements(quota, quota, self._steps), None)):
+                break
             self._change(steps)
             self._looks_left = inf
         while groups_too and sum(self._level_group(one, quota) for one in sorted(self._in_group)):

@@ -11,8 +11,7 @@ from itertools import chain, islice, takewhile
 from streamfair.allocators import chains
 from streamfair.allocators.level.leaders import Leaders
 from streamfair.allocators.level.loads import Loads, scramble
-from streamfair.allocators.level.peers import among
-from streamfair.allocators.level.quota import rise
+from streamfair.allocators.level.quota import rises
 from streamfair.board import Holders
 
 _CHOICES = 3
@@ -68,12 +67,8 @@ class Placer:
         loads, rules = self._loads, self._board.rules_of(item)
         if rules.group is None:
             return dict.fromkeys(loads.cluster.nodes, 0), loads.emptiest_first.copy()
-        counts, ranks = loads.group_counts(rules.group), dict[int, int]()
-        arriving = not self._board.holders[item]
-        for nodes, top, bottom in loads.cluster.shares(counts, rules.copies, arriving):
-            held = among(counts, nodes)
-            rises = {count: rise(count, top, bottom) for count in set(held)}
-            ranks.update(zip(nodes, map(rises.__getitem__, held), strict=True))
+        counts, arriving = loads.group_counts(rules.group), not self._board.holders[item]
+        ranks = rises(loads.cluster.shares(counts, rules.copies, arriving), counts)
         return ranks, sorted(loads.emptiest_first, key=ranks.__getitem__)
 
     def _best(

@@ -51,8 +51,8 @@ class Plan:
         self.looks_left -= 1
         return self.looks_left >= 0
 
-    def begin_round(self) -> None:
-        """Take the shares anew. A node that its capacity keeps below its share is left alone."""
+    def take_shares(self) -> None:
+        """Leave out, from now on, each node that its capacity keeps below its share."""
         board, loads, cluster = self.board, self.loads, self.loads.cluster
         while len(board.free) < len(loads.cluster.nodes):
             nodes = [
@@ -122,8 +122,14 @@ class Plan:
 
     def keeps_group(self, item: int, giver: int, taker: int) -> bool:
         """Whether the item's group would be as level after the move as it is now."""
-        group = self.board.rules_of(item).group
-        return group is None or self.group_quota(group).allows(giver, taker)
+        board = self.board
+        if (group := board.rules_of(item).group) is None:
+            return True
+        peers = self.cluster.split(self.loads.group_copies(group)).of
+        if peers[giver] is peers[taker] and board.weights[giver] == board.weights[taker]:
+            held = board.group_bundles[group]  # their shares are equal, so the counts decide
+            return len(held[giver]) > len(held.get(taker, ()))
+        return self.group_quota(group).allows(giver, taker)
 
     def may_reach(self, giver: int, taker: int) -> bool:
         """False if `learn_reach` has found that none of the giver's copies can go there."""

@@ -1,22 +1,23 @@
 """Trades that level the sizes, and leave every count as level as it is.
 
-A trade is a swap of two copies, or one move where the counts allow it. Each lowers the sum of the
+A trade is one or more swaps, or one move where the counts allow it. Each lowers the sum of the
 squared distances from the shares, so trading ends. Of the trades between two nodes, the one that
 gains most for its bytes is made.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from math import inf
 
 from streamfair.allocators.base import Move
 from streamfair.allocators.level.plan import Plan
 from streamfair.allocators.level.quota import Quota
 
-_COPIES_WEIGHED = 300
-_COPIES_WEIGHED_BRIEFLY = 16
+_COPIES_WEIGHED, _COPIES_WEIGHED_WHEN_DRIFTING, _COPIES_WEIGHED_BRIEFLY = 300, 100, 16
 _PARTNERS_WEIGHED = 4
+_FEW_NODES = 16
+"""While more are far from their shares, each takes the first partner that has a trade."""
 _PARTNERS_MAX = 24
 _BYTES_PER_GAIN_MAX = 20
 """A swap of two copies that are nearly the same size is not worth its traffic."""
@@ -29,6 +30,9 @@ drifted they may drift further, and the node should not have to trade again at t
 Offer = tuple[int, int, int]
 """A copy's size, the price of moving it, and its item."""
 _NOTHING: Offer = 0, 0, -1
+Offers = dict[str | None, list[Offer]]
+Swap = tuple[Offer, Offer]
+"""What goes to the lighter node, and what comes back."""
 Trade = tuple[float, list[Move]]
 """The gain for each byte, and the moves."""
 
@@ -49,7 +53,8 @@ class Sizes:
         far = [node for node in self._shares if self._beyond(node) > 0]
         while far and plan.can_move and plan.look():
             node = max(far, key=lambda node: abs(self._off(node)))
-            trades = sorted(islice(self._trades(node), _PARTNERS_WEIGHED), reverse=True)
+            partners = _PARTNERS_WEIGHED if len(far) <= _FEW_NODES else 1
+            trades = sorted(islice(self._trades(node), partners), reverse=True)
             traded = any(plan.make(moves, "the sizes were levelled") for _, moves in trades)
             if not traded:
                 far.remove(node)
@@ -79,7 +84,7 @@ class Sizes:
         for heavy, light in islice((p for p in pairs if self._may_trade(*p)), _PARTNERS_MAX):
             if plan.looks_left <= 0:
                 return
-            if trade := max(self._between(heavy, light, node), default=None):
+            if trade := self._between(heavy, light, node):
                 yield trade
             else:
                 plan.learn_reach(heavy)
@@ -87,7 +92,7 @@ class Sizes:
     def _may_trade(self, heavy: int, light: int) -> bool:
         return self._plan.may_reach(heavy, light) and self._plan.board.room(light) >= 0
 
-    def _between(self, heavy: int, light: int, node: int) -> Iterator[Trade]:
+    def _between(self, heavy: int, light: int, node: int) -> Trade | None:
         plan, shares = self._plan, self._shares
         even = (self._off(heavy) - self._off(light)) / (1 / shares[heavy] + 1 / shares[light])
         # To shift more than is needed costs bytes, and must be undone if the sizes change back.
@@ -95,28 +100,51 @@ class Sizes:
         given, returned = self._offers(heavy, light), self._offers(light, heavy)
         if plan.board.room(heavy) < 0:
             returned = {}
+        swaps = self._many_swaps(given, returned, wanted)
         if light in plan.board.free and self._counts.allows(heavy, light):
             returned.setdefault(None, []).insert(0, _NOTHING)
-        for group, offers in given.items():
-            others = returned.get(group, [])
-            for size, price, item in offers if others else ():
-                at = bisect_left(others, (size - wanted,))
-                for back, refund, other in {others[0], *others[max(at - 2, 0) : at + 2]}:
-                    shift, traffic = size - back, max(price * size + refund * back, 0)
-                    gain = min(shift, wanted, 2 * even - shift)
-                    useful = 0 < shift < 1.9 * even and traffic <= _BYTES_PER_GAIN_MAX * shift
-                    if useful and price + refund <= plan.moves_left:
-                        moves = [Move(item, heavy, light), Move(other, light, heavy)]
-                        yield gain / (traffic + wanted * _PER_TRADE), moves[: 1 + (other >= 0)]
+        best: tuple[float, list[Swap]] = 0, []
+        for some in chain(swaps, _single_swaps(given, returned, wanted)):
+            shift, traffic, price = map(sum, zip(*map(_effect, some), strict=True))
+            useful = 0 < shift < 1.9 * even and traffic <= _BYTES_PER_GAIN_MAX * shift
+            if useful and price <= plan.moves_left:
+                gain = min(shift, wanted, 2 * even - shift)
+                best = max(best, (gain / (max(traffic, 0) + wanted * _PER_TRADE), some))
+        moves = [Move(out[2], heavy, light) for out, _ in best[1]]
+        moves += [Move(back[2], light, heavy) for _, back in best[1] if back is not _NOTHING]
+        return (best[0], moves) if moves else None
 
-    def _offers(self, giver: int, taker: int) -> dict[str | None, list[Offer]]:
+    def _many_swaps(self, given: Offers, returned: Offers, wanted: float) -> list[list[Swap]]:
+        """For a gap that no one swap closes: the best 2, 4, 8 and so on of large copies for small.
+
+        A group takes part in one of them at most, since each was judged by itself.
+        """
+        swaps = [
+            swap
+            for group, offers in given.items()
+            for swap in zip(reversed(offers), returned.get(group, ()), strict=False)
+            if swap[0][0] > swap[1][0]
+        ]
+        swaps.sort(key=lambda swap: _effect(swap)[1] / _effect(swap)[0])
+        rules_of, chosen, groups = self._plan.board.rules_of, [], set[str | None]()
+        for swap in swaps:
+            own = {rules_of(item).group for _, _, item in swap} - {None}
+            if (shift := _effect(swap)[0]) <= wanted and groups.isdisjoint(own):
+                chosen.append(swap)
+                groups |= own
+                wanted -= shift
+        return [chosen[: 2 << power] for power in range(max(len(chosen) - 1, 0).bit_length())]
+
+    def _offers(self, giver: int, taker: int) -> Offers:
         """The copies that could go, smallest first: by group, and under None if the group allows.
 
         Any copy can be swapped for one of its own group. Others must each keep their group level.
         """
         plan, board = self._plan, self._plan.board
-        most = _COPIES_WEIGHED if plan.looks_left == inf else _COPIES_WEIGHED_BRIEFLY
-        offers: dict[str | None, list[Offer]] = {}
+        most = _COPIES_WEIGHED if plan.thorough else _COPIES_WEIGHED_WHEN_DRIFTING
+        if plan.looks_left < inf:
+            most = _COPIES_WEIGHED_BRIEFLY
+        offers: Offers = {}
         for item in plan.sample_on(giver, most):
             group = board.rules_of(item).group
             if plan.may_go(item, giver, taker):
@@ -126,3 +154,20 @@ class Sizes:
                 if plan.keeps_group(item, giver, taker) and board.group_room(group, taker) > 0:
                     offers.setdefault(None, []).append(offer)
         return {group: sorted(some) for group, some in offers.items()}
+
+
+def _single_swaps(given: Offers, returned: Offers, wanted: float) -> Iterator[list[Swap]]:
+    """Each copy with the smallest that could come back, and with those that would close the gap."""
+    for group, offers in given.items():
+        if others := returned.get(group):
+            for out in offers:
+                at = bisect_left(others, (out[0] - wanted,))
+                for back in {others[0], *others[max(at - 2, 0) : at + 2]}:
+                    if back[0] < out[0]:
+                        yield [(out, back)]
+
+
+def _effect(swap: Swap) -> tuple[int, int, int]:
+    """The size that it shifts, the bytes that it moves, and its price in moves."""
+    (size, price, _), (back, refund, _) = swap
+    return size - back, price * size + refund * back, price + refund
