@@ -1,6 +1,7 @@
 """`streamfair compare`"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from streamfair.cli.inputs import events_of, progress_bar, takes_reading
 from streamfair.cli.options import option
 from streamfair.cli.terminal import shown, write_lines
 from streamfair.errors import BadInput, StreamfairError
+from streamfair.events.rules import PoolRules, declared
 from streamfair.files import ReadOptions, source
 
 if TYPE_CHECKING:
@@ -44,7 +46,7 @@ def compare(
 
     names = _chosen(allocators)
     draw = _drawing(plot, f"Moves on {shown(Path(source.name_of(file)).name)}") if plot else None
-    events = events_of(file, reading, progress=False)
+    events = events_of(file, replace(reading, allocator=_implied(reading)), progress=False)
     with progress_bar() as bar:
         task = bar.add_task("reading", total=None)
         comparison = trials.compare(
@@ -75,6 +77,12 @@ def compare(
             f"left out {fitting[0].rejected:,} of {comparison.events:,} events as rejected; "
             f"the first, on {fitting[0].first_rejection}"
         )
+
+
+def _implied(reading: ReadOptions) -> str | None:
+    """The allocator that an option such as --minimum belongs to. The others run without it."""
+    rules = (declared(PoolRules)[key] for key in reading.pool_rules)
+    return next((rule.allocators[0] for rule in rules if len(rule.allocators) == 1), None)
 
 
 def _chosen(allocators: str | None) -> list[str]:

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from streamfair.cli.report import AssignReport, Share
 from streamfair.cli.results import write_result
-from streamfair.cli.terminal import shown
+from streamfair.cli.terminal import shown, tell
 from streamfair.errors import BadInput
 from streamfair.files import source, write_csv, write_workbook
 from streamfair.files.listings import Listing, System
@@ -164,7 +164,7 @@ def _as_workbook(reports: Sequence[AssignReport]) -> bytes:
     if not any(report.waits for report in reports):
         del sheets["Waiting"]
     out = io.BytesIO()
-    write_workbook(sheets, out)
+    write_workbook(sheets, out, on_note=tell)
     return out.getvalue()
 
 

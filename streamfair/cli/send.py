@@ -36,7 +36,8 @@ def send(
 ) -> None:
     """Send events or a table to the service, and report any rejections.
 
-    Sending a file again is harmless, as long as nobody in it leaves, closes or changes weight.
+    A file can be sent again if it has only an open and items, or if its events have an
+    idempotency_key.
 
     Example: streamfair send leads.csv --pool leads
     """

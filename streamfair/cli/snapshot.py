@@ -23,13 +23,13 @@ def export(
     client: Client,
     pool: str,
     data: Annotated[Path | None, option("data", "Read a stopped service's directory.")] = None,
-    output: Annotated[
-        Path | None, option("output", "Write to this file, which a failure leaves as it was.")
+    to: Annotated[
+        Path | None, option("to", "Write to this file, which a failure leaves as it was.")
     ] = None,
 ) -> None:
     """Write a pool to a file or standard output, from the service, from Kafka or from a directory.
 
-    Example: streamfair snapshot export leads --output leads.snapshot
+    Example: streamfair snapshot export leads --to leads.snapshot
     """
     from streamfair.logs.sqlite import FILE_NAME, SqliteLog
     from streamfair.service import backups
@@ -42,7 +42,7 @@ def export(
             raise BadInput(f"{data} holds no embedded log")
         return await backups.export(SqliteLog(data), pool)
 
-    write_result(output, asyncio.run(copy()))
+    write_result(to, asyncio.run(copy()))
 
 
 @takes_cluster

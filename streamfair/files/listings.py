@@ -98,9 +98,10 @@ class Listing:
             yield shard.line, to_json({**pool, "item": name, "value": sign * size, "rules": rules})
 
     def summary(self) -> str:
-        noun, groups = ("partition", "topic") if self.system == "Kafka" else ("shard", "index")
+        is_kafka = self.system == "Kafka"
+        noun, groups = ("partition", ["topic"]) if is_kafka else ("shard", ["index", "indices"])
         shards, nodes = self.shards.values(), self.nodes
-        count = counted(len({shard.group for shard in shards}), groups).replace("indexs", "indices")
+        count = counted(len({shard.group for shard in shards}), *groups)
         return (
             f"read {self.form}: {counted(len(shards), noun)} of {count}, "
             f"on {counted(len(nodes), 'node')} ({listed(nodes)})"

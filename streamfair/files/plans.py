@@ -90,7 +90,7 @@ class Plan:
             return "the plan is empty: it changes nothing"
         changed, after = self._changed, self._after
         new = {name: len({*after[name]} - {*shard.nodes}) for name, shard in changed.items()}
-        work = f"to move: {counted(sum(new.values()), 'copy').replace('copys', 'copies')}"
+        work = f"to move: {counted(sum(new.values()), 'copy', 'copies')}"
         if whole := sum(sizes[name] * len(nodes) for name, nodes in after.items()):
             moved = sum(sizes[name] * count for name, count in new.items())
             work += f", {in_units(moved)} of {in_units(whole)} ({moved / whole:.1%})"

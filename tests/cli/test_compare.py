@@ -69,3 +69,10 @@ def test_progress_goes_to_a_terminal_and_leaves_the_data_alone(tmp_path):
     )
     assert json.loads(printed)["events"] == 5
     assert b"layers" in drawn
+
+
+def test_a_rule_of_one_allocator_needs_no_allocator_option():
+    done = run("compare", "-", "--minimum", "1", "--json", stdin=TABLE)
+    assert {"match", "steady"} <= {
+        one["allocator"] for one in json.loads(done.stdout)["allocators"]
+    }
