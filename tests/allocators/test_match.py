@@ -85,6 +85,14 @@ def test_the_aim_decides_both_in_improve_and_when_an_agent_leaves(aim, scores):
         assert pool.scores() == scores
 
 
+def test_a_leavers_copy_gets_room_by_the_one_move_that_loses_least():
+    pool = Pool("abcd", capacity=1)
+    pool.add("x", {"a": 9, "d": 1})
+    pool.add("y", {"b": 9, "d": 8})
+    pool.add("z", {"a": 5, "b": 4, "c": 9}, only=["a", "b", "c"])
+    assert sorted(pool.send(type="leave", agent="c")) == [("y", "b", "d"), ("z", "c", "b")]
+
+
 def test_a_declined_copy_goes_to_an_agent_under_its_minimum():
     pool = Pool("abc", own={"c": {"minimum": 1}})
     pool.add("x", {"a": 3, "b": 2, "c": 1})

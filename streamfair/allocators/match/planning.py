@@ -95,7 +95,11 @@ def place_together(board: Board, serve: Callable[[], None]) -> bool:
         return False
     everything = list(board.items())
     whole = Scope(Pairs(board, everything), _holders(board, everything), board.may_move, False)
-    _adopt(board, best_assignment(whole, _making_room))
+    best = best_assignment(whole, _making_room)
+    if any(len(agents) < len(whole.home[item]) for item, agents in best.items()):
+        serve()  # a hub's copy found no pair, and what is placed must not go back to the queue
+        return True
+    _adopt(board, best)
     if board.rules.aim == "weakest":
         home.update(
             {item: tuple(set(home[item]) & set(board.holders[item] or ())) for item in items}
