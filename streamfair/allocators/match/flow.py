@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pylmcf import pylmcf_cpp
+
+from streamfair.allocators.match import solver
 
 Numbers = NDArray[Any]
 """Of 64-bit integers, or of Python's own where those might overflow."""
@@ -205,11 +206,9 @@ class Network:
 def solve(
     supplies: Numbers, tails: Numbers, heads: Numbers, capacities: Numbers, costs: Numbers
 ) -> tuple[Numbers, Numbers]:
-    """The only call to the library, for a cheapest flow and its potentials."""
-    is_sparse = _suits_cost_scaling(len(supplies), len(tails))
-    method = pylmcf_cpp.lmcf_cost_scaling if is_sparse else pylmcf_cpp.lmcf
-    flow, potentials = method(supplies, tails, heads, capacities, costs, return_potentials=True)
-    return flow, potentials
+    """A cheapest flow and its potentials."""
+    network = supplies, tails, heads, capacities, costs
+    return solver.solve(network, _suits_cost_scaling(len(supplies), len(tails)))
 
 
 def _suits_cost_scaling(nodes: int, arcs: int) -> bool:
