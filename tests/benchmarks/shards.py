@@ -8,6 +8,7 @@ import json
 import statistics
 import time
 from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 from streamfair.engine import Engine
@@ -217,18 +218,23 @@ def level_times(shards=2000):
     report("An arrival at 200 nodes, level over steady", level / steady, at_most=0.2, detail=detail)
     report("The same with level in 3 zones", placed("level", 200, shards, zones=3)[1] / steady)
     report("Ten times the shards", tenfold / level, at_most=15)
-    placing, joining, megabytes = apart(large_join)
+
+
+def report_large_join(placing, joining, megabytes):
     what, detail = "100,000 shards on 500 nodes", f"{joining:.1f} and {placing:.1f} s"
     report(f"{what}, a join over placing them", joining / placing, at_most=1, detail=detail)
     report(f"{what}, MB", megabytes, at_most=1000)
 
 
 def main():
-    print("On steady, as chores:")
-    steady_moves()
-    print("On level:")
-    level_moves()
-    level_times()
+    with ThreadPoolExecutor(1) as meanwhile:  # the longest part runs on the other core
+        large = meanwhile.submit(apart, large_join)
+        print("On steady, as chores:")
+        steady_moves()
+        print("On level:")
+        level_moves()
+        level_times()
+        report_large_join(*large.result())
 
 
 if __name__ == "__main__":

@@ -173,7 +173,7 @@ class Leaders:
         """
         if self._looks_left <= 0:
             return
-        board, places = self._board, {node: place for place, node in enumerate(takers)}
+        board, places = self._board, dict(zip(takers, range(len(takers)), strict=True))
         held = board.bundles[giver] if group is None else board.group_bundles[group].get(giver, [])
         found: list[tuple[int, tuple[int, bool], int]] = []
         for item in rotated(held, scramble(len(board.holders))):
