@@ -18,7 +18,7 @@ _LONG_FIELDS = ("waiting", "leaders")
 
 def to_json(document: object) -> bytes:
     """For JSON that is held in memory: each result of `orjson.dumps` occupies 4 KiB or more."""
-    return memoryview(orjson.dumps(document)).tobytes()
+    return b"%b" % orjson.dumps(document)  # the quickest way to copy it
 
 
 def encode(change: Change) -> list[bytes]:
@@ -26,9 +26,9 @@ def encode(change: Change) -> list[bytes]:
 
     `changes` must be the last of its fields, which `is_first` and its like rely on.
     """
-    whole = memoryview(orjson.dumps(change))
+    whole = to_json(change)
     if len(whole) <= RECORD_BYTES_MAX or not (change["changes"] or change.keys() & _LONG_FIELDS):
-        return [whole.tobytes()]
+        return [whole]
     head = {
         field: value for field, value in change.items() if field not in {"changes", *_LONG_FIELDS}
     }
