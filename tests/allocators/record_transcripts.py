@@ -26,6 +26,7 @@ KINDS = {
     "steady-zones-and-groups": replace(_ALL, signs=(1, -1), zones=True, groups=True),
     "match-all-rules": replace(_ALL, allocator="match", signs=(1, -1), zones=True, groups=True),
     "rota-all-rules": replace(_ALL, allocator="rota"),
+    "rota-zones-and-groups": replace(_ALL, allocator="rota", zones=True, groups=True),
     "rota-one-copy": replace(_ALL, allocator="rota", copies=False),
 }
 

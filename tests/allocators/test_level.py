@@ -8,7 +8,7 @@ from random import Random
 
 import pytest
 
-from streamfair.allocators.level import shares
+from streamfair.allocators.level.loads import Loads
 from streamfair.allocators.level.plan import Plan
 from tests.benchmarks.shards import Levelled, topics
 
@@ -184,7 +184,7 @@ def test_a_paused_node_gets_nothing_and_has_no_share():
         assert not cluster.send(**event)
     assert not cluster.improve()
     assert cluster.tallies()["copies"] == {"n0": 2, "n1": 7, "n2": 7}
-    assert shares(cluster.pool.board) == {1: (7, 70, 0), 2: (7, 70, 0)}
+    assert Loads(cluster.pool.board).shares([0, 0, 0]) == {1: (7, 70, 0), 2: (7, 70, 0)}
 
 
 @pytest.mark.parametrize("swinging", [1, 4])

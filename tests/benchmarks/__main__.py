@@ -6,9 +6,14 @@ import os
 import platform
 import sys
 
-USUAL = ["replay", "conference", "kafka_throughput", "kafka_latency", "restart", "recompute"]
+USUAL = ["rules", "reviews", "conference", "shards", "kafka_throughput"]
 """They cover the README's figures."""
 OTHERS = [
+    "replay",
+    "kafka_latency",
+    "restart",
+    "recompute",
+    "reassignment",
     "agents",
     "rota",
     "memory",
@@ -18,9 +23,10 @@ OTHERS = [
     "scaling",
     "steady_scaling",
     "steady_unfair",
+    "steady_moves",
+    "steady_worst",
 ]
-COUNTS = ["steady_moves", "steady_worst", "reviews", "shards"]
-ALL = [*USUAL, *OTHERS, *COUNTS]
+ALL = [*USUAL, *OTHERS]
 
 if __name__ == "__main__":
     chosen = ALL if sys.argv[1:] == ["all"] else sys.argv[1:] or USUAL

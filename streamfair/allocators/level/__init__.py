@@ -33,6 +33,5 @@ joined first. `by` is the difference of those two amounts, rounded up to the poo
 """
 
 from streamfair.allocators.level.allocator import Level
-from streamfair.allocators.level.loads import Share, shares
 
-__all__ = ["Level", "Share", "shares"]
+__all__ = ["Level"]

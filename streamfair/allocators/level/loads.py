@@ -5,7 +5,7 @@ Every figure follows from the board alone, however the board came to be as it is
 
 from bisect import bisect_left, insort
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from math import ceil
 from typing import NamedTuple
@@ -29,18 +29,6 @@ class Share(NamedTuple):
     size: Fraction
     """In the pool's units."""
     leaders: Fraction
-
-
-def shares(board: Board) -> dict[int, Share]:
-    """The share of each node that is not paused, by seat. It only reads the board."""
-    loads, leaders = Loads(board), [0] * len(board.agents)
-    for item, rules in board.item_rules.items():
-        if rules.copies > 1 and (holders := board.holders[item]):
-            leaders[holders[0]] += 1
-    cluster = loads.cluster
-    each = loads.count_shares(cluster), loads.size_shares(cluster), cluster.even_shares(leaders)
-    counts, sizes, led = (one.exact() for one in each)
-    return {node: Share(counts[node], sizes[node], led[node]) for node in cluster.nodes}
 
 
 class Loads:
@@ -150,6 +138,13 @@ class Loads:
 
     def size_shares(self, cluster: Cluster) -> Shares:
         return cluster.mixed_shares(self.sizes, self._sizes_by_copies)
+
+    def shares(self, leaders: Sequence[int]) -> dict[int, Share]:
+        """Of each node that is not paused, by seat. `leaders` counts the items that each leads."""
+        cluster = self.cluster
+        each = self.count_shares(cluster), self.size_shares(cluster), cluster.even_shares(leaders)
+        counts, sizes, led = (one.exact() for one in each)
+        return {node: Share(counts[node], sizes[node], led[node]) for node in cluster.nodes}
 
     def group_counts(self, group: str) -> list[int]:
         counts = [0] * len(self.counts)

@@ -147,10 +147,7 @@ class LevelReport(Report):
         for item, rules in view.item_rules.items():
             if rules.copies > 1 and (holders := view.holders(item)):
                 led[holders[0]] += 1
-        cluster = loads.cluster
-        each = loads.count_shares(cluster), loads.size_shares(cluster), cluster.even_shares(led)
-        exact = [one.exact() for one in each]
-        due = {seat: Share(*(one[seat] for one in exact)) for seat in cluster.nodes}
+        due = loads.shares(led)
         return {
             seat: Node(loads.counts[seat], loads.sizes[seat], led[seat], due.get(seat))
             for seat in view.seats.values()
