@@ -6,12 +6,17 @@ takes everything back if one is broken. An allocator keeps nothing that the boar
 not determine, so the engine may build a new one at any time, as `kind(board)`.
 """
 
-from collections.abc import Mapping
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from operator import call
+from typing import Any, ClassVar, NamedTuple
 
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.reporting import Report
 from streamfair.board import Board, Books, Holders, ItemRules
+
+make_long_call: Callable[[Callable[[], Any]], Any] = call
+"""Makes a call to a library that holds Python's lock for long. The core starts no process, so the
+service replaces this with `child_process.call`."""
 
 
 class Move(NamedTuple):

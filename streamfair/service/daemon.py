@@ -13,9 +13,10 @@ from typing import Any
 import structlog
 from structlog.typing import Processor
 
+from streamfair.allocators import base
 from streamfair.errors import StreamfairError
 from streamfair.logs.protocol import Log
-from streamfair.service import metrics, os_limits
+from streamfair.service import child_process, metrics, os_limits
 from streamfair.service.http import server
 from streamfair.service.http.access import Listener
 from streamfair.service.mqtt import bridge
@@ -54,6 +55,7 @@ def run(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]], stop_seconds
     """Run `main` as the whole of a process. SIGTERM and SIGINT set the event that it is given."""
     # While an allocator's thread is busy, the event loop waits this long for the GIL each time.
     sys.setswitchinterval(0.001)
+    base.make_long_call = child_process.call
     os_limits.collect_garbage_less_often()
     os_limits.raise_files_max()
     os_limits.share_memory_among_threads()

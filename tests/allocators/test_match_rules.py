@@ -1,14 +1,13 @@
 """`match` on random streams of all events and rules, beside a linear programme of each pool."""
 
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from streamfair.allocators.match import flow, problem, solver
+from streamfair.allocators.match import flow, problem
 from tests.support import ruled
 
 ENOUGH = 1000
@@ -226,16 +225,3 @@ def test_no_change_depends_on_which_optimum_the_solver_returns(play, monkeypatch
     monkeypatch.setattr(flow, "solve", solve)
     monkeypatch.setattr(flow, "_suits_cost_scaling", lambda nodes, arcs: True)
     assert changes() == usual
-
-
-@pytest.mark.parametrize("child_runs", [True, False])
-def test_beside_other_threads_a_large_flow_is_solved_by_a_child_process(monkeypatch, child_runs):
-    network = tuple(map(np.array, ([2, 0, -2], [0, 1, 0], [1, 2, 2], [1, 1, 2], [1, 1, 5])))
-    monkeypatch.setattr(solver, "CHILD_ARCS_MIN", 1)
-    if child_runs:
-        monkeypatch.delattr(solver, "_solve_here")
-    else:
-        monkeypatch.setattr("sys.executable", "/no/python")
-    with ThreadPoolExecutor(1) as thread:
-        found, _ = thread.submit(solver.solve, network, by_cost_scaling=False).result()
-    assert found.tolist() == [1, 1, 1]

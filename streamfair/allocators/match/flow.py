@@ -8,12 +8,14 @@ them. Scrambled costs of our own come last, and leave one flow.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pylmcf import pylmcf_cpp
 
-from streamfair.allocators.match import solver
+from streamfair.allocators import base
 
 Numbers = NDArray[Any]
 """Of 64-bit integers, or of Python's own where those might overflow."""
@@ -22,6 +24,8 @@ _COST_BITS = 61
 """The solver's sums of costs must fit in so many bits."""
 _SCALING_NODES_MIN = 4000
 _PRICING_ROUNDS_MAX = 64
+_LONG_CALL_ARCS_MIN = 100_000
+"""A smaller network is solved in about the time that a child process takes to start."""
 
 
 @dataclass(frozen=True)
@@ -207,8 +211,16 @@ def solve(
     supplies: Numbers, tails: Numbers, heads: Numbers, capacities: Numbers, costs: Numbers
 ) -> tuple[Numbers, Numbers]:
     """A cheapest flow and its potentials."""
-    network = supplies, tails, heads, capacities, costs
-    return solver.solve(network, _suits_cost_scaling(len(supplies), len(tails)))
+    is_sparse = _suits_cost_scaling(len(supplies), len(tails))
+    call = partial(_call_lemon, is_sparse, supplies, tails, heads, capacities, costs)
+    flow, potentials = base.make_long_call(call) if len(tails) >= _LONG_CALL_ARCS_MIN else call()
+    return flow, potentials
+
+
+def _call_lemon(by_cost_scaling: bool, *network: Numbers) -> Any:
+    """The only call to the library."""
+    method = pylmcf_cpp.lmcf_cost_scaling if by_cost_scaling else pylmcf_cpp.lmcf
+    return method(*network, return_potentials=True)
 
 
 def _suits_cost_scaling(nodes: int, arcs: int) -> bool:
