@@ -1,9 +1,11 @@
+import gc
 import os
 from contextlib import closing
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from streamfair.service import os_limits
 from tests.support import mosquitto
 from tests.support.kafka import Broker, Missing
 from tests.support.kafka.topics import OwnTopics
@@ -19,9 +21,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin in every process.
 
 
 _BROKERS_AND_BROWSERS = {"kafka_hosts", "own_broker", "trio", "new_mosquitto", "page"}
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the objects of pytest and of all the modules."""
+    os_limits.collect_garbage_less_often()
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):

@@ -31,15 +31,23 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.fixture(scope="session")
+def target(tmp_path_factory):
+    """An environment that the tests share, so that the dependencies are installed only once."""
+    folder = tmp_path_factory.mktemp("environment")
+    call(sys.executable, "-m", "venv", "--without-pip", folder)
+    return folder
+
+
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("package", [wheel, git_url])
-def test_it_runs_replay_serve_and_the_guides(package, embedded, on_kafka, tmp_path):
-    source, target = tmp_path / "source", tmp_path / "environment"
+def test_it_runs_replay_serve_and_the_guides(package, target, embedded, on_kafka, tmp_path):
+    source = tmp_path / "source"
     shutil.copytree(ROOT / "streamfair", source / "streamfair")
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, source)
-    call(sys.executable, "-m", "venv", "--without-pip", target)
     pip = [sys.executable, "-m", "pip", "--python", target / "bin/python"]
+    call(*pip, "uninstall", "--yes", "streamfair")
     call(*pip, "install", "--no-compile", package(source))
     shutil.rmtree(source)
     command, events = target / "bin/streamfair", arrivals("p", 20, "steady")

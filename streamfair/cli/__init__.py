@@ -1,5 +1,7 @@
 """The `streamfair` command. Each subcommand is a thin function in a module of its name."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -12,6 +14,7 @@ import typer
 
 from streamfair.cli.terminal import tell
 from streamfair.errors import BadInput, StreamfairError
+from streamfair.service.os_limits import collect_garbage_less_often
 
 _COMMANDS = (
     "demo",
@@ -101,6 +104,8 @@ def _root(
 
 
 def main() -> None:
+    collect_garbage_less_often()
+    atexit.register(gc.freeze)  # Python need not search all objects for cycles as it exits.
     asked = [name for name in sys.argv[1:2] if name in _COMMANDS]
     try:
         _application(asked or _COMMANDS)(prog_name="streamfair")

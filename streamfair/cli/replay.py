@@ -16,7 +16,6 @@ from streamfair.engine import Engine, Pool, Rejected, Settings
 from streamfair.errors import BadInput
 from streamfair.files import ReadOptions
 from streamfair.logs.kafka.cluster import Cluster
-from streamfair.service.os_limits import collect_garbage_less_often
 
 _LINES_PER_WRITE = 512
 Event = TypeVar("Event")
@@ -39,7 +38,6 @@ def replay(
 
     Example: streamfair replay bids.csv --allocator layers > changes.jsonl
     """
-    collect_garbage_less_often()
     if file is not None:
         rejections = _of_file(file, replace(reading, allocator=allocator), max_items, max_pools)
     elif cluster is not None:

@@ -56,7 +56,6 @@ def run(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]], stop_seconds
     # While an allocator's thread is busy, the event loop waits this long for the GIL each time.
     sys.setswitchinterval(0.001)
     base.make_long_call = child_process.call
-    os_limits.collect_garbage_less_often()
     os_limits.raise_files_max()
     os_limits.share_memory_among_threads()
 
