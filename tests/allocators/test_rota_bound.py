@@ -1,4 +1,4 @@
-"""The bounds that docs/rota.md argues, under attack. Each attack must also come near enough."""
+"""The bounds that docs/rota.md states, under attack. Each attack must also come near enough."""
 
 from fractions import Fraction
 from itertools import accumulate

@@ -6,6 +6,15 @@ those agents.
 
 Two agents that hold just what the procedure gives them are EF1. So while one envies the other
 beyond one item, one of them has a move to make, and that move brings the pool one copy closer.
+
+That gives the bound of M + 65T moves over T arrivals, where `two-pile` would make M. Call the
+number of items whose owner differs between the two allocators the *distance*.
+
+1. An arrival raises the distance by at most 1 for the new item, 1 for each of `two-pile`'s moves,
+   and 1 for each of `steady`'s at most 32 moves by trading or levelling.
+2. Each move of the fallback gives an item to its `two-pile` owner, and so lowers the distance by 1.
+3. The distance starts at 0 and is never negative, so the fallback makes at most T + M + 32T moves
+   in all. The other steps make at most 32T.
 """
 
 from collections import Counter, defaultdict

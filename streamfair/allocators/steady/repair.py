@@ -12,8 +12,7 @@ from streamfair.allocators.steady.tradable import Tradable
 from streamfair.allocators.steady.turn import Turn
 
 BULK_MOVES_MAX = 16
-"""The most that levelling may move on an arrival, which the bound on moves in docs/steady.md needs.
-"""
+"""The most that levelling may move on an arrival, which the bound in `fallback` needs."""
 LEVELLINGS_MAX = 4
 _QUICK_TRADES = 3
 _SPARING_MOVES = 2

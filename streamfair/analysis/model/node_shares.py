@@ -1,4 +1,4 @@
-"""What each node holds, and what its share of that is, as docs/level.md defines it."""
+"""What each node holds, and what its share of that is, as `allocators.level` defines it."""
 
 from bisect import bisect_left, insort
 from collections import Counter, defaultdict

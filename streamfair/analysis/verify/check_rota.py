@@ -75,7 +75,7 @@ class RotaCheck(Check):
             raise Fault(f"{goes}, but it is the turn of {quoted(right.name)}")
 
     def _check_bound(self) -> None:
-        """Nobody is further from its due than the bound that docs/rota.md proves."""
+        """Nobody is further from its due than the bound that docs/rota.md states."""
         sizes = min(self._ever - 1, 2 * (self._at_once - 1)) * (
             1 + self.reader.slack / 2 if self._preferences else Fraction(1)
         )
