@@ -15,9 +15,9 @@ test: $(VENV)/.installed-dev
 	@tests/get-tools $(BIN)/python
 	$(BIN)/pytest -q -n $(JOBS) --dist worksteal
 
-# All that needs no broker or browser.
+# All that needs no broker or browser, but for the slowest tests.
 test-quick: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n $(JOBS) --dist worksteal -m "not needs_tools"
+	$(BIN)/pytest -q -n $(JOBS) --dist worksteal -m "not needs_tools and not slow"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -18,6 +18,7 @@ ROOT = Path(__file__).parent.parent
 
 
 @pytest.mark.parametrize("name", ALLOCATORS.names())
+@pytest.mark.slow
 def test_every_allocator_conforms(name):
     check_allocator(name, streams=30)
 
@@ -145,6 +146,7 @@ def with_example(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_the_example_plug_in_conforms(with_example):
     assert with_example("check.py") == "longest-wait and best-per-tag conform\n"
 

@@ -1,6 +1,7 @@
 """`streamfair compare`"""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -47,7 +48,8 @@ def compare(
     names = _chosen(allocators)
     draw = _drawing(plot, f"Moves on {shown(Path(source.name_of(file)).name)}") if plot else None
     events = events_of(file, replace(reading, allocator=_implied(reading)), progress=False)
-    with progress_bar() as bar:
+    bar = progress_bar()
+    with nullcontext() if bar.disable else bar:  # Older versions of rich would print an empty line.
         task = bar.add_task("reading", total=None)
         comparison = trials.compare(
             events,

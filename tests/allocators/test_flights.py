@@ -18,6 +18,7 @@ from tests.support.pools import Watched
         ("contiguous-ef1", is_ef1, True),
     ],
 )
+@pytest.mark.slow
 def test_the_flights_stay_fair_within_the_expected_moves(name, fair, blocks):
     with dataset("flights_jan2013.csv").open() as file:
         flights = list(csv.DictReader(file))

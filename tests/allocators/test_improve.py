@@ -68,6 +68,7 @@ def test_the_aamas_bids():
     ],
     ids=["a few scores a paper", "a score for every pair"],
 )
+@pytest.mark.slow
 def test_simulated_scores(events, due):
     conference = Conference(events())
     conference.send(type="improve", moves=10_000)

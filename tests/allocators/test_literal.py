@@ -19,6 +19,7 @@ restore_points = st.sets(st.integers(0, 30), max_size=4)
 
 @pytest.mark.parametrize("name", literal.ALGORITHMS)
 @given(data=st.data(), restore_at=restore_points)
+@pytest.mark.slow
 def test_it_decides_as_its_literal_version_wherever_it_is_restored(name, data, restore_at):
     rows = data.draw(fitting_rows(name))
     assert history(name, rows, restore_at) == list(literal.ALGORITHMS[name](rows))

@@ -89,6 +89,7 @@ def test_an_agent_back_from_a_long_pause_gets_its_share_at_once(weight):
     assert_share(desk.take(100), "c", Fraction(weight, 3 + weight))
 
 
+@pytest.mark.slow
 def test_an_agent_new_after_100_000_items_gets_its_share_at_once():
     desk = Desk("abc", {"b": 2, "c": 4})
     for number in range(100_000):

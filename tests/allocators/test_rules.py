@@ -28,6 +28,7 @@ def assert_truthful(model, change):
         assert int(said["by"]) == max(amount for _, _, amount in envies)
 
 
+@pytest.mark.slow
 def test_no_rule_is_broken_and_unfair_is_true_both_ways():
     seen = Counter()
     for seed in range(60):
@@ -39,6 +40,7 @@ def test_no_rule_is_broken_and_unfair_is_true_both_ways():
     assert min(seen.values()) > 20
 
 
+@pytest.mark.slow
 def test_rota_keeps_the_rules_and_moves_nothing():
     for seed in range(40):
         random = Random(seed)
@@ -50,6 +52,7 @@ def test_rota_keeps_the_rules_and_moves_nothing():
 
 
 @pytest.mark.parametrize("allocator", ["steady", "rota"])
+@pytest.mark.slow
 def test_zones_and_groups_hold_while_they_change(allocator, monkeypatch):
     monkeypatch.setattr(repair, "search_exhaustively", partial(search_exhaustively, steps_max=60))
     seen = Counter()
@@ -103,6 +106,7 @@ def test_with_zones_and_groups_tiny_pools_place_what_a_maximum_flow_does():
 
 @pytest.mark.parametrize("repairs", [True, False], ids=["", "by the deal alone"])
 @pytest.mark.parametrize("kind", PROMISED.values(), ids=PROMISED)
+@pytest.mark.slow
 def test_the_promised_pools_are_never_unfair(kind, repairs, monkeypatch):
     if not repairs:
         monkeypatch.setattr(repair_trades, "TRIED_MAX", 0)
@@ -117,6 +121,7 @@ def test_the_promised_pools_are_never_unfair(kind, repairs, monkeypatch):
     assert repairs or deals
 
 
+@pytest.mark.slow
 def test_tiny_pools_place_all_that_can_be_and_are_seldom_unfair_without_need():
     avoidable = possible = 0
     for seed in range(150):
@@ -149,6 +154,7 @@ def test_moves_max_bounds_the_moves_for_fairness():
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_every_layout_decides_alike(seed, monkeypatch):
     def changes(layout):
         def chosen(ledger):

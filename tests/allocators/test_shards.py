@@ -19,6 +19,7 @@ def assert_fair(cluster):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_nodes_come_go_and_restart_and_sizes_change(seed):
     cluster = Cluster(seed)
     assert cluster.pool.moves == 0

@@ -133,6 +133,7 @@ def test_removing_the_best_item_again_and_again_does_not_rescan_the_bundle(items
 
 
 @pytest.mark.parametrize("kind", ["near-identical", "heavy-tailed", "sparse"])
+@pytest.mark.slow
 def test_a_large_pool_takes_new_agents_and_weights_without_being_dealt_again(kind):
     _, *events = generate.events(kind, 6000, 8, churn=generate.Churn(None, 2, 2, 3))
     pool = Watched(8, "steady")

@@ -128,15 +128,18 @@ KINDS = ["item", "remove", "join", "weights"]
 """A leave seldom needs more than handing items on."""
 
 
+@pytest.mark.slow
 def test_every_event_leaves_the_pool_ef1():
     assert steps_reached() >= {(kind, "trade") for kind in KINDS}
 
 
+@pytest.mark.slow
 def test_without_the_search_levelling_keeps_ef1(monkeypatch):
     monkeypatch.setattr(repair_trades, "TRIED_MAX", 0)
     assert steps_reached() >= {("item", "trade"), ("remove", "trade"), ("join", "trade")}
 
 
+@pytest.mark.slow
 def test_without_any_repair_the_fallback_keeps_ef1(monkeypatch):
     """The repairs all but never fail, so the way to the fallback is to give them no budget."""
     monkeypatch.setattr(repair_trades, "TRIED_MAX", 0)
@@ -146,6 +149,7 @@ def test_without_any_repair_the_fallback_keeps_ef1(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["near-identical", "ratings", "heavy-tailed", "rising", "falling"])
+@pytest.mark.slow
 def test_large_bundles_decide_alike_whether_or_not_they_were_rebuilt(kind):
     """These bundles are large enough to keep shortlists, and the table is compacted on the way."""
     churn = generate.Churn(live=200, joins=1, leaves=1, reweighs=1)

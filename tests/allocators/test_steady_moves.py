@@ -18,6 +18,7 @@ from tests.benchmarks.steady_worst import bad_stream, replay
 from tests.support.datasets import bids, dataset
 
 
+@pytest.mark.slow
 def test_it_moves_a_five_hundredth_of_what_layers_does_for_nearly_the_same_value():
     runs = {
         (kind, agents): against_layers(generate.rows(kind, ITEMS, agents))
@@ -77,6 +78,7 @@ def test_a_join_moves_about_one_share_and_a_leave_about_the_leavers_items(kind, 
     assert held <= left <= 1.1 * held
 
 
+@pytest.mark.slow
 def test_the_adversary_forces_moves_but_fewer_than_two_pile_makes():
     weights = [1, 1, 1]
     rows = list(bad_stream(weights, seed=0, items=25))

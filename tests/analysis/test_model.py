@@ -5,6 +5,8 @@ from collections import defaultdict
 from decimal import Decimal
 from random import Random
 
+import pytest
+
 from streamfair import fairness
 from streamfair.analysis.model import EnvyTracker, EventReader
 from streamfair.analysis.verify.check_placement import Chains
@@ -88,6 +90,7 @@ def more_copies_fit(model):
     return "sink" in seen
 
 
+@pytest.mark.slow
 def test_a_chain_is_found_exactly_when_there_is_one():
     found = 0
     for seed in range(150):

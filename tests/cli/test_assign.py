@@ -164,6 +164,7 @@ def test_progress_goes_to_a_terminal_and_leaves_the_data_alone(tmp_path):
     assert b"improving" in drawn
 
 
+@pytest.mark.slow
 def test_the_aamas_bids(assign):
     reviewers, rows = bids()
     bid = {

@@ -73,6 +73,7 @@ def test_help_prints_the_example():
         ("demo --http {open}", 1, "cannot listen"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_gets_one_helpful_line(service, tmp_path, arguments, status, words):
     places = {"closed": f"127.0.0.1:{free_port()}", "open": f"127.0.0.1:{service.port}"}
     done = run(*shlex.split(arguments.format(**places)), cwd=tmp_path)
@@ -109,6 +110,7 @@ def test_an_id_that_was_removed_is_a_repeat_that_names_reopen(there, command):
     assert re.search("line 8: item 'C1' was removed.*reopen", done.stderr)
 
 
+@pytest.mark.slow
 def test_send_seeds_the_service_as_assign_does(there, tmp_path):
     table = saved(tmp_path, "item,a,b,c\n" + "".join(f"p{n},{n},3,{9 - n}\n" for n in range(9)))
     earlier = saved(tmp_path, "".join(f"p{n},{'ad'[n // 6]}\n" for n in range(8)), "earlier")
@@ -145,6 +147,7 @@ def test_send_does_not_hold_back_a_slow_pipes_events(service):
     assert sending.returncode == 0
 
 
+@pytest.mark.slow
 def test_show_and_explain_keep_ids_as_text(there):
     there("send", "-", "--pool", "text", stdin=TABLE.replace("bo", f"[red]{MARKUP}\x1b[2J"))
     agent = f"[red]{MARKUP}\x1b[2J"
@@ -178,6 +181,7 @@ def test_tail_after_a_seq_and_up_to_now(site):
     assert len(run(*tail).stdout.splitlines()) == 8
 
 
+@pytest.mark.slow
 def test_the_demo_shows_changes_and_leaves_no_files(tmp_path):
     done = run("demo", "--pause-ms", 0, "--http", f"127.0.0.1:{free_port()}", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")

@@ -78,6 +78,7 @@ def test_a_wrong_call_is_one_line_and_exit_2(call):
         ("contiguous-propa", 93_389),
     ],
 )
+@pytest.mark.slow
 def test_the_flights_verify(allocator, moves):
     flights = dataset("flights_jan2013.csv")
     log = run("replay", flights, "--agents", 8, "--allocator", allocator).stdout

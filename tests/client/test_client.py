@@ -65,6 +65,7 @@ async def test_asking_and_looking(site):
 
 
 @pytest.mark.parametrize("pool", ["pool-0", None])
+@pytest.mark.slow
 async def test_following_waits_for_the_pool_and_resumes_after_a_restart(site, pool):
     events, service = mixed(pools=1, items=100), site.serve()
     expected = [json.loads(record) for record in replayed(events)["pool-0"]]
@@ -87,6 +88,7 @@ async def test_following_waits_for_the_pool_and_resumes_after_a_restart(site, po
     assert received == expected
 
 
+@pytest.mark.slow
 async def test_a_mirror_from_mid_stream_lives_through_a_restart_and_equals_show(site):
     events, service = mixed(pools=1, items=300), site.serve("--retain-mb", 1)
     before, during, after = chunks(events, len(events) // 3 + 1)
@@ -119,6 +121,7 @@ async def test_a_mirror_from_mid_stream_lives_through_a_restart_and_equals_show(
     assert mirror.seq == len(events) - 1
 
 
+@pytest.mark.slow
 async def test_a_mirror_that_was_away_while_the_pool_was_opened_anew_starts_over(embedded):
     service = embedded.serve()
     again = [{"type": "close", "pool": "p"}, *arrivals("p", 9, "steady", agents=2)]

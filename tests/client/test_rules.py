@@ -95,6 +95,7 @@ def test_a_failed_save_leaves_the_earlier_file_and_a_cut_one_is_refused(tmp_path
         Pool.load(path)
 
 
+@pytest.mark.slow
 def test_a_type_checker_knows_the_rules(tmp_path):
     (tmp_path / "use.py").write_text(
         "from streamfair import Client, Pool\n"
@@ -205,6 +206,7 @@ def there(tmp_path_factory):
         yield lambda *arguments: run(*arguments, "--url", service.url)
 
 
+@pytest.mark.slow
 def test_show_tells_of_copies_waiting_and_unfairness(there):
     assert there("show", "desk", "--format", "csv").stdout == (
         "item,agent\nT1,ana\nT1,bo\nT1,\nT2,\nT3,\n"
@@ -223,6 +225,7 @@ def test_tail_tells_the_same_in_words(there):
         assert words in told
 
 
+@pytest.mark.slow
 def test_explain_takes_an_item_too_and_names_what_was_meant(there):
     assert "place 1 in the queue with priority 1" in there("explain", "desk", "T3").stdout
     assert "has no item 'ana'" in there("explain", "desk", "ana", "--item").stderr

@@ -54,6 +54,7 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     os.close(end)
 
 
+@pytest.mark.slow
 def test_an_export_replaces_a_backup_only_if_it_succeeds(embedded, file):
     url, export = embedded.serve().url, ["snapshot", "export", "p", "--to", file]
     file.chmod(0o660)

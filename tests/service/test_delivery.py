@@ -61,6 +61,7 @@ class OverMqttWithReusedIds(OverMqtt):
 
 
 @pytest.mark.parametrize("way", [OverKafka, OverHttp, OverMqtt, OverMqttWithReusedIds])
+@pytest.mark.slow
 def test_a_desk_whose_producer_resends_gives_the_changes_of_each_keyed_event_once(way, request):
     desk = list(
         generate.events("desk", 300, 5, churn=generate.Churn(joins=2, leaves=2), pool="desk")

@@ -39,6 +39,7 @@ def test_emptied_state_is_not_taken_for_a_first_start(embedded):
     assert "is gone" in service.start().failure()
 
 
+@pytest.mark.slow
 def test_retention_bounds_the_disk_and_old_changes_are_gone(embedded):
     service = embedded.serve("--retain-mb", 1)
     close = {"type": "close", "pool": "busy"}
@@ -60,6 +61,7 @@ def test_retention_bounds_the_disk_and_old_changes_are_gone(embedded):
     assert "--after 3" in run("tail", "old", "--url", service.url).stderr
 
 
+@pytest.mark.slow
 def test_a_full_backlog_gives_429_and_stores_nothing(embedded, tmp_path):
     gate = tmp_path / "gate"
     gate.touch()
@@ -99,6 +101,7 @@ def small_disk(request, embedded):
         subprocess.run(["umount", embedded.data], check=True)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_an_error_and_never_a_false_acknowledgement(embedded, small_disk):
     service, make_room = small_disk
     portions, stored = iter(chunks(mixed(pools=3, items=6000), 300)), []

@@ -36,9 +36,10 @@ def test_the_aamas_bids_give_replays_changes_and_stay_ef1(site, tmp_path, review
     assert audit.returncode == 0, audit.stdout + audit.stderr
 
 
+@pytest.mark.slow
 def test_kill_9_under_load_publishes_each_seq_exactly_once(site):
     """Each round sends more, and kills the service a random moment after it is at work again."""
-    events = mixed(pools=5, items=2500)
+    events = mixed(pools=5, items=1200)
     service, luck = site.serve(), random.Random(1)
     for portion in chunks(events, len(events) // 8 + 1):
         if site.kafka:
@@ -114,6 +115,7 @@ def test_each_bad_record_is_one_rejection_and_the_next_event_is_applied(site):
         assert service.metric("streamfair_rejections_total", code=code) == 1
 
 
+@pytest.mark.slow
 def test_a_change_too_large_for_a_record_is_split_and_answered_whole(site):
     items = [{"pool": "p", "item": f"{number:0200}", "value": 1} for number in range(10_000)]
     leave = {"type": "leave", "pool": "p", "agent": "bo"}

@@ -161,6 +161,7 @@ def test_subscribers_are_bounded_and_one_that_leaves_makes_room(embedded):
     service.wait(lambda: service.metric("streamfair_subscribers") == 0, "them to be gone")
 
 
+@pytest.mark.slow
 def test_a_subscriber_that_stops_reading_is_dropped_and_can_resume(embedded):
     events = [
         opening("p"),

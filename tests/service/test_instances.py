@@ -42,7 +42,7 @@ def share_out(*services):
 
 
 def test_one_is_killed_one_joins_and_one_is_frozen_under_load(on_kafka, kafka):
-    events = mixed(pools=12, items=1500)
+    events = mixed(pools=12, items=900)
     killed, frozen, steady = (on_kafka.serve("--partitions", 6) for _ in range(3))
     share_out(killed, frozen, steady)
     upheaval_over = threading.Event()

@@ -3,6 +3,8 @@
 import json
 from collections import Counter
 
+import pytest
+
 from streamfair import Mirror
 from streamfair.analysis import generate
 from tests.support.datasets import bids
@@ -39,6 +41,7 @@ def audit(events, records, folder):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_desk_equals_replay(site, tmp_path):
     events, service = desk(2000, churn=generate.Churn(joins=3, leaves=2, reweighs=2)), site.serve()
 
@@ -124,6 +127,7 @@ def followed(records):
     return mirror
 
 
+@pytest.mark.slow
 def test_a_conference_on_match_equals_replay(site, tmp_path):
     shape = generate.Shape(capacity=6, scores=15, minimum=2)
     events = list(generate.events("conference", 150, 100, shape=shape, pool="papers"))
@@ -141,6 +145,7 @@ def test_a_conference_on_match_equals_replay(site, tmp_path):
     audit(events, records, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_cluster_on_level_equals_replay_with_its_leaders(site, tmp_path):
     churn = generate.Churn(joins=2, leaves=1, reweighs=1)
     events, service = (

@@ -16,6 +16,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforc
 
 
 @on_linux
+@pytest.mark.slow
 def test_a_flood_is_refused_the_other_pools_go_on_and_it_starts_again(site):
     """Were they all accepted, these pools would take more than the cap."""
     desk, flood = arrivals("desk", 30), list(islice(empty_pools(2000), 320))

@@ -1,8 +1,11 @@
 """What the metrics say of the pools."""
 
+import pytest
+
 from tests.support.growth import opening
 
 
+@pytest.mark.slow
 def test_waiting_items_and_unfair_pools_are_counted_from_the_restore_on(embedded):
     service = embedded.serve()
 

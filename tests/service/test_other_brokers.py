@@ -29,6 +29,7 @@ def mock():
 
 
 @pytest.mark.parametrize("may_probe", [True, False])
+@pytest.mark.slow
 def test_a_new_event_under_a_reused_packet_id_is_not_lost(embedded, mock, may_probe):
     mock.denied = set() if may_probe else {"streamfair/probe"}
     impatient = after("from streamfair.service.mqtt import bridge; bridge.PROBE_SECONDS = 0.5")

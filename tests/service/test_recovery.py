@@ -6,6 +6,7 @@ from tests.support.service import run
 from tests.support.streams import arrivals, chunks, replayed
 
 
+@pytest.mark.slow
 def test_a_snapshot_over_1_mib_is_restored_without_the_input(site):
     events = arrivals("big", 16_000, agents=10)
     service = site.serve()
@@ -33,6 +34,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.slow
 def test_damaged_state_stops_the_service_and_starts_no_empty_pool(site, damage):
     ending, spoil, words = DAMAGE[damage]
     events = arrivals("p", 2)
@@ -70,6 +72,7 @@ def test_a_pool_moves_from_the_embedded_log_to_kafka(embedded, on_kafka, tmp_pat
     assert len(target.get("/pools/p/changes?follow=false&after=39").lines) == 21
 
 
+@pytest.mark.slow
 def test_a_backup_replaces_a_pool_and_a_cut_one_is_refused(embedded, tmp_path):
     first, second = chunks(arrivals("p", 19), 10)
     service = embedded.serve()

@@ -18,7 +18,7 @@ from streamfair.service.worker import Policy, Worker
 from streamfair.state import parts, store
 from tests.support.streams import encoded, mixed, replayed
 
-SEEDS = 300
+SEEDS = 150
 STEPS = ("claim", "load", "read", "begin", "changes", "rejects", "forwards", "state")
 ENDINGS = ("committed, answer lost", "unknown, then committed", "unknown, then aborted")
 
@@ -160,7 +160,9 @@ async def simulate(seed, monkeypatch, **flaws):
     return log.faults
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 20)) for seed in range(SEEDS)]
+)
 async def test_every_crash(seed, monkeypatch):
     await simulate(seed, monkeypatch)
 

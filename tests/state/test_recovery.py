@@ -76,6 +76,7 @@ def test_one_pool_can_be_rescued_from_beside_a_damaged_one():
     assert [pool.seq for pool in recover(0, state, only="good")[1]] == [5]
 
 
+@pytest.mark.slow
 def test_bytes_written_grow_linearly_and_the_journal_stays_short():
     small, large = (Kept(arrivals("p", items, "steady"), batch=200) for items in (3000, 30_000))
     assert large.written < 20 * small.written, "snapshots at fixed steps would make this 100"

@@ -4,6 +4,7 @@ import json
 import random
 from collections import defaultdict
 from contextlib import suppress
+from functools import lru_cache
 from itertools import cycle, zip_longest
 
 from streamfair.analysis import generate
@@ -92,12 +93,17 @@ def arrivals(pool, items, allocator="layers", agents=3):
 
 def replayed(events):
     """Each pool's records, as `streamfair replay` prints them."""
+    return {pool: list(records) for pool, records in _replayed(tuple(encoded(events))).items()}
+
+
+@lru_cache(1)  # A test often asks twice: to wait for the changes, and to compare them.
+def _replayed(events):
     engine, records = Engine(), defaultdict(list)
-    for event in encoded(events):
+    for event in events:
         with suppress(Rejected):
             pool, new = engine.apply(event)
             records[pool.name] += new
-    return dict(records)
+    return records
 
 
 def by_pool(records):

@@ -109,6 +109,7 @@ def test_mirrors_from_any_point_follow_the_leaders():
     assert leaders_alone > 3
 
 
+@pytest.mark.slow
 def test_tail_and_show_know_what_unfair_means_without_the_opening(embedded):
     service = embedded.serve()
     service.ask(OPENING, *PINNED)

@@ -2,6 +2,7 @@
 
 import json
 import uuid
+from functools import cached_property
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
@@ -60,9 +61,12 @@ class OwnTopics:
         assert (producer.flush(60), failures) == (0, [])
 
     def put(self, role, partition, key, value):
-        producer = self.producer()
-        producer.produce(self.name(role), value, key, partition=partition)
-        assert producer.flush(60) == 0
+        self._putter.produce(self.name(role), value, key, partition=partition)
+        assert self._putter.flush(60) == 0
+
+    @cached_property
+    def _putter(self):
+        return self.producer()
 
     def partitions(self, role):
         topic = self.admin.list_topics(timeout=30).topics.get(self.name(role))
