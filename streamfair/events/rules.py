@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
 from enum import StrEnum, auto
 from functools import lru_cache
+from itertools import islice
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import orjson
@@ -495,7 +496,8 @@ class Spelling:
         return self._nearest(key[:40])
 
     def resembled_by_any(self, keys: Iterable[str]) -> bool:
-        return any(self._nearest(key[:40]) for key in keys)
+        """Only the first hundred are tried. An object with more is no mistyped list of rules."""
+        return any(self._nearest(key[:40]) for key in islice(keys, 100))
 
     def _find(self, key: str) -> str | None:
         word = key.strip().casefold().replace("-", "_").replace(" ", "_")

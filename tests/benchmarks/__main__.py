@@ -6,16 +6,15 @@ import os
 import platform
 import sys
 
-USUAL = ["rules", "reviews", "conference", "shards", "kafka_throughput"]
+USUAL = ["rota", "reviews", "conference", "reassignment", "rules", "kafka_throughput"]
 """They cover the README's figures."""
 OTHERS = [
     "replay",
     "kafka_latency",
     "restart",
     "recompute",
-    "reassignment",
+    "shards",
     "agents",
-    "rota",
     "memory",
     "state_bytes",
     "embedded",

@@ -72,6 +72,15 @@ def over_a_plain_event():
     report_ratio(spent, "the desk with keys", "the desk", 1.2)
 
 
+def with_many_keys_of_its_own():
+    fields = {f"k{number}": 1 for number in range(70_000)}
+    streams = {
+        name: [opening(AGENTS), *({"item": at, "value": 1, field: fields} for at in range(5))]
+        for name, field in (("70,000 keys in 'rules'", "rules"), ("in another field", "other"))
+    }
+    report_ratio(in_turns(streams), *streams, at_most=3)
+
+
 def with_full_groups(allocator, group_size):
     """Each group has one item for each agent placed, and `group_size` more waiting."""
     full, idle = Engine(), Engine()
@@ -106,6 +115,7 @@ def peak_after_keys(count):
 def main():
     os_limits.collect_garbage_less_often()
     over_a_plain_event()
+    with_many_keys_of_its_own()
     for allocator, group_size in (("rota", 50_000), ("rota", 50), ("steady", 50)):
         with_full_groups(allocator, group_size)
     fewer, more = (apart(peak_after_keys, times * KEYS_MAX) for times in (3, 9))
