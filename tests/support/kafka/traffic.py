@@ -3,6 +3,9 @@
 With each event, the same librdkafka producer writes a record to a topic of its own, which the same
 consumer reads straight back. A record's delay is what the cluster costs a good client. A change's
 delay has that and the service in it.
+
+After many faults a librdkafka consumer can hang for good, though a new one reads on without delay.
+So two or more read at any time, each for a short while, and a record counts when one first sees it.
 """
 
 import json
@@ -19,6 +22,7 @@ from tests.support.processes import wait_until
 from tests.support.streams import encoded
 
 PARTITIONS = 6
+READER_SECONDS = 30
 QUICK_TO_NOTICE = {
     "topic.metadata.refresh.interval.ms": 1000,
     "socket.timeout.ms": 2000,
@@ -41,8 +45,11 @@ class Traffic:
         self._seen = {"changes": {}, "reference": {}}
         self.received = defaultdict(list)
         """Each pool's records, as they came while the faults were going on."""
+        self._next_offsets, self._noting = {}, threading.Lock()
         self._done_sending, self._done = threading.Event(), threading.Event()
-        self._threads = [threading.Thread(target=self._send), threading.Thread(target=self._read)]
+        self._threads = [
+            threading.Thread(target=work) for work in (self._send, self._start_readers)
+        ]
 
     def __enter__(self):
         self._kafka.create("reference", PARTITIONS)
@@ -110,6 +117,11 @@ class Traffic:
         while producer.flush(1) and not self._done.is_set():
             pass
 
+    def _start_readers(self):
+        while not self._done.is_set():
+            threading.Thread(target=self._read, daemon=True).start()
+            self._done.wait(READER_SECONDS / 3)
+
     def _read(self):
         consumer = self._kafka.consumer(
             **QUICK_TO_NOTICE | {"fetch.wait.max.ms": 200, "auto.offset.reset": "error"}
@@ -117,18 +129,25 @@ class Traffic:
         roles = {self._kafka.name(role): role for role in self._seen}
         consumer.assign(
             [
-                TopicPartition(name, at, OFFSET_BEGINNING)
+                TopicPartition(name, at, self._next_offsets.get((name, at), OFFSET_BEGINNING))
                 for name in roles
                 for at in range(PARTITIONS)
             ]
         )
-        while not self._done.is_set():
-            if (record := consumer.poll(0.1)) is None or record.error():
-                continue
-            role, name = roles[record.topic()], record.value()
-            if role == "changes":
-                change = json.loads(name)
-                self.received[change["pool"]].append(name)
-                name = (change["pool"], change["seq"])
-            self._seen[role].setdefault(name, time.monotonic())
+        until = time.monotonic() + READER_SECONDS
+        while not self._done.is_set() and time.monotonic() < until:
+            if (record := consumer.poll(0.1)) is not None and not record.error():
+                with self._noting:
+                    self._note(roles[record.topic()], record)
         consumer.close()
+
+    def _note(self, role, record):
+        place, name = (record.topic(), record.partition()), record.value()
+        if record.offset() < self._next_offsets.get(place, 0):
+            return
+        self._next_offsets[place] = record.offset() + 1
+        if role == "changes":
+            change = json.loads(name)
+            self.received[change["pool"]].append(name)
+            name = (change["pool"], change["seq"])
+        self._seen[role].setdefault(name, time.monotonic())
