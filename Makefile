@@ -32,7 +32,7 @@ bench: $(VENV)/.installed-dev .venv-peers/.installed
 kafka: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.support.kafka
 
-# About a quarter of an hour. `make chaos FAULTS=20 SEED=7` is shorter, and another run.
+# About 12 minutes. `make chaos FAULTS=20 SEED=7` is shorter, and another run.
 chaos: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.support.kafka.chaos --faults $(FAULTS) --seed $(SEED) $(BROKERS)
 

@@ -20,6 +20,7 @@ OTHERS = [
     "embedded",
     "page",
     "scaling",
+    "rota_scaling",
     "steady_scaling",
     "steady_unfair",
     "steady_moves",
