@@ -34,6 +34,17 @@ class Envy(NamedTuple):
     """In the pool's units."""
 
 
+class Allowance(NamedTuple):
+    """What an `improve` may spend."""
+
+    moves: int
+    size: int | None
+    """The most total size that it moves, in the pool's units. Only with `limits_moved_size`."""
+    envy_only: bool
+    seq: int
+    """The pool's, so that one `improve` after another need not search in the same place."""
+
+
 class BoardAllocator:
     """The class attributes tell the engine how to treat a pool of this allocator."""
 
@@ -52,6 +63,8 @@ class BoardAllocator:
     """Whether `why` is published for first placements too, and not only for moves."""
     may_displace: ClassVar[bool] = False
     """Whether `improve` may send a placed copy back to the queue, to place another."""
+    limits_moved_size: ClassVar[bool] = False
+    """Whether its `improve` takes a `size`."""
     has_leaders: ClassVar[bool] = False
     """Whether an item's first holder is its leader, which changes then publish."""
     report: ClassVar[type[Report] | None] = None
@@ -87,7 +100,7 @@ class BoardAllocator:
         """Serve the queue, and regain the guarantee, after any other event but `improve`."""
         raise NotImplementedError
 
-    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
+    def improve(self, allowance: Allowance) -> None:
         """Spend moves on fairness, and unless `envy_only` then on value."""
         raise NotImplementedError
 

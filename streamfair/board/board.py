@@ -28,6 +28,8 @@ Entry = TypeVar("Entry")
 
 _VACANT = AgentRules(capacity=0, paused=True)
 _FULL = Obstacle.FULL
+_OUT_OF_ROOM = (_FULL, Obstacle.ZONE_AT_CAPACITY, Obstacle.NO_SPACE)
+"""The obstacles that end when some other item goes, whatever its group."""
 _NOTHING_HELD: dict[int, list[int]] = {}
 
 
@@ -52,6 +54,10 @@ class Board:
         """How many agents each named zone has, paused or not. Empty in a pool without zones."""
         self.zone_count = 0
         """The named zones, and one more for each agent that names none."""
+        self.zone_loads: Counter[str] = Counter()
+        """How many copies each named zone holds. Kept only if the pool has a `zone_capacity`."""
+        self.held_sizes: dict[int, int] = {}
+        """The total size of each agent's items. Kept only for agents that have a `size_max`."""
         self.bundles: list[array[int]] = []
         """Each agent's items, in order of arrival."""
         self.free: set[int] = set()
@@ -156,6 +162,25 @@ class Board:
                 room -= 1
         return room
 
+    def zone_places(self, agent: int, giver: int | None = None) -> float:
+        """Like `room`, for the agent's whole zone, if `giver` lets go of a copy."""
+        rules, zone = self.agent_rules, self.agent_rules[agent].zone
+        if (capacity := self.rules.capacity_of(zone)) is None:
+            return inf
+        if zone is None:
+            return capacity - len(self.bundles[agent]) + (giver == agent)
+        return capacity - self.zone_loads[zone] + (giver is not None and rules[giver].zone == zone)
+
+    def size_limit(self, agent: int) -> int | None:
+        """The agent's `size_max`, in the pool's units."""
+        size_max = self.agent_rules[agent].size_max
+        return None if size_max is None else size_max * self._one // 10**9
+
+    def space(self, agent: int) -> float:
+        """Like `room`, for the total size that `size_max` allows."""
+        limit = self.size_limit(agent)
+        return inf if limit is None else limit - self.held_sizes[agent]
+
     def reach(self, agent: int, other: int) -> int | None:
         """If the agent is full, how many items its capacity comes to at the other's weight."""
         capacity = self.agent_rules[agent].capacity
@@ -181,6 +206,10 @@ class Board:
                 return Obstacle.ZONE_FULL
             if own.per_group is not None and self.group_room(rules.group, agent) + holds <= 0:
                 return Obstacle.GROUP_FULL
+        if own.size_max is not None and self.space(agent) < (0 if holds else self.size(item)):
+            return Obstacle.NO_SPACE
+        if self.rules.zone_capacity is not None and self.zone_places(agent, giver) <= 0:
+            return Obstacle.ZONE_AT_CAPACITY
         return None if agent in self.free or (holds and self.room(agent) == 0) else _FULL
 
     def may_hold(self, item: int, agent: int) -> bool:
@@ -198,7 +227,8 @@ class Board:
 
     def able(self, item: int, giver: int | None = None) -> list[int]:
         """The agents that are able to take a copy, by seat."""
-        if item not in self.item_rules and not self.holders[item]:
+        limited = self.held_sizes or self.rules.zone_capacity is not None
+        if item not in self.item_rules and not self.holders[item] and not limited:
             return sorted(self.free)
         obstacle, others = self.obstacle, sorted(self._candidates(item))
         return [one for one in others if one != giver and obstacle(item, one, giver) is None]
@@ -251,7 +281,7 @@ class Board:
             rest = []
             for agent in unseen:
                 obstacle = self.obstacle(one, agent, giver)
-                if obstacle is None or obstacle is _FULL:
+                if obstacle is None or obstacle in _OUT_OF_ROOM:
                     return
                 if obstacle is not Obstacle.GROUP_FULL:
                     rest.append(agent)
@@ -319,7 +349,8 @@ class Board:
             return
         # How many copies a zone may get depends on their number, which matters once some are out.
         placed = (frozenset(holders), rules.copies) if holders else None
-        kind = rules.needs, rules.group, (rules.only, rules.barred, placed)
+        size = self.size(item) if self.held_sizes else None
+        kind = rules.needs, rules.group, (rules.only, rules.barred, placed, size)
         self.queue.enter(item, rules.priority, kind)
 
     # Only the engine calls the rest.
@@ -384,6 +415,7 @@ class Board:
         self.agent_rules.append(rules)
         self._count_zone(rules.zone, 1)
         self.bundles.append(array("q"))
+        self._track_size(agent)
         self.turns.append(self.present_turn)
         self.alone.append((agent,))
         if self.books:
@@ -408,6 +440,7 @@ class Board:
         self._set(self.agents, agent, None, old=self.agents[agent])
         self._set(self.raw_weights, agent, 0, old=self.raw_weights[agent])
         self._set(self.agent_rules, agent, _VACANT, old=self.agent_rules[agent])
+        self._track_size(agent)
         self._agents_changed([agent], values_too=self.features["restricted"] > 0)
 
     def set_agent_rules(self, agent: int, rules: AgentRules) -> None:
@@ -415,6 +448,10 @@ class Board:
         self._set(self.agent_rules, agent, rules, old=old)
         self._count_zone(old.zone, -1)
         self._count_zone(rules.zone, 1)
+        if self.rules.zone_capacity is not None:
+            self._load_zone(old.zone, -len(self.bundles[agent]))
+            self._load_zone(rules.zone, len(self.bundles[agent]))
+        self._track_size(agent)
         self.queue.unblock_all()
         if old.paused and not rules.paused:
             turn = self.turns[agent]
@@ -458,6 +495,7 @@ class Board:
         self.alone = [(agent,) for agent in range(len(self.agents))]
         self.bundles = bundles = [array("q") for _ in self.agents]
         self.queue, self.features, self.free = Queue(), Counter(), set()
+        self.zone_loads, self.held_sizes = Counter(), {}
         for item, holders in enumerate(self.holders):
             if holders:
                 for agent in holders:
@@ -474,6 +512,9 @@ class Board:
                 self._enter_group(rules, item, agent)
         for agent in self.seats.values():
             self._count_zone(self.agent_rules[agent].zone, 1)
+            self._track_size(agent)
+            if self.rules.zone_capacity is not None:
+                self._load_zone(self.agent_rules[agent].zone, len(bundles[agent]))
         self.queue.newcomers()
         self.entries = sum(len(row) for row in self.rows if isinstance(row, dict))
         self.cells = sum(map(len, self.rows)) - self.entries
@@ -493,18 +534,42 @@ class Board:
             insort(bundle, item)
         else:
             bundle.append(item)
-        if self.agent_rules[agent].capacity is not None:
-            self._check_room(agent)
+        self._count_load(item, agent, 1)
         if item in self.item_rules:
             self._enter_group(self.item_rules[item], item, agent)
 
     def _unbundle(self, item: int, agent: int) -> None:
         bundle = self.bundles[agent]
         del bundle[bisect_left(bundle, item)]
-        if self.agent_rules[agent].capacity is not None:
-            self._check_room(agent)
+        self._count_load(item, agent, -1)
         if item in self.item_rules:
             self._leave_group(self.item_rules[item], item, agent)
+
+    def _count_load(self, item: int, agent: int, sign: int) -> None:
+        """Count a copy that the agent has gained or lost against each limit on its load."""
+        own = self.agent_rules[agent]
+        if own.capacity is not None:
+            self._check_room(agent)
+        if own.size_max is not None:
+            self.held_sizes[agent] += sign * self.size(item)
+        if self.rules.zone_capacity is not None:
+            self._load_zone(own.zone, sign)
+
+    def _load_zone(self, zone: str | None, copies: int) -> None:
+        if zone is not None:
+            self.zone_loads[zone] += copies
+            if not self.zone_loads[zone]:
+                del self.zone_loads[zone]
+
+    def _track_size(self, agent: int) -> None:
+        """Keep the agent in `held_sizes` for as long as it has a `size_max`."""
+        if self.agent_rules[agent].size_max is None:
+            self.held_sizes.pop(agent, None)
+        elif agent not in self.held_sizes:
+            self.held_sizes[agent] = sum(map(self.size, self.bundles[agent]))
+            if len(self.held_sizes) == 1:  # an item's size now decides who may take it
+                for item in list(self.queue.places):
+                    self.requeue(item)
 
     def _enter_group(self, rules: ItemRules, item: int, agent: int) -> None:
         if (group := rules.group) is not None:

@@ -60,6 +60,9 @@ class PoolView:
         self.lacking: Final = board.lacking
         self.room: Final = board.room
         self.group_room: Final = board.group_room
+        self.zone_places: Final = board.zone_places
+        self.size_limit: Final = board.size_limit
+        self.space: Final = board.space
         self.zone_limit: Final = board.zone_limit
         self.obstacle: Final = board.obstacle
         self.may_hold: Final = board.may_hold

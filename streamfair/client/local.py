@@ -7,7 +7,7 @@ from typing import Any, Self, overload
 
 import orjson
 
-from streamfair.client.messages import Change, Unfair, encode
+from streamfair.client.messages import Change, Number, Unfair, encode
 from streamfair.client.rules import PoolRules
 from streamfair.client.sender import Sender, opening
 from streamfair.engine import Engine
@@ -88,18 +88,32 @@ class Pool(Sender[Change | None]):
         return explain_item(self._pool, str(item))
 
     @overload
-    def improve(self, moves: int, *, envy_only: bool = False) -> Change: ...
+    def improve(
+        self, moves: int | None = None, *, size: Number | None = None, envy_only: bool = False
+    ) -> Change: ...
 
     @overload
     def improve(
-        self, moves: int, *, envy_only: bool = False, idempotency_key: str | None = None
+        self,
+        moves: int | None = None,
+        *,
+        size: Number | None = None,
+        envy_only: bool = False,
+        idempotency_key: str | None = None,
     ) -> Change | None: ...
 
     def improve(
-        self, moves: int, *, envy_only: bool = False, idempotency_key: str | None = None
+        self,
+        moves: int | None = None,
+        *,
+        size: Number | None = None,
+        envy_only: bool = False,
+        idempotency_key: str | None = None,
     ) -> Change | None:
         """Without a key it is never a repeat."""
-        return super().improve(moves, envy_only=envy_only, idempotency_key=idempotency_key)
+        return super().improve(
+            moves, size=size, envy_only=envy_only, idempotency_key=idempotency_key
+        )
 
     def _send(self, event: Mapping[str, Any]) -> Change | None:
         self._note = None

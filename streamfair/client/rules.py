@@ -32,6 +32,8 @@ class AgentRules(TypedDict, total=False):
     zone: str | None
     per_group: int | Mapping[str, int] | None
     minimum: int | None
+    size_max: Number | None
+    leads: bool | None
 
 
 class PoolRules(TypedDict, total=False):
@@ -43,5 +45,8 @@ class PoolRules(TypedDict, total=False):
     per_zone: int | None
     per_group: int | Mapping[str, int] | None
     minimum: int
-    aim: Literal["weakest", "total"]
+    aim: Literal["weakest", "total", "counts", "size"]
     tolerance: Number
+    size_max: Number | None
+    zone_capacity: int | Mapping[str, int] | None
+    lottery: str | None

@@ -94,11 +94,19 @@ class Sender(ABC, Generic[Answer]):
         return self._send(_event("weights", idempotency_key, weights=weights))
 
     def improve(
-        self, moves: int, *, envy_only: bool = False, idempotency_key: str | None = None
+        self,
+        moves: int | None = None,
+        *,
+        size: Number | None = None,
+        envy_only: bool = False,
+        idempotency_key: str | None = None,
     ) -> Answer:
-        """Spend up to so many moves on fairness, and then on the allocator's other aims."""
+        """Spend up to so many moves on fairness, and then on the allocator's other aims.
+
+        On `level`, `size` limits the total size that moves, and `moves` may then be left out.
+        """
         return self._send(
-            _event("improve", idempotency_key, moves=moves, envy_only=envy_only or None)
+            _event("improve", idempotency_key, moves=moves, size=size, envy_only=envy_only or None)
         )
 
     @abstractmethod

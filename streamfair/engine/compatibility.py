@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from streamfair.engine.inventory import Inventory
     from streamfair.engine.terms import Terms
 
-FORMAT = 3
+FORMAT = 4
 """The highest version. Every lower one is read too."""
 WIDE = 64
 """With more agents than this, a pool beyond version 1 remembers only the values that were named."""

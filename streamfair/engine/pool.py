@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from streamfair.allocators import NOBODY
-from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.base import Allowance, BoardAllocator
 from streamfair.allocators.plugin_adapter import PluginAdapter
 from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.board import NO_RULES, Board, PoolRules
@@ -43,7 +43,9 @@ from streamfair.engine.terms import Terms
 from streamfair.engine.value_reader import ValueReader
 from streamfair.events import changes
 from streamfair.events.changes import Change, Transfer
+from streamfair.events.parsing import WHOLE_MAX
 from streamfair.events.rejections import Code, Rejected
+from streamfair.events.rules import SIZE
 from streamfair.events.scale import WEIGHT_SCALE, Scale
 
 Room = Callable[["Pool | None", int], None]
@@ -211,6 +213,14 @@ class Pool:
         trait_checks.check_improve(terms.allocator, terms.traits, terms.kind)
         return Step({"cause": "improve"}, lambda: None)
 
+    def _allowance(self, event: Improve) -> Allowance:
+        size = None
+        if event.size is not None and self.terms.kind.limits_moved_size:
+            size = SIZE.read(event.size, "size") * self.scale.one // WEIGHT_SCALE.one
+            self.inventory.format = max(self.inventory.format, 4)
+        moves = WHOLE_MAX if event.moves is None else event.moves
+        return Allowance(moves, size, event.envy_only, self.seq)
+
     def _repeat(self, repeat: Repeat) -> list[bytes]:
         self.note = repeat.note
         return []
@@ -284,7 +294,7 @@ class Pool:
                 board.requeue(item)
             board.before.clear()
             if isinstance(event, Improve):
-                allocator.improve(event.moves, event.envy_only, self.seq)
+                allocator.improve(self._allowance(event))
             else:
                 allocator.settle(event.cause, step.item)
             handovers = outcome.end_turn(board, self.terms.kind, allocator, event, step.item)

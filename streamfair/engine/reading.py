@@ -94,7 +94,10 @@ class Reweigh:
 
 @dataclass(slots=True)
 class Improve:
-    moves: int
+    moves: int | None
+    """None only if there is a `size`."""
+    size: Any
+    """Not checked yet, since only some allocators read it."""
     envy_only: bool
     cause = "improve"
     rules = None
@@ -192,10 +195,13 @@ def _update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpda
 
 
 def _improve(event: Event, source: bytes, version: int) -> Improve:
-    if event.get("moves") is None:
+    moves, size = event.get("moves"), event.get("size") if version >= 4 else None
+    if moves is None and size is None:
         raise Rejected(Code.INVALID_EVENT, 'say how many moves improve may make: "moves":100')
-    moves = whole_number(event["moves"], "moves")
-    return Improve(moves, flag(event.get("envy_only"), "envy_only"))
+    if type(size) is float:
+        raise Imprecise
+    moves = None if moves is None else whole_number(moves, "moves")
+    return Improve(moves, size, flag(event.get("envy_only"), "envy_only"))
 
 
 _READERS: dict[str, Callable[[Event, bytes, int], Typed]] = {

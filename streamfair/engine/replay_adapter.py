@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.base import Allowance, BoardAllocator
 from streamfair.board import Holders
 from streamfair.engine.inventory import Inventory
 from streamfair.events.changes import Change
@@ -26,7 +26,7 @@ class ReplayAdapter(BoardAllocator):
     def settle(self, cause: str, item: int | None) -> None:
         self._repeat()
 
-    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
+    def improve(self, allowance: Allowance) -> None:
         self._repeat()
 
     def choose_leaders(self, earlier: Mapping[int, Holders]) -> Mapping[int, int]:

@@ -63,8 +63,9 @@ def check_rules(allocator: str, traits: Traits, what: str = "rules") -> None:
 
 def check_listed(allocator: str, traits: Traits, kind: type[BoardAllocator], rules: Listed) -> None:
     for rule in rules.limited:
-        if not rule.suits(kind.name, rules.values[rule.field]):
-            raise _unsupported(allocator, f"has no {rule.key!r}", " or ".join(rule.allocators))
+        if not rule.suits(kind.name, value := rules.values[rule.field]):
+            what = f"{rule.key!r} {value!r}" if kind.name in rule.allocators else repr(rule.key)
+            raise _unsupported(allocator, f"has no {what}", " or ".join(rule.taken_by(value)))
     check_rules(allocator, traits)
 
 

@@ -34,7 +34,7 @@ SLACK_MAX = 1000
 GROUPS_MAX = 10_000
 
 GroupLimits = int | dict[str, int]
-"""One limit for every group, or a limit for each group that has one."""
+"""One limit for every group or zone, or a limit for each one that has one."""
 Tiers = tuple[tuple[str, ...], ...]
 
 
@@ -93,6 +93,17 @@ def _billionths(most: int) -> Form:
     return Form(read)
 
 
+def _size(value: object, key: str) -> int:
+    """In billionths, whatever the pool's precision."""
+    try:
+        if (units := WEIGHT_SCALE.units(value)) >= 0:
+            return units
+    except Rejected:
+        pass
+    advice = f"{key!r} is a number of 0 or more, in the unit of the items' values"
+    raise Rejected(Code.INVALID_VALUE, f"{advice}; not {quoted(value)}")
+
+
 def _holders(value: object, key: str) -> tuple[str, ...]:
     names = _names(value, key, COPIES_MAX)
     if len(set(names)) < len(names):
@@ -149,6 +160,7 @@ _AGENTS = _set_of(AGENTS_MAX, of_agents=True)
 _SKILLS = _set_of(SKILLS_MAX, of_agents=False)
 _NAME = Form(identifier, names=lambda name: (name,))
 _GROUP_LIMITS = Form(_group_limits, names=lambda limits: () if isinstance(limits, int) else limits)
+SIZE = Form(_size, stored=str, restored=int)
 _TIERS = Form(
     _tiers,
     restored=lambda tiers: tuple(map(tuple, tiers)),
@@ -166,6 +178,13 @@ _PINS = Form(
 # The rules.
 
 
+class Choice(NamedTuple):
+    """One of the words that a rule may be set to."""
+
+    allocator: str
+    format: int
+
+
 @dataclass(frozen=True)
 class Rule:
     default: Any
@@ -181,15 +200,35 @@ class Rule:
     """The format version that brought it."""
     sentence: Callable[[Any], str] | None = None
     """What `explain` says of an item or an agent that has another value than the default."""
+    choices: Mapping[Any, Choice] | None = None
+    """For a rule whose values belong to different allocators or format versions."""
     field: str = ""
+
+    def taken_by(self, value: object) -> tuple[str, ...]:
+        """The only allocators that take this value, if not all do."""
+        if self.choices and isinstance(value, str) and value in self.choices:
+            return (self.choices[value].allocator,)
+        return () if value is None or value in self.harmless else self.allocators
 
     def suits(self, allocator: str, value: object) -> bool:
         """Whether an allocator that takes rules at all takes this value of this one."""
-        return not self.allocators or allocator in self.allocators or value in self.harmless
+        return allocator in (self.taken_by(value) or (allocator,))
 
 
 def _rule(default: Any, form: Form, **more: Any) -> Any:
     return field(default=default, metadata={"rule": Rule(default, form, **more)})
+
+
+_AIMS = {
+    "weakest": Choice("match", 3),
+    "total": Choice("match", 3),
+    "counts": Choice("level", 4),
+    "size": Choice("level", 4),
+}
+
+
+def _about_size_max(size: int) -> str:
+    return f"It may hold a total size of {WEIGHT_SCALE.text(size)}."
 
 
 def _about_group_limits(limits: GroupLimits) -> str:
@@ -255,6 +294,18 @@ class AgentRules:
         None, _GROUP_LIMITS, format=3, sentence=_about_group_limits
     )
     minimum: int = _rule(0, _COUNT, allocators=("match",), harmless=(0,), format=3)
+    size_max: int | None = _rule(
+        None, SIZE, allocators=("level",), format=4, sentence=_about_size_max
+    )
+    """In billionths."""
+    leads: bool = _rule(
+        True,
+        _FLAG,
+        allocators=("level",),
+        harmless=(True,),
+        format=4,
+        sentence=lambda _: "It leads no item that has another holder.",
+    )
 
     def group_limit(self, group: str) -> int | None:
         """The most items of this group that the agent may hold, if it has a limit."""
@@ -273,9 +324,23 @@ class PoolRules:
     """None spreads each item's copies as evenly as the number of zones allows."""
     per_group: GroupLimits | None = _rule(None, _GROUP_LIMITS, format=3)
     minimum: int = _rule(0, _COUNT, allocators=("match",), harmless=(0,), format=3)
-    aim: str = _rule("weakest", _one_of("weakest", "total"), allocators=("match",), format=3)
+    aim: str = _rule(
+        "weakest", _one_of(*_AIMS), allocators=("match", "level"), format=3, choices=_AIMS
+    )
+    """On `level`, anything but "size" means "counts"."""
     tolerance: int = _rule(WEIGHT_SCALE.one // 20, _billionths(1), allocators=("level",), format=3)
     """In billionths of a node's share."""
+    size_max: int | None = _rule(None, SIZE, allocators=("level",), format=4)
+    zone_capacity: GroupLimits | None = _rule(None, _GROUP_LIMITS, allocators=("match",), format=4)
+    lottery: str | None = _rule(None, _NAME, allocators=("match",), format=4)
+
+    def capacity_of(self, zone: str | None) -> int | None:
+        """The most items that a zone's agents may hold together.
+
+        An agent without a zone is a zone of its own, so one number for every zone binds it too.
+        """
+        limits = self.zone_capacity
+        return limits.get(zone or "") if isinstance(limits, dict) else limits
 
     def for_agents(self) -> AgentRules:
         """The rules of an agent that brings none."""
@@ -290,6 +355,8 @@ class Obstacle(StrEnum):
     FULL = auto()
     GROUP_FULL = auto()
     ZONE_FULL = auto()
+    ZONE_AT_CAPACITY = auto()
+    NO_SPACE = auto()
     PAUSED = auto()
     UNSKILLED = auto()
     EXCEPTED = auto()
@@ -304,6 +371,8 @@ class Obstacle(StrEnum):
             Obstacle.FULL: f"{be} full",
             Obstacle.GROUP_FULL: f"{be} at the 'per_group' limit for {rules.group}",
             Obstacle.ZONE_FULL: f"{be} in a zone that has all the copies that 'per_zone' allows",
+            Obstacle.ZONE_AT_CAPACITY: f"{be} in a zone that is at its 'zone_capacity'",
+            Obstacle.NO_SPACE: "would pass the 'size_max' with it",
             Obstacle.PAUSED: f"{be} paused",
             Obstacle.UNSKILLED: f"lack{s} {skills} {joined(sorted(rules.needs))}",
             Obstacle.EXCEPTED: f"{be} in its 'except'",
@@ -455,10 +524,11 @@ def _read(rules: object, known: Mapping[str, Rule], subject: str) -> Listed:
     for key, given in rules.items():
         rule = known[key]
         values[rule.field] = value = rule.default if given is None else rule.form.read(given, key)
-        version = max(version, rule.format)
+        chosen = rule.choices and given is not None and rule.choices[value]
+        version = max(version, (chosen or rule).format)
         if rule.form.of_agents and rule.form.names and value:
             agents += sorted(rule.form.names(value))
-        if rule.allocators:
+        if rule.allocators and given is not None:
             limited.append(rule)
     return Listed(values, version, tuple(agents), tuple(limited))
 

@@ -13,9 +13,9 @@ import orjson
 
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.registry import ALLOCATORS, DEFAULT_ALLOCATOR, NotRegistered
-from streamfair.events.rules import AgentRules, ItemRules, PoolRules, Rule, Rules, declared
+from streamfair.events.rules import SIZE, AgentRules, ItemRules, PoolRules, Rule, Rules, declared
 from streamfair.files.names import folded, split
-from streamfair.files.numbers import readings, whole
+from streamfair.files.numbers import readings, size_in_bytes, whole
 
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 _NO_LIMIT = ("none", "unlimited")
@@ -63,7 +63,10 @@ def traits_of(allocator: str | None) -> Traits | None:
 
 def _readers_of(subject: type[Rules]) -> dict[str, Callable[[str], Any]]:
     hints = get_type_hints(subject)
-    return {key: _reader_of(hints[rule.field]) for key, rule in declared(subject).items()}
+    return {
+        key: _size if rule.form is SIZE else _reader_of(hints[rule.field])
+        for key, rule in declared(subject).items()
+    }
 
 
 def _reader_of(hint: Any) -> Callable[[str], Any]:
@@ -96,6 +99,12 @@ def _number(text: str) -> object:
         return number
     found = set(readings(text).values())
     return found.pop() if len(found) == 1 else str(text)
+
+
+def _size(text: str) -> object:
+    """A number, or a size with a unit, as in `2tb`."""
+    size = size_in_bytes(text)
+    return _number(text) if size is None else size
 
 
 def _flag_or_names(text: str) -> bool | list[str]:

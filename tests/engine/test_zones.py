@@ -164,7 +164,7 @@ MALFORMED = [
     ("join", {"per_group": {"chat": -1}}, "0 or more"),
     ("join", {"minimum": 2}, "opened with match"),
     ("open", {"per_zone": 0}, "1 or more"),
-    ("open", {"aim": "best"}, "'weakest' or 'total'"),
+    ("open", {"aim": "best"}, "'weakest' or 'total' or 'counts' or 'size'"),
     ("open", {"aim": "total"}, "opened with match"),
     ("open", {"tolerance": 5}, "from 0 to 1"),
 ]

@@ -12,7 +12,7 @@ from math import inf
 from typing import ClassVar, NamedTuple, TypeVar
 
 from streamfair.allocators import chains
-from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.base import Allowance, BoardAllocator
 from streamfair.allocators.level import counts
 from streamfair.allocators.level.leaders import Leaders
 from streamfair.allocators.level.loads import Loads, scramble
@@ -53,6 +53,7 @@ class Level(BoardAllocator):
     takes_sizes = True
     takes_values = False
     has_leaders = True
+    limits_moved_size = True
     report = LevelReport
 
     def __init__(self, board: Board) -> None:
@@ -98,7 +99,8 @@ class Level(BoardAllocator):
         elif cause == "update" and not self.why:
             self.why = "the update took a copy from its holder"
 
-    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
+    def improve(self, allowance: Allowance) -> None:
+        moves_max = allowance.moves
         self._keep_leaders, self._thorough, self._placer.made_room = False, True, False
         self._finish(moves_max, None)
 

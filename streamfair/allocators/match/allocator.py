@@ -15,7 +15,7 @@ from operator import itemgetter
 from typing import ClassVar
 
 from streamfair.allocators import chains
-from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.base import Allowance, BoardAllocator
 from streamfair.allocators.match.report import MatchReport
 from streamfair.allocators.protocol import Traits
 from streamfair.board import Board, ItemRules, rows
@@ -79,7 +79,8 @@ class Match(BoardAllocator):
         if taken and not self.why and cause == "update":
             self.why = "the update took a copy from its holder"
 
-    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
+    def improve(self, allowance: Allowance) -> None:
+        moves_max, envy_only = allowance.moves, allowance.envy_only
         self.why = ""
         if moves_max:
             from streamfair.allocators.match import planning

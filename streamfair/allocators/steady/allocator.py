@@ -16,7 +16,7 @@ from functools import partial
 from typing import ClassVar
 
 from streamfair.allocators import chains
-from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.base import Allowance, BoardAllocator
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.steady import improving, repair
 from streamfair.allocators.steady.ledger import Envies, Ledger
@@ -92,7 +92,8 @@ class Steady(BoardAllocator):
             turn.default_reason = "the update took a copy from its holder"
         self._finish(turn)
 
-    def improve(self, moves_max: int, envy_only: bool, seq: int) -> None:
+    def improve(self, allowance: Allowance) -> None:
+        moves_max, _, envy_only, seq = allowance
         turn = self._turn(moves_max, None, afresh=True)
         improving.move_apart(turn)
         repair.mend(turn)

@@ -28,13 +28,15 @@ class EventReader:
 
     def __init__(self, opening: Fields, sized: bool, additive: bool = True) -> None:
         rules = _rules(opening)
-        self.model = Model(rules.get("per_zone"))
+        self.model = Model(rules.get("per_zone"), rules.get("zone_capacity"))
         self.scale = Scale(_given(opening, "precision", _PRECISION))
         self.moves_max: int | None = rules.get("moves_max")
         self.slack = _fraction(_given(rules, "slack", _SLACK))
         self.tolerance = _fraction(_given(rules, "tolerance", _TOLERANCE))
         self.aim: str = _given(rules, "aim", "weakest")
-        self._newcomer = {key: rules.get(key) for key in ("capacity", "per_group", "minimum")}
+        self.lottery: str | None = _name(rules.get("lottery"))
+        inherited = ("capacity", "per_group", "minimum", "size_max")
+        self._newcomer = {key: rules.get(key) for key in inherited}
         """The rules of an agent that brings none of its own."""
         self._sized, self._additive = sized, additive
         self._numbers = count()
@@ -140,6 +142,10 @@ class EventReader:
         agent.per_group = rules.get("per_group", agent.per_group)
         agent.minimum = rules.get("minimum", agent.minimum) or 0
         agent.zone = _name(rules.get("zone", agent.zone))
+        agent.leads = rules.get("leads", agent.leads) is not False
+        if "size_max" in rules:
+            size = rules["size_max"]
+            agent.size_max = None if size is None else int(_fraction(size) * self.scale.one)
         if "skills" in rules:
             agent.skills = _names(rules["skills"])
 

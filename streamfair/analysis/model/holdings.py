@@ -29,6 +29,11 @@ class Agent:
     """None for an agent that is a zone of its own."""
     per_group: int | Mapping[str, int | None] | None = None
     minimum: int = 0
+    size_max: int | None = None
+    """In the pool's units."""
+    leads: bool = True
+    size: int = 0
+    """The total size of its items."""
     items: dict["Item", None] = field(default_factory=dict)
     groups: Counter[str] = field(default_factory=Counter)
     """How many of its items are of each group."""
@@ -42,6 +47,9 @@ class Agent:
     @property
     def over_capacity(self) -> bool:
         return self.capacity is not None and len(self.items) > self.capacity
+
+    def has_space_for(self, item: "Item") -> bool:
+        return self.size_max is None or self.size + item.size <= self.size_max
 
     def group_limit(self, group: str | None) -> int | None:
         if group is None or self.per_group is None:
@@ -112,7 +120,7 @@ class Item:
         return not (self.stays or holder.paused or holder in self.pins)
 
 
-_Kind = tuple[Limits, tuple[Agent, ...], str | None, int]
+_Kind = tuple[Limits, tuple[Agent, ...], str | None, int, int]
 """All that decides who is able to take a copy of an item."""
 
 
@@ -125,6 +133,7 @@ class Queue:
     """
 
     def __init__(self) -> None:
+        self._by_size = False
         self._by_kind: dict[_Kind, list[Item]] = {}
         self._to_try: list[tuple[Place, int, _Kind]] = []
         """A heap of the kinds that some agent may have become able to serve."""
@@ -137,21 +146,34 @@ class Queue:
         """The first item of each kind."""
         return (items[0] for items in self._by_kind.values())
 
+    def tell_sizes_apart(self) -> None:
+        """Note that some agent has a `size_max`, so an item's size decides who can take it."""
+        if not self._by_size:
+            waiting = [item for items in self._by_kind.values() for item in items]
+            self._by_size, self._by_kind, self._to_try = True, {}, []
+            for item in waiting:
+                self.add(item)
+
     def add(self, item: Item) -> None:
-        insort(self._by_kind.setdefault(_kind(item), []), item, key=_place)
+        insort(self._by_kind.setdefault(self._kind(item), []), item, key=_place)
         self._try_later(item)
 
     def remove(self, item: Item) -> None:
-        items = self._by_kind[_kind(item)]
+        items = self._by_kind[self._kind(item)]
         del items[bisect_left(items, item.place, key=_place)]
         if not items:
-            del self._by_kind[_kind(item)]
+            del self._by_kind[self._kind(item)]
 
     def offer(self, agent: Agent) -> None:
         """Note that the agent has come by room, or by a skill."""
         for item in self.heads():
             if item.open_to(agent):
                 self._try_later(item)
+
+    def retry_all(self) -> None:
+        """Note that a limit has eased which may have held back any item."""
+        for item in self.heads():
+            self._try_later(item)
 
     def retry_partly_placed(self) -> None:
         """Note that the zones have changed, which matters only to items that have a holder."""
@@ -175,11 +197,10 @@ class Queue:
 
     def _try_later(self, item: Item) -> None:
         self._pushes += 1
-        heappush(self._to_try, (item.place, self._pushes, _kind(item)))
+        heappush(self._to_try, (item.place, self._pushes, self._kind(item)))
 
-
-def _kind(item: Item) -> _Kind:
-    return item.limits, item.holders, item.group, item.copies
+    def _kind(self, item: Item) -> _Kind:
+        return item.limits, item.holders, item.group, item.copies, item.size * self._by_size
 
 
 def _place(item: Item) -> Place:
@@ -226,10 +247,14 @@ class Effects:
 class Model:
     """One pool. It carries out whatever it is told, and checks no rule."""
 
-    def __init__(self, per_zone: int | None = None) -> None:
-        self._per_zone = per_zone
-        self._zone_count: int | None = None
-        """Counted when it is first needed after the agents have changed."""
+    def __init__(
+        self,
+        per_zone: int | None = None,
+        zone_capacity: int | Mapping[str, int | None] | None = None,
+    ) -> None:
+        self._per_zone, self._zone_capacity = per_zone, zone_capacity
+        self._members: dict[str | Agent, list[Agent]] | None = None
+        """Each zone's agents, gathered when first needed after the agents have changed."""
         self.agents: dict[str, Agent] = {}
         self.items: dict[str, Item] = {}
         self.queue = Queue()
@@ -250,15 +275,25 @@ class Model:
             if item.open_to(agent)
             and agent.zone not in full_zones
             and agent.room_in(item.group) > 0
+            and agent.has_space_for(item)
+            and self.zone_room(agent) > 0
         )
+
+    def zone_room(self, agent: Agent, giver: Agent | None = None) -> float:
+        """How many more items `zone_capacity` lets the agent's zone take, if `giver` loses one."""
+        limit = self._zone_capacity
+        if limit is not None and not isinstance(limit, int):
+            limit = None if agent.zone is None else limit.get(agent.zone)
+        if limit is None:
+            return inf
+        members = self._zones()[agent.zone or agent]
+        return limit - sum(len(one.items) for one in members) + (giver in members)
 
     def zone_limit(self, copies: int) -> int:
         """How many of an item's copies one zone may be given, if it has so many in all."""
         if self._per_zone is not None:
             return self._per_zone
-        if self._zone_count is None:
-            self._zone_count = len({agent.zone or agent for agent in self.agents.values()})
-        return -(-copies // self._zone_count)
+        return -(-copies // len(self._zones()))
 
     def full_zones(self, item: Item, giver: Agent | None = None) -> frozenset[str]:
         """The zones that may get no further copy of the item, even if `giver` gives up its own."""
@@ -274,6 +309,8 @@ class Model:
             item.open_to(taker)
             and taker.room_in(item.group) > 0
             and taker.zone not in self.full_zones(item, giver)
+            and taker.has_space_for(item)
+            and self.zone_room(taker, giver) > 0
         )
 
     def exceeds_limit(self, item: Item, holder: Agent) -> bool:
@@ -318,15 +355,29 @@ class Model:
     def alter(self, agent: Agent, revalued: bool) -> None:
         """Call after the agent has joined or left, or its weight or rules have changed."""
         self.effects.altered.append(agent)
-        self._zone_count = None
+        self._members = None
         self.queue.retry_partly_placed()
+        if self._zone_capacity is not None:
+            self.queue.retry_all()
+        if agent.size_max is not None:
+            self.queue.tell_sizes_apart()
         self.free.pop(agent, None)
         self._check_room(agent)
         for watcher in self.watchers:
             watcher.on_agent(agent, revalued)
 
+    def _zones(self) -> dict[str | Agent, list[Agent]]:
+        if self._members is None:
+            self._members = {}
+            for agent in self.agents.values():
+                self._members.setdefault(agent.zone or agent, []).append(agent)
+        return self._members
+
     def _load(self, item: Item, agent: Agent, sign: int) -> None:
         self.effects.loaded[agent] = None
+        agent.size += sign * item.size
+        if sign < 0 and (agent.size_max is not None or self._zone_capacity is not None):
+            self.queue.retry_all()
         if item.group is not None:
             agent.groups[item.group] += sign
             if not agent.groups[item.group]:

@@ -204,8 +204,12 @@ def _check_taker(model: Model, handover: Handover, taker: Agent) -> None:
         raise _fault(item, f"{goes}, who is not in its 'only'")
     if lacking := needs - taker.skills:
         raise _fault(item, f"{goes}, who lacks the skill {quoted(min(lacking))}")
-    if handover.sent:
-        return
+    if not handover.sent:
+        _check_taker_is_able(model, item, taker)
+
+
+def _check_taker_is_able(model: Model, item: Item, taker: Agent) -> None:
+    goes = f"goes to {quoted(taker.name)}"
     if taker.paused:
         raise _fault(item, f"{goes}, who is paused")
     if taker.full:
@@ -213,6 +217,10 @@ def _check_taker(model: Model, handover: Handover, taker: Agent) -> None:
     if taker.room_in(item.group) <= 0:
         limit = f"'per_group' of {taker.group_limit(item.group)} for {quoted(item.group)}"
         raise _fault(item, f"{goes}, who is past its {limit} with it")
+    if not taker.has_space_for(item):
+        raise _fault(item, f"{goes}, who is past its 'size_max' with it")
+    if model.zone_room(taker) <= 0:
+        raise _fault(item, f"{goes}, whose zone is past its 'zone_capacity' with it")
     if taker.zone in model.full_zones(item):
         limit = f"'per_zone' of {model.zone_limit(item.copies)}"
         raise _fault(item, f"{goes}, whose zone {quoted(taker.zone)} is past the {limit} with it")
