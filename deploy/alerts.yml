@@ -59,6 +59,11 @@ groups:
           or increase(streamfair_mqtt_left_out_total[15m]) > 0
         labels: { severity: page }
         annotations: { summary: "Events or changes may be missing on MQTT. The log says which." }
+      - alert: StreamfairTokensStale
+        expr: streamfair_tokens_stale == 1
+        for: 2m
+        labels: { severity: ticket }
+        annotations: { summary: "The file of tokens is bad, so a revoked token may still work. The log names the line." }
       - alert: StreamfairAllocatorFailing
         expr: increase(streamfair_rejections_total{code="allocator_failed"}[15m]) > 0
         labels: { severity: ticket }

@@ -242,12 +242,18 @@ paths:
         default: *error
 components:
   securitySchemes:
-    token: { type: http, scheme: bearer }
+    token:
+      type: http
+      scheme: bearer
+      description: >-
+        A token may be limited to some pools, and to reading. Lists and streams then leave out the
+        other pools, and /metrics needs a token for all pools.
   responses:
     Error:
       description: >-
-        400 a wrong request, 401 no token, 403 a foreign Origin or Host, 404 no such pool, agent
-        or item, 410 changes no longer held, 413 too large, 429 overloaded, 503 the log or the pool
+        400 a wrong request, 401 no valid token, 403 outside the token's rights, or a foreign Origin
+        or Host, 404 no such pool, agent or item,
+        410 changes no longer held, 413 too large, 429 overloaded, 503 the log or the pool
         is not available just now, 504 stored but not yet applied.
       content:
         application/json:

@@ -28,6 +28,7 @@ _COMMANDS = (
     "verify",
     "compare",
     "generate",
+    "token",
     "snapshot",
 )
 

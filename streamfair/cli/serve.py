@@ -36,6 +36,9 @@ def serve(
     agents: Agents = None,
     allocator: AllocatorName = None,
     token_file: TokenFile = None,
+    tokens: Annotated[
+        Path | None, option("tokens", "A TOML file of tokens, each with its pools and right.")
+    ] = None,
     allow_anonymous: Annotated[
         bool, option("allow-anonymous", "Listen beyond loopback without a token.")
     ] = False,
@@ -76,6 +79,7 @@ def serve(
     from streamfair.service import daemon
     from streamfair.service.budget import Budget
     from streamfair.service.http.access import Listener
+    from streamfair.service.http.tokens import Tokens
     from streamfair.service.worker import Policy
 
     if cluster and data:
@@ -87,6 +91,7 @@ def serve(
         advertised=advertise,
         subscribers_max=max_subscribers,
         origins=allow_origin,
+        tokens=Tokens(tokens) if tokens else None,
     )
     settings = Settings(max_items, max_pools, agent_names(agents), allocator)
     _check_opening(settings)

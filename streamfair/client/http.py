@@ -119,7 +119,7 @@ class HttpTransport:
 
     async def _error(self, response: aiohttp.ClientResponse) -> errors.StreamfairError:
         if response.status == 401:
-            return errors.Refused(f"{self._url} wants its token; set STREAMFAIR_TOKEN to it")
+            return errors.Refused(f"{self._url} wants a valid token; set STREAMFAIR_TOKEN to one")
         try:
             message = orjson.loads(await response.read())["error"]
         except (ValueError, LookupError, TypeError):

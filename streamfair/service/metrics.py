@@ -29,6 +29,7 @@ MEMORY_REJECTIONS = Counter("streamfair_memory_rejections", "Events rejected for
 READY = Gauge("streamfair_ready", "1 while /readyz answers 200.")
 SUBSCRIBERS = Gauge("streamfair_subscribers", "Open HTTP streams of changes.")
 DROPPED = Counter("streamfair_dropped_subscribers", "Subscribers dropped for not reading.")
+TOKENS_STALE = Gauge("streamfair_tokens_stale", "1 while the file of tokens cannot be read again.")
 MQTT_SESSIONS_LOST = Counter("streamfair_mqtt_sessions_lost", "Sessions that the broker forgot.")
 MQTT_LEFT_OUT = Counter("streamfair_mqtt_left_out", "Messages that no splitting made fit a packet.")
 COMMIT_SECONDS = Histogram(

@@ -13,6 +13,7 @@ from aiohttp import web
 from yarl import URL
 
 from streamfair.errors import BadInput, Overloaded
+from streamfair.service.http.tokens import Rights, Tokens
 
 ANY = "*"
 _PREFLIGHT = {
@@ -75,6 +76,8 @@ class Listener:
     """The URL by which other instances reach this one, if it is not the obvious one."""
     subscribers_max: int = 1000
     origins: Origins = field(default_factory=Origins)
+    tokens: Tokens | None = None
+    """Tokens with rights of their own. `token` has every right."""
 
     @classmethod
     def at(
@@ -86,43 +89,48 @@ class Listener:
         advertised: str | None = None,
         subscribers_max: int = 1000,
         origins: str | None = None,
+        tokens: Tokens | None = None,
     ) -> "Listener":
         host, _, port = address.rpartition(":")
         host = host.strip("[]") or "127.0.0.1"
         if "/" in host or not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
             raise BadInput(f"{address!r} is not an address to listen on; write HOST:PORT")
-        if not (token or anonymous or _is_loopback(host)):
+        if not (token or tokens or anonymous or _is_loopback(host)):
             raise BadInput(
-                f"{host} is open to other machines: set STREAMFAIR_TOKEN, or pass --allow-anonymous"
+                f"{host} is open to other machines: set STREAMFAIR_TOKEN, "
+                "or pass --tokens or --allow-anonymous"
             )
         if advertised and not (
             advertised.startswith(("http://", "https://")) and _host(advertised)
         ):
             raise BadInput("--advertise takes a URL, such as http://streamfair-0:8420")
         allowed = Origins(origins)
-        if allowed.any and not token:
+        if allowed.any and not (token or tokens):
             raise BadInput(
                 "--allow-origin '*' lets any site in: name them, or set STREAMFAIR_TOKEN"
             )
         advertised = advertised and advertised.rstrip("/")
-        return cls(host, int(port), token, advertised, subscribers_max, allowed)
+        return cls(host, int(port), token, advertised, subscribers_max, allowed, tokens)
+
+    @property
+    def needs_token(self) -> bool:
+        return bool(self.token or self.tokens)
 
     @property
     def url(self) -> str:
         host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
         return self.advertised or f"http://{f'[{host}]' if ':' in host else host}:{self.port}"
 
-    def check(self, request: web.Request) -> None:
+    def check(self, request: web.Request) -> Rights:
         """With a token, that is the whole check. Without, only pages that we allow may call."""
-        if self.token:
+        if self.needs_token:
             scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-            same = hmac.compare_digest(given.encode(errors="replace"), self.token.encode())
-            if scheme.lower() != "bearer" or not same:
+            if scheme.lower() != "bearer" or not (rights := self._rights(given)):
                 raise web.HTTPUnauthorized(
                     text="send the token as 'Authorization: Bearer TOKEN'",
                     headers={"WWW-Authenticate": "Bearer"},
                 )
-            return
+            return rights
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
         if host and not self._is_own(_host(f"//{host}")):
             raise web.HTTPForbidden(text="foreign Host; set a token, or name it in --advertise")
@@ -132,6 +140,12 @@ class Listener:
             and not self.origins.allow(request)
         ):
             raise web.HTTPForbidden(text="foreign Origin; name it in --allow-origin")
+        return Rights()
+
+    def _rights(self, given: str) -> Rights | None:
+        if self.token and hmac.compare_digest(given.encode(errors="replace"), self.token.encode()):
+            return Rights()
+        return self.tokens.rights(given) if self.tokens else None
 
     def _is_own(self, host: str) -> bool:
         """Guards against DNS rebinding: anyone can point a name at us, but not an IP address."""

@@ -1,15 +1,19 @@
 """Changes out: as server-sent events, or with `follow=false` as JSON Lines up to now."""
 
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import aclosing
+from dataclasses import dataclass, replace
 
 from aiohttp import web
 
 from streamfair.events.changes import is_last, seq_of
-from streamfair.logs.following import Bookmark, Cursors, pool_records
+from streamfair.logs.following import Bookmark, Changes, Cursors, pool_records
+from streamfair.logs.protocol import Page, Span
+from streamfair.service.http import rights
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, whole_number
 from streamfair.service.http.peers import EPOCH
 from streamfair.service.http.streams import EVENT_STREAM, stream
+from streamfair.service.settings_file import PoolPatterns
 from streamfair.service.worker import Session, Worker
 
 _KEEP_ALIVE = b":\n\n"
@@ -46,9 +50,10 @@ async def of_all_pools(request: web.Request) -> web.StreamResponse:
     """From the oldest change held. An event's id is every partition's cursor, on a page's last."""
     context, follow = request.app[CONTEXT], flag(request, "follow", default=True)
     cursors = Cursors.parse(request.headers.get("Last-Event-ID"), context.log.homes)
+    readable = _OfPools(context.shared_reader, rights.of_caller().pools)
 
     async def chunks() -> AsyncGenerator[bytes, None]:
-        async with aclosing(cursors.read(context.shared_reader, follow)) as batches:
+        async with aclosing(cursors.read(readable, follow)) as batches:
             async for records in batches:
                 if not follow:
                     yield _lines(records)
@@ -59,6 +64,23 @@ async def of_all_pools(request: web.Request) -> web.StreamResponse:
                     yield _KEEP_ALIVE
 
     return await stream(request, chunks(), {"Content-Type": EVENT_STREAM if follow else JSON_LINES})
+
+
+@dataclass
+class _OfPools:
+    """The changes of some pools only."""
+
+    source: Changes
+    pools: PoolPatterns
+
+    async def changes_ends(self) -> dict[int, int]:
+        return await self.source.changes_ends()
+
+    async def changes(self, spans: Mapping[int, Span]) -> AsyncGenerator[Page, None]:
+        async with aclosing(self.source.changes(spans)) as pages:
+            async for page in pages:
+                kept = {pool: page.changes[pool] for pool in page.changes if pool in self.pools}
+                yield replace(page, changes=kept)
 
 
 def _lines(records: Sequence[bytes]) -> bytes:

@@ -4,7 +4,8 @@ import asyncio
 import json
 import re
 from codecs import BOM_UTF8
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager
 
 import orjson
 from aiohttp import web
@@ -14,6 +15,8 @@ from streamfair.events.changes import to_json
 from streamfair.events.envelopes import likely_format
 from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.logs.protocol import Record
+from streamfair.logs.replies import Outcome
+from streamfair.service.http import rights
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, json_response, whole_number
 
 BODY_BYTES_MAX = 32 << 20
@@ -36,8 +39,26 @@ _IN_EACH_CLOUDEVENT = b'"specversion"'
 
 
 async def post(request: web.Request) -> web.Response:
+    log, wait = request.app[CONTEXT].log, flag(request, "wait", default=False)
+    allowed = rights.of_caller()
+    async with received(request) as events:
+        if not allowed.pools.all:
+            await asyncio.to_thread(rights.check_events, allowed, events)
+        if not wait:
+            await log.append([Record(event) for event in events])
+            return json_response({"stored": len(events)}, 202)
+        outcomes = await log.ask(events, WAIT_SECONDS)
+    return outcomes_response(rights.without_other_pools(allowed, one) for one in outcomes)
+
+
+def outcomes_response(outcomes: Iterable[Outcome]) -> web.Response:
+    return web.Response(body=b"\n".join([*map(to_json, outcomes), b""]), content_type=JSON_LINES)
+
+
+@asynccontextmanager
+async def received(request: web.Request) -> AsyncIterator[list[bytes]]:
+    """The events in the body. Their memory counts against all senders until the block ends."""
     context = request.app[CONTEXT]
-    log, wait = context.log, flag(request, "wait", default=False)
     held = 0
 
     def hold(size: int) -> None:
@@ -58,21 +79,20 @@ async def post(request: web.Request) -> web.Response:
         else:
             split, count = _split, body.count(b"\n") + body.count(b"\r") - body.count(b"\r\n")
         hold(count * EVENT_COST_BYTES)
-        events = await asyncio.to_thread(split, body) if len(body) > 1 << 16 else split(body)
-        if not wait:
-            await log.append([Record(event) for event in events])
-            return json_response({"stored": len(events)}, 202)
-        outcomes = await log.ask(events, WAIT_SECONDS)
+        yield await asyncio.to_thread(split, body) if len(body) > 1 << 16 else split(body)
     finally:
         context.body_bytes -= held
-    lines = b"\n".join([*map(to_json, outcomes), b""])
-    return web.Response(body=lines, content_type=JSON_LINES)
 
 
 async def rejects(request: web.Request) -> web.Response:
     count = whole_number(request.query.get("limit"), "limit", least=1) or 100
-    latest = await request.app[CONTEXT].log.rejects(min(count, REJECTS_MAX))
-    return json_response({"rejects": list(map(orjson.Fragment, latest))})
+    log, allowed = request.app[CONTEXT].log, rights.of_caller()
+    if allowed.pools.all:
+        latest = await log.rejects(min(count, REJECTS_MAX))
+        return json_response({"rejects": list(map(orjson.Fragment, latest))})
+    of_all = map(orjson.loads, await log.rejects(REJECTS_MAX))
+    own = [one for one in of_all if one.get("pool") in allowed.pools][-count:]
+    return json_response({"rejects": [rights.without_other_pools(allowed, one) for one in own]})
 
 
 async def _read(request: web.Request, hold: Callable[[int], None]) -> bytes:

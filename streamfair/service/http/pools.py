@@ -12,7 +12,7 @@ from yarl import URL
 from streamfair.engine import Pool
 from streamfair.errors import BadInput, NotFound, Unavailable
 from streamfair.events.rejections import near_miss
-from streamfair.service.http import peers
+from streamfair.service.http import peers, rights
 from streamfair.service.http.context import CONTEXT, JSON_LINES, json_response
 from streamfair.service.processor import Processor
 from streamfair.service.worker import Session, Worker
@@ -81,7 +81,8 @@ async def _summaries(request: web.Request) -> list[dict[str, Any]]:
     lists = await asyncio.gather(
         *(worker.view(summaries) for worker in workers), peers.gather(request, "pools")
     )
-    by_name = {pool["pool"]: pool for pools in lists for pool in pools}
+    readable = rights.of_caller().pools
+    by_name = {pool["pool"]: pool for pools in lists for pool in pools if pool["pool"] in readable}
     return sorted(by_name.values(), key=itemgetter("pool"))
 
 

@@ -12,10 +12,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from streamfair import errors
 from streamfair.service import os_limits
-from streamfair.service.http import changes, events, pools, streams
+from streamfair.service.http import changes, events, pools, rights, streams
 from streamfair.service.http.access import Connections, Listener
 from streamfair.service.http.context import CONTEXT, Context, json_response
 from streamfair.service.http.peers import at_owner
+from streamfair.service.http.rights import Need
 from streamfair.service.http.shared_reader import SharedReader
 from streamfair.service.supervisor import Supervisor
 
@@ -32,6 +33,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 _PAGE_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+NEEDS = web.AppKey("needs", dict[web.AbstractRoute, Need])
 
 logger = structlog.get_logger()
 
@@ -59,7 +61,9 @@ async def listening(
         )
         await runner.setup()
         assert runner.server
-        sweeping = asyncio.create_task(connections.sweep(runner.server))
+        chores = [asyncio.create_task(connections.sweep(runner.server))]
+        if listener.tokens:
+            chores.append(asyncio.create_task(listener.tokens.watch()))
         try:
             try:
                 await web.TCPSite(runner, listener.host, listener.port).start()
@@ -70,7 +74,8 @@ async def listening(
                 ) from None
             yield
         finally:
-            sweeping.cancel()
+            for chore in chores:
+                chore.cancel()
             await runner.cleanup()
 
 
@@ -78,23 +83,32 @@ def application(context: Context) -> web.Application:
     app = web.Application(middlewares=[_with_retry_after, _checked])
     app[CONTEXT] = context
     app.on_response_prepare.append(_add_headers)
-    pool = "/pools/{pool:[^/]+}"
-    routes: dict[str, Handler] = {
-        "/": _page,
-        r"/page/{name:\w+\.(css|js)}": _page,
-        "/healthz": _healthz,
-        "/readyz": _readyz,
-        "/metrics": _metrics,
-        "/rejects": events.rejects,
-        "/changes": changes.of_all_pools,
-        "/pools": pools.index,
-        pool + "/changes": at_owner(changes.of_pool),
-        **{pool + rest: at_owner(handler) for rest, handler in pools.ROUTES.items()},
-    }
-    for path, handler in routes.items():
-        app.router.add_get(path, handler, allow_head=handler in (_page, _healthz, _readyz))
-    app.router.add_post("/events", events.post)
+    app[NEEDS] = {}
+    for method, path, handler, need in _routes():
+        app[NEEDS][app.router.add_route(method, path, handler)] = need
+        if need in (Need.NOTHING, Need.NO_TOKEN):
+            app[NEEDS][app.router.add_route("HEAD", path, handler)] = need
     return app
+
+
+def _routes() -> list[tuple[str, str, Handler, Need]]:
+    pool = "/pools/{pool:[^/]+}"
+    about_a_pool = {"/changes": changes.of_pool, **pools.ROUTES}
+    return [
+        ("GET", "/", _page, Need.NO_TOKEN),
+        ("GET", r"/page/{name:\w+\.(css|js)}", _page, Need.NO_TOKEN),
+        ("GET", "/healthz", _healthz, Need.NOTHING),
+        ("GET", "/readyz", _readyz, Need.NOTHING),
+        ("GET", "/metrics", _metrics, Need.READ_ALL),
+        ("POST", "/events", events.post, Need.WRITE),
+        ("GET", "/rejects", events.rejects, Need.READ_SOME),
+        ("GET", "/changes", changes.of_all_pools, Need.READ_SOME),
+        ("GET", "/pools", pools.index, Need.READ_SOME),
+        *(
+            ("GET", pool + rest, at_owner(handler), Need.READ_POOL)
+            for rest, handler in about_a_pool.items()
+        ),
+    ]
 
 
 @web.middleware
@@ -111,15 +125,16 @@ async def _with_retry_after(request: web.Request, handler: Handler) -> web.Strea
 
 @web.middleware
 async def _checked(request: web.Request, handler: Handler) -> web.StreamResponse:
-    context, route = request.app[CONTEXT], request.match_info.handler
-    listener, probe = context.listener, route in (_healthz, _readyz)
+    context, match = request.app[CONTEXT], request.match_info
+    # A request that fits no route gets its 404 or 405 with any token.
+    need = Need.READ_SOME if match.http_exception else request.app[NEEDS][match.route]
+    listener, probe = context.listener, need is Need.NOTHING
     if (preflight := listener.origins.preflight(request)) is not None:
         return preflight
     try:
-        # Probes carry no token, and the page has to load in order to ask for it.
-        if not (probe or (listener.token and route is _page)):
-            listener.check(request)
-        with context.connections.serving(request, always=probe or route is _metrics):
+        if not (probe or (listener.needs_token and need is Need.NO_TOKEN)):
+            rights.admit(request, listener.check(request), need)
+        with context.connections.serving(request, always=probe or match.handler is _metrics):
             return await handler(request)
     except web.HTTPError as error:
         response = json_response({"error": error.text}, error.status)

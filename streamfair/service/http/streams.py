@@ -2,12 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Mapping
-from contextlib import aclosing, suppress
+from contextlib import AbstractContextManager, aclosing, nullcontext, suppress
 
 from aiohttp import web
 
 from streamfair.errors import Overloaded, StreamfairError
 from streamfair.service import metrics
+from streamfair.service.http import rights
 from streamfair.service.http.context import CONTEXT
 
 EVENT_STREAM = "text/event-stream"
@@ -34,9 +35,10 @@ async def stream(
             response = web.StreamResponse(headers={**headers, "X-Accel-Buffering": "no"})
             await response.prepare(request)
             try:
-                await _write(response, first)
-                async for chunk in chunks:
-                    await _write(response, chunk)
+                with _while_permitted(request):
+                    await _write(response, first)
+                    async for chunk in chunks:
+                        await _write(response, chunk)
             except (StreamfairError, ConnectionError, TimeoutError) as error:
                 metrics.DROPPED.inc(isinstance(error, TimeoutError))
                 if request.transport:
@@ -69,6 +71,13 @@ async def reconnect_later(request: web.Request, refusal: web.Response) -> web.St
     if request.transport:
         request.transport.close()  # a proper end would say that the pool has closed
     return response
+
+
+def _while_permitted(request: web.Request) -> AbstractContextManager[None]:
+    tokens, transport = request.app[CONTEXT].listener.tokens, request.transport
+    if tokens and transport:
+        return tokens.revocable(rights.of_caller(), transport.abort)
+    return nullcontext()
 
 
 async def _write(response: web.StreamResponse, chunk: bytes) -> None:
