@@ -12,9 +12,10 @@ import orjson
 from streamfair.analysis.baselines import BASELINES, CONTENDERS
 from streamfair.analysis.measures import MEASURES, Column, Measure, Outline, ValueAndEnvy
 from streamfair.engine import Code, Engine, Pool, Rejected
+from streamfair.engine.event_types import TYPES
 from streamfair.events import changes, rules
 from streamfair.events.envelopes import with_field
-from streamfair.events.parsing import TYPES, Event, addressed, parse, parse_exactly, pool_of
+from streamfair.events.parsing import Event, addressed, parse, parse_exactly, pool_of
 from streamfair.files.options import Numbered
 
 _CURVE_POINTS_MAX = 1000

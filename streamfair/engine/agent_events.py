@@ -7,15 +7,15 @@ from streamfair.board import AgentRules, Board
 from streamfair.engine import compatibility, footprint, trait_checks
 from streamfair.engine.inventory import Fingerprint, Inventory, Member, digest
 from streamfair.engine.item_events import unpinned
-from streamfair.engine.outcome import Repeat, Step
 from streamfair.engine.reading import AgentUpdate, Join, Leave, Reweigh
-from streamfair.engine.terms import Terms, check_agent_count
-from streamfair.engine.value_reader import ValueReader
+from streamfair.engine.steps import Context, Repeat, Step
+from streamfair.engine.terms import check_agent_count
 from streamfair.events.rejections import Code, Rejected, quoted
 from streamfair.events.scale import WEIGHT_SCALE, Scale
 
 
-def join(terms: Terms, inventory: Inventory, reader: ValueReader, event: Join) -> Step | Repeat:
+def join(pool: Context, event: Join) -> Step | Repeat:
+    terms, inventory = pool.terms, pool.inventory
     trait_checks.check_living(terms.allocator, terms.traits, "join")
     board, agent, scale = inventory.board, event.agent, Scale(terms.precision)
     values = {name: scale.units(event.values[name]) for name in sorted(event.values)}
@@ -34,12 +34,12 @@ def join(terms: Terms, inventory: Inventory, reader: ValueReader, event: Join) -
     if event.rules is not None:
         terms.check_listed(event.rules)
     if values:
-        reader.check_takes_values()
+        pool.values.check_takes_values()
     check_agent_count(len(inventory.members) + 1)
     numbered = {inventory.number(name): value for name, value in values.items()}
     column = {item: value for item, value in numbered.items() if item is not None}
     if min(column.values(), default=0) < 0:
-        reader.check_chore()
+        pool.values.check_chore()
     about = _about("join", agent, rules)
     if event.weight != WEIGHT_SCALE.one:
         about["weight"] = WEIGHT_SCALE.text(event.weight)
@@ -52,15 +52,20 @@ def join(terms: Terms, inventory: Inventory, reader: ValueReader, event: Join) -
             f"{agent} values none of the pool's items, so it has no claim on any; give it 'values' "
             "in its join or by an update of each item, and use 'paused' for an agent that restarts"
         )
-    return Step(
-        about,
-        lambda: board.joined(board.seat(agent, event.weight, rules), column),
-        lambda: inventory.admit(agent, member),
-        growth=footprint.of_joiner(board, len(column), rules),
-    )
+
+    def write() -> None:
+        board.joined(board.seat(agent, event.weight, rules), column)
+
+    def remember() -> None:
+        inventory.admit(agent, member)
+        compatibility.check_crowding(inventory, sparse=False)
+
+    growth = footprint.of_joiner(board, len(column), rules)
+    return Step(about, write, remember, growth=growth, reseats=True)
 
 
-def leave(terms: Terms, inventory: Inventory, event: Leave) -> Step | Repeat:
+def leave(pool: Context, event: Leave) -> Step | Repeat:
+    terms, inventory = pool.terms, pool.inventory
     trait_checks.check_living(terms.allocator, terms.traits, "leave")
     board, agent = inventory.board, event.agent
     inventory.check_named([agent])
@@ -83,10 +88,11 @@ def leave(terms: Terms, inventory: Inventory, event: Leave) -> Step | Repeat:
         inventory.originals |= originals
         inventory.release(agent)
 
-    return Step({"cause": "leave", "agent": agent}, write, remember)
+    return Step({"cause": "leave", "agent": agent}, write, remember, reseats=True)
 
 
-def update(terms: Terms, inventory: Inventory, event: AgentUpdate) -> Step | Repeat:
+def update(pool: Context, event: AgentUpdate) -> Step | Repeat:
+    terms, inventory = pool.terms, pool.inventory
     trait_checks.check_rules(terms.allocator, terms.traits, "update")
     terms.check_listed(event.rules)
     board, agent = inventory.board, event.agent
@@ -108,10 +114,18 @@ def update(terms: Terms, inventory: Inventory, event: AgentUpdate) -> Step | Rep
 
     about = _about("update", agent, rules)
     growth = max(0, footprint.of_rules(rules) - footprint.of_rules(old))
-    return Step(about, write, lambda: inventory.originals.update(originals), None, growth)
+    reskilled = "skills" in event.rules.values
+    return Step(
+        about,
+        write,
+        lambda: inventory.originals.update(originals),
+        growth=growth,
+        revises=reskilled,
+    )
 
 
-def reweigh(terms: Terms, inventory: Inventory, event: Reweigh) -> Step | Repeat:
+def reweigh(pool: Context, event: Reweigh) -> Step | Repeat:
+    terms, inventory = pool.terms, pool.inventory
     trait_checks.check_living(terms.allocator, terms.traits, "weights")
     board = inventory.board
     inventory.check_named(event.weights)

@@ -9,17 +9,15 @@ had, each at a fixed position in a list. Release 2 ignored a `rules` that had no
 Version 3 stores rules by name, so a new rule needs only a new version number.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import orjson
 
 from streamfair.board import NO_RULES, AgentRules, Details, ItemRules, PoolRules
 from streamfair.events import rules
-from streamfair.events.parsing import Event
-from streamfair.events.rejections import Code, NoRoom, Rejected, quoted
+from streamfair.events.rejections import Code, Rejected
 from streamfair.events.rules import Rules
 
 if TYPE_CHECKING:
@@ -33,7 +31,6 @@ WIDE = 64
 
 _AGENTS_MAX_IN_FORMAT_1 = 2000
 _CELLS_MAX_IN_FORMAT_1 = 1_000_000
-_EVENTS_OF_FORMAT_1 = frozenset(["item", "remove", "join", "leave", "weights"])
 _POSITIONS_IN_FORMAT_2: dict[type, tuple[str, ...]] = {
     ItemRules: ("only", "except", "needs", "copies", "priority", "pinned"),
     AgentRules: ("capacity", "skills", "paused"),
@@ -48,14 +45,6 @@ _KEYS = {
     for version in range(2, FORMAT + 1)
 }
 _SPELLING_OF_FORMAT_2 = rules.Spelling(sorted(_KEYS[2]))
-_RULES_BY_CAUSE = {
-    "open": rules.declared(PoolRules),
-    "item": rules.declared(ItemRules),
-    "reopen": rules.declared(ItemRules),
-    "join": rules.declared(AgentRules),
-}
-
-Result = TypeVar("Result")
 
 
 class UnknownFormat(Exception):
@@ -80,21 +69,16 @@ def format_at_opening(terms: "Terms") -> int:
     return max(terms.kind.format, terms.rules_format, 2 if crowded else 1)
 
 
-def raise_format(
-    inventory: "Inventory", cause: str, listed: rules.Listed | None, sparse: bool = False
-) -> None:
-    """After an event, make the pool's version one that can store it.
+def check_crowding(inventory: "Inventory", sparse: bool) -> None:
+    """Leave version 1 if it has too many agents, or if storing every value would waste room.
 
-    After a `sparse` item, which names few agents, leave version 1 if its blanks take much room.
+    That can be so after a `sparse` item, which names few agents.
     """
-    if listed is not None:
-        inventory.format = max(inventory.format, listed.format)
-    elif inventory.format == 1:
-        agents = len(inventory.members)
-        cells = agents * (len(inventory.ids) + len(inventory.removed))
-        wasteful = sparse and agents > WIDE and cells > _CELLS_MAX_IN_FORMAT_1
-        crowded = agents > _AGENTS_MAX_IN_FORMAT_1 or (wasteful and not inventory.inherited)
-        inventory.format = 2 if crowded or cause not in _EVENTS_OF_FORMAT_1 else 1
+    agents = len(inventory.members)
+    cells = agents * (len(inventory.ids) + len(inventory.removed))
+    wasteful = sparse and agents > WIDE and cells > _CELLS_MAX_IN_FORMAT_1
+    if agents > _AGENTS_MAX_IN_FORMAT_1 or (wasteful and not inventory.inherited):
+        inventory.require_format(2)
 
 
 def stores_every_value(inventory: "Inventory") -> bool:
@@ -107,51 +91,31 @@ def stores_every_value(inventory: "Inventory") -> bool:
 def counts(given: object, version: int) -> bool:
     """Whether a field called `rules` is ours. A producer may have one of its own.
 
-    A slip in one of release 2's keys counts, so that it is rejected. A slip in a later key does
-    not, because release 2 accepted the event.
+    A slip in a key counts, so that it is rejected. Up to format 3, only format 2's keys had slips.
     """
     if type(given) is not dict or version == 1:
         return False
-    return not _KEYS[version].isdisjoint(given) or _SPELLING_OF_FORMAT_2.resembled_by_any(given)
+    spelling = rules.ANY_RULE if version > 3 else _SPELLING_OF_FORMAT_2
+    return not _KEYS[version].isdisjoint(given) or spelling.resembled_by_any(given)
 
 
-def as_release_2(event: Event, rejected: Rejected, apply: Callable[[int], Result]) -> Result:
-    """Apply a rejected event in format version 2, if release 2 would have ignored its `rules`.
-
-    Otherwise, or if that fails too, raise the rejection. Recovery must come to the same result, so
-    a rejection that depends on the moment always stands.
-    """
-    given = event.get("rules")
-    passing = isinstance(rejected, NoRoom) or rejected.code is Code.ALLOCATOR_FAILED
-    if passing or not counts(given, FORMAT) or counts(given, 2):
-        raise rejected
-    try:
-        return apply(2)
-    except NoRoom:
-        raise
-    except Rejected:
-        raise rejected from None
-
-
-def why_ignored(given: object, cause: str) -> str:
-    """The note for a sender whose `rules` does not count."""
-    return _why_ignored(next(iter(given))[:80] if type(given) is dict else None, cause)
-
-
-@lru_cache(256)
-def _why_ignored(key: str | None, cause: str) -> str:
-    if cause not in _RULES_BY_CAUSE:
-        return f"'rules' was ignored, since {cause!r} takes none"
-    if key is None:
-        return "'rules' was ignored, since it is not an object"
-    meant = rules.ANY_RULE.resembled_by(key)
-    advice = f"did you mean {meant!r}?" if meant else f"use {', '.join(_RULES_BY_CAUSE[cause])}"
-    return f"'rules' was ignored, since {quoted(key)} is no rule; {advice}"
+def known_in(version: int, listed: rules.Listed) -> rules.Listed:
+    """Reject rules that came after this format version, as the program of that time did."""
+    if listed.format > version:
+        raise Rejected(Code.INVALID_EVENT, f"format version {version} has no such rule")
+    return listed
 
 
 def ignored_rules_so_far(inventory: "Inventory") -> bool:
     """Whether an event that comes again may have rules that release 1 ignored the first time."""
     return inventory.inherited and inventory.format == 1
+
+
+def note_on_other_terms(inventory: "Inventory", own: "Terms", given: "Terms") -> str | None:
+    """If a second `open` differs only in rules that were ignored the first time, say so."""
+    if inventory.inherited and own == given.without_rules():
+        return "the pool was opened when rules were ignored; set them by 'update'"
+    return None
 
 
 def waits_without_agents(terms: "Terms") -> bool:

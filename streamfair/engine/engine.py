@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 
 from streamfair.allocators.registry import ALLOCATORS, Allocators
-from streamfair.engine import footprint, keys
-from streamfair.engine.compatibility import FORMAT, as_release_2, counts, why_ignored
+from streamfair.engine import footprint, keys, leniency
+from streamfair.engine.compatibility import FORMAT
+from streamfair.engine.event_types import TYPES, read, type_of
 from streamfair.engine.pool import Pool, Room
-from streamfair.engine.reading import read
 from streamfair.engine.terms import Terms
-from streamfair.events.parsing import Event, addressed, check_type, parse_exactly
+from streamfair.events.parsing import Event, addressed, parse_exactly
 from streamfair.events.rejections import Code, NoRoom, Rejected, near_miss, quoted
 
 _NEAR_MISSES_AMONG_MAX = 1000
@@ -68,13 +68,12 @@ class Engine:
 
     def adopt(self, pool: Pool) -> None:
         """Take in a new or restored pool, in place of any of the same name."""
-        pool.items_max, pool.room = self.settings.items_max, self._room
+        pool.set_limits(self.settings.items_max, self._room)
         self.pools.pop(pool.name, None)
         self.closed.pop(pool.name, None)
         (self.closed if pool.closed else self.pools)[pool.name] = pool
 
     def _apply_once(self, name: str, event: Event, data: bytes, key: str) -> Applied:
-        check_type(event.get("type"))
         checksum, pool = keys.checksum_of(event), self.pools.get(name) or self.closed.get(name)
         known = pool.keys.checksums if pool and pool.keys else {}
         if pool and key in known:
@@ -98,60 +97,57 @@ class Engine:
         pool.keys.add(key, checksum)
         return pool, records
 
-    def _apply(self, name: str, event: Event, data: bytes, version: int = FORMAT) -> Applied:
+    def _apply(self, name: str, event: Event, data: bytes) -> Applied:
         pool = self.pools.get(name)
-        try:
-            if event.get("type") == "open":
-                pool, records = self._open(name, data, version)
-            elif pool is None:
-                pool, records = self._apply_unopened(name, event, data, version)
-            else:
-                records = pool.apply(read(event, data, version))
-        except Rejected as rejected:
-            if version < FORMAT:
-                raise
-            pool, records = as_release_2(event, rejected, partial(self._apply, name, event, data))
-            pool.note = f"'rules' was ignored: {rejected.reason}"
-            return pool, records
-        if "rules" in event and event["rules"] and not counts(event["rules"], version):
-            pool.note = pool.note or why_ignored(event["rules"], event.get("type") or "item")
+        if pool is None:
+            pool, records = self._apply_unopened(name, event, data)
+        else:
+            records = self._apply_to(pool, event, data)
+        if "rules" in event and not pool.note:
+            pool.note = leniency.note_on(event)
         if pool.closed and records:
             self.adopt(pool)
         return pool, records
 
-    def _open(self, name: str, data: bytes, version: int) -> Applied:
-        event = parse_exactly(data)  # a valuation's options keep all their digits
-        terms, records = Terms.read(event, self._allocators, version), []
-        note = None
-        if (pool := self.pools.get(name)) is None:
-            pool = self._new_pool(name, terms)
-            records = pool.opening()
-            self.adopt(pool)
-        elif pool.inventory.inherited and pool.terms == terms.without_rules() != terms:
-            note = "the pool was opened when rules were ignored; set them by 'update'"
-        elif pool.terms != terms:
-            raise Rejected(
-                Code.CONFLICT, f"pool {quoted(name)} is open on other terms; close it first"
-            )
-        pool.note = note
-        return pool, records
+    def _apply_to(
+        self, pool: Pool, event: Event, data: bytes, version: int = FORMAT
+    ) -> list[bytes]:
+        try:
+            if event.get("type") == "open":
+                pool.open_again(self._terms(data, version))
+                return []
+            return pool.apply(read(event, data, version))
+        except Rejected as rejected:
+            if version < FORMAT:
+                raise
+            again = partial(self._apply_to, pool, event, data)
+            records = leniency.without_rules(event, rejected, again, pool)
+            pool.note = f"'rules' was ignored: {rejected.reason}"
+            return records
 
-    def _apply_unopened(self, name: str, event: Event, data: bytes, version: int) -> Applied:
+    def _apply_unopened(self, name: str, event: Event, data: bytes) -> Applied:
         kind = event.get("type")
         if kind == "close" and name in self.closed:
             self.closed[name].note = None
             return self.closed[name], []
-        check_type(kind)
-        if kind not in ("item", None) or not self.settings.agents:
+        if kind == "open":
+            pool = self._new_pool(name, self._terms(data))
+            records = pool.opening()
+        elif type_of(event) is TYPES["item"] and self.settings.agents:
+            opening = {"agents": list(self.settings.agents), "allocator": self.settings.allocator}
+            pool = self._new_pool(name, Terms.read(opening, self._allocators))
+            records = pool.opening() + self._apply_to(pool, event, data)
+        else:
             few = len(self.pools) <= _NEAR_MISSES_AMONG_MAX
             advice = near_miss(name, self.pools if few else ())
             advice = advice or "; send an 'open' event first, or pass --agents"
             raise Rejected(Code.UNKNOWN_POOL, f"pool {quoted(name)} is not open{advice}")
-        opening = {"agents": list(self.settings.agents), "allocator": self.settings.allocator}
-        pool = self._new_pool(name, Terms.read(opening, self._allocators))
-        records = pool.opening() + pool.apply(read(event, data, version))
         self.adopt(pool)
         return pool, records
+
+    def _terms(self, data: bytes, version: int = FORMAT) -> Terms:
+        """The event is parsed exactly, so that a valuation's options keep all their digits."""
+        return Terms.read(parse_exactly(data), self._allocators, version)
 
     def _new_pool(self, name: str, terms: Terms) -> Pool:
         if len(self.pools) + self.pools_elsewhere >= self.settings.pools_max:

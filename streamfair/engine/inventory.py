@@ -67,6 +67,9 @@ class Inventory:
         """Whether a fingerprint leaves out the agents that an item does not name."""
         return len(self.members) > compatibility.WIDE and not compatibility.stores_every_value(self)
 
+    def require_format(self, version: int) -> None:
+        self.format = max(self.format, version)
+
     def check_named(self, agents: Iterable[str]) -> None:
         """Reject an agent that is not in the pool and has not left it either."""
         for agent in agents:
@@ -124,6 +127,12 @@ class Inventory:
             return all(named[agent] == value(item, seats[agent]) for agent in others)
         return False
 
+    def add(self, name: str) -> None:
+        """Name the board's newest item, until the board is rolled back."""
+        self.numbers[name] = len(self.ids)
+        self.ids.append(name)
+        self.board.undoing.append(self._forget_newest)
+
     def remove(self, name: str, original: Fingerprint) -> None:
         self.ids[self.numbers.pop(name)] = ""
         self.originals.pop(name, None)
@@ -162,6 +171,9 @@ class Inventory:
         self.numbers = dict(zip(self.ids, range(len(kept)), strict=True))
         self._since = None
         compaction.close_gaps(self.board)
+
+    def _forget_newest(self) -> None:
+        del self.numbers[self.ids.pop()]
 
     def _witnesses_of(self, item: int) -> tuple[str, ...]:
         if self._since is None:

@@ -1,37 +1,91 @@
-"""The events that are about one item, checked against the pool."""
+"""The events that are about items, checked against the pool."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from streamfair.allocators.base import Allowance, BoardAllocator
 from streamfair.board import NO_RULES, Board, ItemRules, rows
 from streamfair.board.rows import NO_DETAILS
 from streamfair.engine import compatibility, footprint, trait_checks
 from streamfair.engine.inventory import Inventory
-from streamfair.engine.outcome import Repeat, Step
-from streamfair.engine.reading import Arrival, ItemEvent, ItemUpdate, Removal
+from streamfair.engine.reading import Arrival, Improve, ItemEvent, ItemUpdate, Removal
+from streamfair.engine.steps import Context, Repeat, Step
 from streamfair.engine.terms import Terms
-from streamfair.engine.value_reader import ValueReader, Worth
+from streamfair.engine.value_reader import Worth
+from streamfair.events.parsing import WHOLE_MAX
 from streamfair.events.rejections import Code, Rejected, quoted
+from streamfair.events.rules import SIZE
+from streamfair.events.scale import WEIGHT_SCALE
+
+_SIZE_IGNORED = "'size' was ignored, since only level's 'improve' takes one"
 
 
-def repeat(
-    terms: Terms, inventory: Inventory, reader: ValueReader, event: Arrival
-) -> Repeat | None:
+def arrive(pool: Context, event: Arrival) -> Step | Repeat:
+    inventory, name = pool.inventory, event.item
+    board, numbers = inventory.board, inventory.numbers
+    known = name in numbers or name in inventory.removed
+    if known and (repeat := _repeat(pool, event)):
+        return repeat
+    row, default, details = pool.values.worth(event)
+    if not inventory.members or len(numbers) >= pool.items_max:
+        _check_limits(pool)
+    listed = rules = NO_RULES
+    holders: Sequence[str] = ()
+    about: dict[str, object] = {"cause": event.cause, "item": name}
+    if event.rules is not None or event.wanted_by is not None:
+        listed, rules, holders = _rules_on_arrival(pool.terms, inventory, event)
+        about |= queue_fields(rules)
+    item = len(board.holders)
+
+    def write() -> None:
+        board.append(row, default, details, rules)
+        inventory.add(name)
+        for agent in holders:
+            board.hand_out(item, board.seats[agent])
+
+    def turn(allocator: BoardAllocator) -> None:
+        allocator.arrive(item, event.rules is not None and bool(event.rules.held_by))
+
+    def remember() -> None:
+        if type(row) is dict and inventory.format == 1:
+            compatibility.check_crowding(inventory, sparse=True)
+        if known:
+            del inventory.removed[name]
+        if rules is not listed:
+            inventory.originals[name] = inventory.fingerprint(item, listed)
+
+    growth = 0
+    if pool.counts_memory:
+        growth = footprint.of_item(pool.terms, board, len(event.source), len(row), rules)
+    return Step(about, write, remember, item, growth, turn)
+
+
+def _check_limits(pool: Context) -> None:
+    if not pool.inventory.members and not compatibility.waits_without_agents(pool.terms):
+        raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
+    if len(pool.inventory.numbers) >= pool.items_max:
+        raise Rejected(
+            Code.LIMIT_EXCEEDED, f"the pool holds {pool.items_max:,} items; raise --max-items"
+        )
+
+
+def _repeat(pool: Context, event: Arrival) -> Repeat | None:
     """Check an arrival whose id the pool knows. None if the event reopens the item."""
+    terms, inventory = pool.terms, pool.inventory
     name, present = quoted(event.item), event.item in inventory.numbers
     if event.cause == "reopen":
         return Repeat() if present else None
     ignored = compatibility.ignored_rules_so_far(inventory)
     rules = NO_RULES if ignored else _listed(terms, inventory, event, NO_RULES)
     to_reopen = f'item {name} was removed; to bring it back, send it with "type":"reopen"'
-    if inventory.repeats(event.item, *reader.by_name(event), rules):
+    if inventory.repeats(event.item, *pool.values.by_name(event), rules):
         return Repeat(None if present else to_reopen)
     advice = ", or change it with 'update'" if present and terms.traits.rules else ""
     reason = f"item {name} has come before with other values or rules; use a new id{advice}"
     raise Rejected(Code.CONFLICT, reason if present else f"{reason}. The {to_reopen}")
 
 
-def rules_on_arrival(
+def _rules_on_arrival(
     terms: Terms, inventory: Inventory, event: Arrival
 ) -> tuple[ItemRules, ItemRules, Sequence[str]]:
     """The rules as listed, the same without pins to leavers, and who gets a copy at once."""
@@ -47,16 +101,8 @@ def rules_on_arrival(
     return listed, rules, holders
 
 
-def give_first_holders(board: Board, item: int, holders: Sequence[str]) -> None:
-    """These copies are forced by the event, so they are no part of the allocator's turn."""
-    for agent in holders:
-        board.hand_out(item, board.seats[agent])
-    board.before.clear()
-
-
-def update(
-    terms: Terms, inventory: Inventory, reader: ValueReader, event: ItemUpdate
-) -> Step | Repeat:
+def update(pool: Context, event: ItemUpdate) -> Step | Repeat:
+    terms, inventory = pool.terms, pool.inventory
     trait_checks.check_rules(terms.allocator, terms.traits, "update")
     board, item = inventory.board, inventory.number(event.item)
     if item is None:
@@ -65,7 +111,7 @@ def update(
     if "pinned" not in (event.rules.values if event.rules else ()):
         rules = _keeping_pins(rules, (name for name in rules.pinned_to if _may(board, rules, name)))
     _check_holders(board, rules, rules.pinned_to, "pinned")
-    row, default, details = worth = reader.revised(event, item, event.merge)
+    row, default, details = worth = pool.values.revised(event, item, event.merge)
     revalued = _differs(board, item, worth)
     if (rules, details, revalued) == (board.rules_of(item), board.details.get(item, NO_DETAILS), 0):
         return Repeat()
@@ -90,10 +136,11 @@ def update(
     if revalued or rules.copies > old.copies:
         growth = footprint.of_item(terms, board, len(event.source), len(row), rules)
     about = {"cause": event.cause, "item": event.item, **queue_fields(rules)}
-    return Step(about, write, remember, item, growth)
+    return Step(about, write, remember, item, growth, revises=True)
 
 
-def remove(terms: Terms, inventory: Inventory, event: Removal) -> Step | Repeat:
+def remove(pool: Context, event: Removal) -> Step | Repeat:
+    terms, inventory = pool.terms, pool.inventory
     trait_checks.check_living(terms.allocator, terms.traits, event.cause)
     board, item = inventory.board, inventory.number(event.item)
     cancelled = event.cause == "cancel"
@@ -114,6 +161,24 @@ def remove(terms: Terms, inventory: Inventory, event: Removal) -> Step | Repeat:
         inventory.remove(event.item, original)
 
     return Step({"cause": event.cause, "item": event.item}, write, remember, item)
+
+
+def improve(pool: Context, event: Improve) -> Step:
+    terms, size = pool.terms, None
+    trait_checks.check_improve(terms.allocator, terms.traits, terms.kind)
+    if event.size is not None and terms.kind.limits_moved_size:
+        size = SIZE.read(event.size, "size") * 10**terms.precision // WEIGHT_SCALE.one
+    elif event.moves is None:
+        raise trait_checks.no_budget_in_size(terms.allocator)
+    moves = WHOLE_MAX if event.moves is None else event.moves
+    allowance = Allowance(moves, size, event.envy_only, pool.seq)
+    return Step(
+        {"cause": "improve"},
+        write=lambda: None,
+        remember=None if size is None else lambda: pool.inventory.require_format(4),
+        turn=lambda allocator: allocator.improve(allowance),
+        note=None if event.size is None or size is not None else _SIZE_IGNORED,
+    )
 
 
 def unpinned(rules: ItemRules, agent: str) -> ItemRules:

@@ -12,27 +12,11 @@ from zlib import crc32
 import orjson
 
 from streamfair.engine.compatibility import FORMAT, counts
+from streamfair.engine.event_types import type_of
 from streamfair.events.parsing import Event, Imprecise, identifier, parse_exactly
 from streamfair.events.rejections import Rejected
 
 KEYS_MAX = 100_000
-
-_OF_AN_ITEM = ("item", "value", "values", "wanted_by", "tags")
-_CONTENT = {
-    "open": ("agents", "weights", "allocator", "precision", "valuation"),
-    "item": _OF_AN_ITEM,
-    "reopen": _OF_AN_ITEM,
-    "update": ("item", "agent", "value", "values", "wanted_by", "merge"),
-    "remove": ("item",),
-    "cancel": ("item",),
-    "join": ("agent", "values", "weight"),
-    "leave": ("agent",),
-    "weights": ("weights",),
-    "improve": ("moves", "envy_only"),
-    "close": (),
-}
-"""By type of event, its known fields besides `rules`."""
-_TAKE_RULES = frozenset(["open", "item", "reopen", "update", "join"])
 
 
 class Keys:
@@ -76,9 +60,12 @@ def key_of(event: Event, data: bytes) -> str | None:
 
 
 def checksum_of(event: Event) -> int:
-    """Of an event of a known type. The order of fields, nulls and unknown fields do not matter."""
-    kind = event.get("type") or "item"
-    content: list[Any] = [kind, *map(event.get, _CONTENT[kind])]
-    if "rules" in event and kind in _TAKE_RULES and counts(event["rules"], FORMAT):
+    """The order of fields, nulls and unknown fields do not matter. Rejects an unknown type."""
+    declared = type_of(event)
+    content: list[Any] = [event.get("type") or "item", *map(event.get, declared.fields)]
+    if "rules" in event and declared.takes_rules and counts(event["rules"], FORMAT):
         content.append(event["rules"])
+    for field in declared.later_fields:
+        if event.get(field) is not None:
+            content.append({field: event[field]})
     return crc32(orjson.dumps(content, option=orjson.OPT_SORT_KEYS))

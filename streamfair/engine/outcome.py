@@ -1,7 +1,5 @@
-"""What an event comes to: the step that it asks for, and the result of the allocator's turn."""
+"""The result of an allocator's turn: whether it keeps the rules, and what has changed hands."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import zip_longest
 
 from streamfair.allocators.base import BoardAllocator
@@ -11,29 +9,6 @@ from streamfair.engine.reading import Arrival, Improve, Typed
 Handover = tuple[int, int | None, int | None]
 """One copy: the item, who had it, and who has it."""
 _LEFT_WAITING = "an item was left without an owner"
-
-
-@dataclass(slots=True)
-class Step:
-    """An event that has been checked, and that the pool will take. Nothing has been written yet."""
-
-    about: dict[str, object]
-    """The fields that describe the event in its change."""
-    write: Callable[[], None]
-    """Puts the event on the board, with whatever the rules force. This can be rolled back."""
-    remember: Callable[[], None] = lambda: None
-    """Updates the inventory, once nothing can fail."""
-    item: int | None = None
-    growth: int = 0
-    """About how many bytes it adds."""
-
-
-@dataclass(frozen=True, slots=True)
-class Repeat:
-    """An event that has been checked, and would change nothing."""
-
-    note: str | None = None
-    """For a sender who may have meant something else."""
 
 
 class BrokenRule(Exception):

@@ -1,51 +1,39 @@
 """One set of agents and its items: each accepted event becomes one change with the next `seq`.
 
-An event is checked (`item_events`, `agent_events`), written to the board with what the rules force,
-and given to the allocator. If the result keeps the rules (`outcome`), it is committed and
-published. If anything fails the board is rolled back, so a rejected event leaves no trace.
+An event is checked as its entry in `event_types` says, written to the board with what the rules
+force, and given to the allocator. If the result keeps the rules (`outcome`), it is committed
+and published. If anything fails the board is rolled back, so a rejected event leaves no trace.
 """
 
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from streamfair.allocators import NOBODY
-from streamfair.allocators.base import Allowance, BoardAllocator
+from streamfair.allocators.base import BoardAllocator
 from streamfair.allocators.plugin_adapter import PluginAdapter
 from streamfair.allocators.registry import ALLOCATORS, Allocators
-from streamfair.board import NO_RULES, Board, PoolRules
+from streamfair.board import Board, PoolRules
 from streamfair.board.view import PoolView
 from streamfair.engine import (
-    agent_events,
     compatibility,
     footprint,
-    item_events,
     outcome,
-    trait_checks,
 )
+from streamfair.engine.event_types import TYPES
 from streamfair.engine.inventory import Inventory, Member
 from streamfair.engine.keys import Keys
-from streamfair.engine.outcome import Handover, Repeat, Step
+from streamfair.engine.outcome import Handover
 from streamfair.engine.reading import (
-    AgentUpdate,
     Arrival,
-    Close,
-    Improve,
-    ItemUpdate,
-    Join,
-    Leave,
-    Removal,
-    Reweigh,
     Typed,
 )
 from streamfair.engine.replay_adapter import ReplayAdapter
+from streamfair.engine.steps import Context, Repeat, Step
 from streamfair.engine.terms import Terms
 from streamfair.engine.value_reader import ValueReader
 from streamfair.events import changes
 from streamfair.events.changes import Change, Transfer
-from streamfair.events.parsing import WHOLE_MAX
-from streamfair.events.rejections import Code, Rejected
-from streamfair.events.rules import SIZE
+from streamfair.events.rejections import Code, Rejected, quoted
 from streamfair.events.scale import WEIGHT_SCALE, Scale
 
 Room = Callable[["Pool | None", int], None]
@@ -77,8 +65,6 @@ class Pool:
         """None until an event has an `idempotency_key`."""
         self.revision = 0
         """Rises whenever values, who may hold what, or the numbers of items or agents change."""
-        self.items_max = sys.maxsize
-        self.room: Room | None = None
         self.on_transfer: Callable[[int, int, int], None] | None = None
         """Called with item, giver and taker, either of which may be `NOBODY`, for each copy of an
         earlier item that changes hands."""
@@ -89,7 +75,10 @@ class Pool:
         self._explains_hand_outs = terms.kind.explains_hand_outs
         self._reserved = 0
         """Bytes that `room` has granted, and that no event has used yet."""
-        self._adopt(inventory or _first_inventory(terms))
+        self._room: Room | None = None
+        self.inventory = inventory = inventory or _first_inventory(terms)
+        self.board = inventory.board
+        self._context = Context(terms, inventory, ValueReader(terms, self.scale, inventory))
 
     def opening(self) -> list[bytes]:
         """The change of `seq` 0."""
@@ -100,15 +89,39 @@ class Pool:
             change["weights"] = {agent: WEIGHT_SCALE.text(weights[agent]) for agent in weights}
         return _in_one_record(changes.encode(change | {"changes": []}))
 
+    def open_again(self, terms: Terms) -> None:
+        """Take an `open` as a repeat, or reject it."""
+        self.note = None
+        if terms != self.terms:
+            self.note = compatibility.note_on_other_terms(self.inventory, self.terms, terms)
+            if self.note is None:
+                reason = f"pool {quoted(self.name)} is open on other terms; close it first"
+                raise Rejected(Code.CONFLICT, reason)
+
     def apply(self, event: Typed, replay: ReplayAdapter | None = None) -> list[bytes]:
         """Return the records of the event's change: none for a repeat."""
-        self.note = None
-        if type(event) is Arrival:
-            return self._arrive(event, replay)
-        if isinstance(event, Close):
+        self.note, declared, inventory = None, TYPES[event.cause], self.inventory
+        if declared.check is None:
             return self._close()
-        step = self._check(event)
-        return self._repeat(step) if isinstance(step, Repeat) else self._take(step, event, replay)
+        self._context.seq = self.seq
+        step = declared.check(self._context, event)
+        if isinstance(step, Repeat):
+            self.note = step.note
+            return []
+        records = self._take(step, event, replay)
+        self.note = step.note
+        version = declared.format if event.rules is None else event.rules.format
+        if version > inventory.format:
+            inventory.format = version
+        if step.remember:
+            step.remember()
+        if type(event) is not Arrival:
+            self._tidy(step)
+        return records
+
+    def set_limits(self, items_max: int, room: Room | None) -> None:
+        self._room, self._context.counts_memory = room, room is not None
+        self._context.items_max = items_max
 
     def follow(self, event: Typed, change: Callable[[], Change]) -> list[bytes]:
         """Like `apply`, but as a published change decided, whether or not that kept the rules.
@@ -146,9 +159,9 @@ class Pool:
 
     def reserve(self, size: int) -> None:
         """Ask for room to grow. A large pool asks for several events at once, which is quicker."""
-        if self.room and size > self._reserved:
+        if self._room and size > self._reserved:
             ahead = min(size, _RESERVED_AHEAD_MAX) * min(len(self.inventory.ids) // 256, 31)
-            self.room(self, size + ahead)
+            self._room(self, size + ahead)
             self._reserved = ahead
         else:
             self._reserved -= size
@@ -193,126 +206,47 @@ class Pool:
     def _adopt(self, inventory: Inventory) -> None:
         self.inventory, self.board = inventory, inventory.board
         self.revision += 1
-        self._values = ValueReader(self.terms, self.scale, inventory)
-
-    def _check(self, event: Typed) -> Step | Repeat:
-        terms, inventory = self.terms, self.inventory
-        match event:
-            case Removal():
-                return item_events.remove(terms, inventory, event)
-            case ItemUpdate():
-                return item_events.update(terms, inventory, self._values, event)
-            case AgentUpdate():
-                return agent_events.update(terms, inventory, event)
-            case Join():
-                return agent_events.join(terms, inventory, self._values, event)
-            case Leave():
-                return agent_events.leave(terms, inventory, event)
-            case Reweigh():
-                return agent_events.reweigh(terms, inventory, event)
-        trait_checks.check_improve(terms.allocator, terms.traits, terms.kind)
-        return Step({"cause": "improve"}, lambda: None)
-
-    def _allowance(self, event: Improve) -> Allowance:
-        size = None
-        if event.size is not None and self.terms.kind.limits_moved_size:
-            size = SIZE.read(event.size, "size") * self.scale.one // WEIGHT_SCALE.one
-            self.inventory.format = max(self.inventory.format, 4)
-        moves = WHOLE_MAX if event.moves is None else event.moves
-        return Allowance(moves, size, event.envy_only, self.seq)
-
-    def _repeat(self, repeat: Repeat) -> list[bytes]:
-        self.note = repeat.note
-        return []
-
-    def _arrive(self, event: Arrival, replay: ReplayAdapter | None) -> list[bytes]:
-        inventory, board, name = self.inventory, self.board, event.item
-        numbers = inventory.numbers
-        known = name in numbers or name in inventory.removed
-        if known and (repeat := item_events.repeat(self.terms, inventory, self._values, event)):
-            return self._repeat(repeat)
-        row, default, details = self._values.worth(event)
-        if not inventory.members or len(numbers) >= self.items_max:
-            self._check_limits()
-        listed = rules = NO_RULES
-        holders: Sequence[str] = ()
-        if event.rules is not None or event.wanted_by is not None:
-            listed, rules, holders = item_events.rules_on_arrival(self.terms, inventory, event)
-        if self.room:
-            self.reserve(footprint.of_item(self.terms, board, len(event.source), len(row), rules))
-        allocator = replay or self.allocator or self.ready()
-        numbers[name] = item = board.append(row, default, details, rules)
-        inventory.ids.append(name)
-        change: Change = {
-            "v": 1,
-            "pool": self.name,
-            "seq": self.seq + 1,
-            "cause": event.cause,
-            "item": name,
-        }
-        if rules is not NO_RULES:
-            change |= item_events.queue_fields(rules)
-        try:
-            if holders:
-                item_events.give_first_holders(board, item, holders)
-            allocator.arrive(item, event.rules is not None and bool(event.rules.held_by))
-            handovers = outcome.end_turn(board, self.terms.kind, allocator, event, item)
-            if self._has_leaders:
-                self._lead(change, allocator)
-        except Exception as error:
-            del numbers[inventory.ids.pop()]
-            raise self._rolled_back(error, replay) from error
-        records = self._publish(change, handovers, item, allocator)
-        if event.rules is not None or event.cause != "item" or type(row) is dict:
-            compatibility.raise_format(inventory, event.cause, event.rules, type(row) is dict)
-        if known:
-            del inventory.removed[name]
-        if rules is not listed:
-            inventory.originals[name] = inventory.fingerprint(item, listed)
-        return records
-
-    def _check_limits(self) -> None:
-        if not self.inventory.members and not compatibility.waits_without_agents(self.terms):
-            raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
-        if len(self.inventory.numbers) >= self.items_max:
-            raise Rejected(
-                Code.LIMIT_EXCEEDED, f"the pool holds {self.items_max:,} items; raise --max-items"
-            )
+        self._context.inventory = inventory
+        self._context.values = ValueReader(self.terms, self.scale, inventory)
 
     def _take(self, step: Step, event: Typed, replay: ReplayAdapter | None) -> list[bytes]:
-        """Apply any event that changes what the pool has already."""
-        inventory, board = self.inventory, self.board
+        """Write the step, give the allocator its turn, and publish the result or take all back."""
+        board, item = self.board, step.item
         if step.growth:
             self.reserve(step.growth)
         change: Change = {"v": 1, "pool": self.name, "seq": self.seq + 1, **step.about}
-        if type(event) is Reweigh:
+        if "weights" in change:
             _in_one_record(changes.encode({**change, "changes": []}))
         allocator = replay or self.allocator or self.ready()
         try:
             step.write()
-            for item in board.before if step.item is None else [step.item]:
-                board.requeue(item)
-            board.before.clear()
-            if isinstance(event, Improve):
-                allocator.improve(self._allowance(event))
+            if step.turn:
+                board.before.clear()  # what the event forces is no part of the allocator's turn
+                step.turn(allocator)
             else:
-                allocator.settle(event.cause, step.item)
-            handovers = outcome.end_turn(board, self.terms.kind, allocator, event, step.item)
+                self._settle(allocator, event.cause, item)
+            handovers = outcome.end_turn(board, self.terms.kind, allocator, event, item)
             if self._has_leaders:
                 self._lead(change, allocator)
         except Exception as error:
             raise self._rolled_back(error, replay) from error
-        records = self._publish(change, handovers, None, allocator)
-        step.remember()
-        compatibility.raise_format(inventory, event.cause, event.rules)
-        compacted = inventory.compact()
+        return self._publish(change, handovers, item if type(event) is Arrival else None, allocator)
+
+    def _settle(self, allocator: BoardAllocator, cause: str, item: int | None) -> None:
+        board = self.board
+        for touched in board.before if item is None else [item]:
+            board.requeue(touched)
+        board.before.clear()
+        allocator.settle(cause, item)
+
+    def _tidy(self, step: Step) -> None:
+        """After an event that may have left a gap or changed the agents."""
+        compacted = self.inventory.compact()
         if compacted:
             self.forget()
-        if compacted or isinstance(event, (Join, Leave)):
-            self._adopt(inventory)
-        reskilled = isinstance(event, AgentUpdate) and "skills" in event.rules.values
-        self.revision += reskilled or isinstance(event, ItemUpdate)
-        return records
+        if compacted or step.reseats:
+            self._adopt(self.inventory)
+        self.revision += step.revises
 
     def _lead(self, change: Change, allocator: BoardAllocator) -> None:
         if leaders := outcome.new_leaders(self.board, allocator):

@@ -4,15 +4,12 @@ The form of a typed event has been checked, but nothing that depends on its pool
 still as the parser gave them, because the pool's precision decides how they are rounded.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from streamfair.engine.compatibility import FORMAT, counts
+from streamfair.engine.compatibility import counts, known_in
 from streamfair.events.parsing import (
     Event,
-    Imprecise,
-    check_type,
     flag,
     identifier,
     identifiers,
@@ -112,19 +109,7 @@ class Close:
 Typed = Arrival | ItemUpdate | Removal | Join | Leave | AgentUpdate | Reweigh | Improve | Close
 
 
-def read(event: Event, source: bytes, version: int = FORMAT) -> Typed:
-    """Read any event but `open`, as it was meant in that format version."""
-    kind = event.get("type")
-    try:
-        if kind == "item" or kind is None:
-            return _arrival(event, source, version)
-        check_type(kind)
-        return _READERS[kind](event, source, version)
-    except Imprecise:
-        return read(parse_exactly(source), source, version)
-
-
-def _arrival(event: Event, source: bytes, version: int, cause: str = "item") -> Arrival:
+def arrival(event: Event, source: bytes, version: int, cause: str = "item") -> Arrival:
     get = event.get
     item, values, wanted_by = identifier(get("item"), "item"), get("values"), get("wanted_by")
     if values is not None and type(values) is not dict:
@@ -132,19 +117,19 @@ def _arrival(event: Event, source: bytes, version: int, cause: str = "item") -> 
     if wanted_by is not None:
         wanted_by = identifiers(wanted_by, "wanted_by")
     ruled = "rules" in event and counts(event["rules"], version)
-    rules = of_arrival(event["rules"]) if ruled else None
+    rules = known_in(version, of_arrival(event["rules"])) if ruled else None
     return Arrival(cause, item, values, get("value"), wanted_by, get("tags"), rules, source)
 
 
-def _reopen(event: Event, source: bytes, version: int) -> Arrival:
-    return _arrival(event, source, version, "reopen")
+def reopen(event: Event, source: bytes, version: int) -> Arrival:
+    return arrival(event, source, version, "reopen")
 
 
-def _removal(event: Event, source: bytes, version: int) -> Removal:
+def removal(event: Event, source: bytes, version: int) -> Removal:
     return Removal(event["type"], identifier(event.get("item"), "item"))
 
 
-def _join(event: Event, source: bytes, version: int) -> Join:
+def join(event: Event, source: bytes, version: int) -> Join:
     event = parse_exactly(source)
     weight = WEIGHT_SCALE.one if event.get("weight") is None else read_weight(event["weight"])
     ruled = counts(event.get("rules"), version)
@@ -152,22 +137,22 @@ def _join(event: Event, source: bytes, version: int) -> Join:
         identifier(event.get("agent"), "agent"),
         weight,
         mapping(event.get("values"), "values"),
-        of_agent(event["rules"]) if ruled else None,
+        known_in(version, of_agent(event["rules"])) if ruled else None,
     )
 
 
-def _leave(event: Event, source: bytes, version: int) -> Leave:
+def leave(event: Event, source: bytes, version: int) -> Leave:
     return Leave(identifier(event.get("agent"), "agent"))
 
 
-def _reweigh(event: Event, source: bytes, version: int) -> Reweigh:
+def reweigh(event: Event, source: bytes, version: int) -> Reweigh:
     given = mapping(event.get("weights"), "weights")
     if not given:
         raise Rejected(Code.INVALID_EVENT, 'name the new weights, as in "weights":{"ana":2}')
     return Reweigh({agent: read_weight(weight) for agent, weight in given.items()})
 
 
-def _update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpdate:
+def update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpdate:
     if (event.get("item") is None) == (event.get("agent") is None):
         raise Rejected(Code.INVALID_EVENT, "an update names either an 'item' or an 'agent'")
     rules, revalued = event.get("rules"), any(event.get(field) is not None for field in _WORTH)
@@ -184,7 +169,7 @@ def _update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpda
             Code.INVALID_EVENT,
             'an update of an item needs a value, values or rules, as in "rules":{"priority":1}',
         )
-    said = _arrival({**event, "rules": None}, source, version)
+    said = arrival({**event, "rules": None}, source, version)
     merge = flag(event.get("merge"), "merge")
     if merge and (said.values is None or said.value is not None or said.wanted_by is not None):
         raise Rejected(Code.INVALID_EVENT, "'merge' goes with 'values' alone")
@@ -194,24 +179,15 @@ def _update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpda
     )
 
 
-def _improve(event: Event, source: bytes, version: int) -> Improve:
+def improve(event: Event, source: bytes, version: int) -> Improve:
     moves, size = event.get("moves"), event.get("size") if version >= 4 else None
     if moves is None and size is None:
         raise Rejected(Code.INVALID_EVENT, 'say how many moves improve may make: "moves":100')
     if type(size) is float:
-        raise Imprecise
+        size = parse_exactly(source)["size"]
     moves = None if moves is None else whole_number(moves, "moves")
     return Improve(moves, size, flag(event.get("envy_only"), "envy_only"))
 
 
-_READERS: dict[str, Callable[[Event, bytes, int], Typed]] = {
-    "reopen": _reopen,
-    "remove": _removal,
-    "cancel": _removal,
-    "update": _update,
-    "join": _join,
-    "leave": _leave,
-    "weights": _reweigh,
-    "improve": _improve,
-    "close": lambda event, source, version: Close(),
-}
+def close(event: Event, source: bytes, version: int) -> Close:
+    return Close()

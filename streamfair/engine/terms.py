@@ -70,8 +70,9 @@ class Terms:
         options = json.dumps(valuation, sort_keys=True, default=str)
         kind = loaded if traits.rules else PluginAdapter
         terms = cls(tuple(weights.items()), allocator, _precision(event), options, traits, kind)
-        ruled = compatibility.counts(event.get("rules"), version)
-        return terms._with_rules(of_pool(event["rules"])) if ruled else terms
+        if not compatibility.counts(event.get("rules"), version):
+            return terms
+        return terms._with_rules(compatibility.known_in(version, of_pool(event["rules"])))
 
     def without_rules(self) -> "Terms":
         return replace(self, rules=None, agent_rules=())

@@ -75,6 +75,10 @@ def check_improve(allocator: str, traits: Traits, kind: type[BoardAllocator]) ->
         raise _unsupported(allocator, "moves nothing and has no 'improve'", "steady")
 
 
+def no_budget_in_size(allocator: str) -> Rejected:
+    return _unsupported(allocator, "needs 'moves' in an 'improve', and takes no 'size'", "level")
+
+
 def _for_any(traits: Traits, agents: int) -> str:
     """The closest allocator that takes any additive values for so many agents."""
     if not traits.contiguous:

@@ -19,10 +19,6 @@ NESTING_MAX = 16
 AGENTS_MAX = 20_000
 WHOLE_MAX = 2**63 - 1
 DEFAULT_POOL = "default"
-TYPES = (
-    *("open", "item", "update", "remove", "cancel", "reopen"),
-    *("join", "leave", "weights", "improve", "close"),
-)
 _BRACE, _BRACKET = b"{["
 _NUMBER_AFTER_KEY = re.compile(rb"\s*:\s*([-+.0-9eE]+)")
 
@@ -103,11 +99,6 @@ def pool_of(data: bytes | None, key: bytes | None = None) -> str | None:
         return addressed(data, key)[2]
     except Rejected:
         return None
-
-
-def check_type(kind: object) -> None:
-    if kind is not None and kind not in TYPES:
-        raise Rejected(Code.INVALID_EVENT, f"unknown type {quoted(kind)}; use {', '.join(TYPES)}")
 
 
 def identifier(value: object, field: str) -> str:

@@ -56,8 +56,11 @@ class Form:
     restored: Callable[[Any], Any] = _same
     names: Callable[[Any], Collection[str]] | None = None
     """The strings in a value, which are what it costs in memory."""
-    of_agents: bool = False
-    """Whether those strings are agents, which the pool must know."""
+    agents: Callable[[Any], Collection[str]] | None = None
+    """The agents that a value names, which the pool must know."""
+
+    def agents_in(self, value: Any) -> list[str]:
+        return sorted(self.agents(value)) if self.agents and value else []
 
 
 def _names(value: object, key: str, most: int) -> list[str]:
@@ -72,7 +75,7 @@ def _set_of(most: int, of_agents: bool) -> Form:
     def read(value: object, key: str) -> frozenset[str]:
         return frozenset(_names(value, key, most))
 
-    return Form(read, sorted, frozenset, _same, of_agents)
+    return Form(read, sorted, frozenset, _same, _same if of_agents else None)
 
 
 def _whole(least: int, most: int = WHOLE_MAX) -> Form:
@@ -117,6 +120,10 @@ def _pins(value: object, key: str) -> bool | tuple[str, ...]:
     return value if isinstance(value, bool) else _holders(value, key) or False
 
 
+def _agents_in_pins(pins: bool | tuple[str, ...]) -> tuple[str, ...]:
+    return () if isinstance(pins, bool) else pins
+
+
 def _group_limits(value: object, key: str) -> GroupLimits:
     if isinstance(value, list | str | bool):
         example = '{"chat":2}'
@@ -136,6 +143,10 @@ def _tiers(value: object, key: str) -> Tiers:
     tiers = [tier if type(tier) is list else [tier] for tier in value]
     _names([agent for tier in tiers for agent in tier], key, AGENTS_MAX)
     return tuple(tuple(sorted(set(identifiers(tier, key)))) for tier in tiers if tier)
+
+
+def _agents_in_tiers(tiers: Tiers) -> list[str]:
+    return [agent for tier in tiers for agent in tier]
 
 
 def _one_of(*words: str) -> Form:
@@ -164,14 +175,14 @@ SIZE = Form(_size, stored=str, restored=int)
 _TIERS = Form(
     _tiers,
     restored=lambda tiers: tuple(map(tuple, tiers)),
-    names=lambda tiers: [agent for tier in tiers for agent in tier],
-    of_agents=True,
+    names=_agents_in_tiers,
+    agents=_agents_in_tiers,
 )
 _PINS = Form(
     _pins,
     restored=lambda pins: pins if isinstance(pins, bool) else tuple(pins),
-    names=lambda pins: () if isinstance(pins, bool) else pins,
-    of_agents=True,
+    names=_agents_in_pins,
+    agents=_agents_in_pins,
 )
 
 
@@ -265,7 +276,7 @@ class ItemRules:
 
     @property
     def pinned_to(self) -> tuple[str, ...]:
-        return () if isinstance(self.pinned, bool) else self.pinned
+        return _agents_in_pins(self.pinned)
 
     def obstacle(self, agent: str | None, skills: frozenset[str]) -> "Obstacle | None":
         """Why an agent may not hold the item at all, whoever holds what."""
@@ -451,7 +462,7 @@ class Listed(NamedTuple):
 
 
 # These two keys are instructions for one event, and no rules that stay.
-_HELD_BY = Rule((), Form(_holders, names=_same, of_agents=True), "held_by", field="held_by")
+_HELD_BY = Rule((), Form(_holders, names=_same, agents=_same), "held_by", field="held_by")
 _FOUNDERS = Rule({}, Form(_rules_by_agent), "agents", field="agents")
 _ARRIVAL = {**declared(ItemRules), "held_by": _HELD_BY}
 _OPENING = {**declared(PoolRules), "agents": _FOUNDERS}
@@ -526,8 +537,7 @@ def _read(rules: object, known: Mapping[str, Rule], subject: str) -> Listed:
         values[rule.field] = value = rule.default if given is None else rule.form.read(given, key)
         chosen = rule.choices and given is not None and rule.choices[value]
         version = max(version, (chosen or rule).format)
-        if rule.form.of_agents and rule.form.names and value:
-            agents += sorted(rule.form.names(value))
+        agents += rule.form.agents_in(value)
         if rule.allocators and given is not None:
             limited.append(rule)
     return Listed(values, version, tuple(agents), tuple(limited))

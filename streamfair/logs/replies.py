@@ -12,6 +12,7 @@ from typing import Any
 import orjson
 
 from streamfair.engine import Pool
+from streamfair.engine.event_types import type_of
 from streamfair.errors import Undecided
 from streamfair.events.changes import Joiner, seq_of
 from streamfair.events.parsing import Event, parse_exactly
@@ -19,7 +20,6 @@ from streamfair.logs.protocol import Headers, Record
 
 HEADER = "streamfair-reply"
 Outcome = dict[str, Any]
-_ABOUT_ITEMS = (None, "item", "reopen", "update", "remove", "cancel")
 
 
 def return_address(headers: Headers) -> tuple[bytes, int] | None:
@@ -52,7 +52,7 @@ def answer(event: bytes, pool: Pool, records: list[bytes]) -> tuple[bytes, list[
 
 def _repeat(event: Event, pool: Pool) -> Outcome:
     repeat: Outcome = {"v": 1, "pool": pool.name, "seq": pool.seq}
-    if event.get("type") in _ABOUT_ITEMS and event.get("item") is not None:
+    if type_of(event).subject(event) == "item":
         repeat |= {"item": str(event["item"]), **_present_holders(pool, str(event["item"]))}
     if pool.note:
         repeat["note"] = pool.note

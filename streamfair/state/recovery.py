@@ -9,8 +9,8 @@ import orjson
 
 from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.engine import Pool, Rejected, snapshot
-from streamfair.engine.compatibility import as_release_2
-from streamfair.engine.reading import read
+from streamfair.engine.event_types import read
+from streamfair.engine.leniency import without_rules
 from streamfair.engine.replay_adapter import Mismatch
 from streamfair.errors import Damaged
 from streamfair.events.changes import Change, join
@@ -107,7 +107,7 @@ def _redo(pool: Pool, stored: Stored, entry: list[bytes], rerun: bool) -> None:
         try:
             redo(event, data, version)
         except Rejected as rejected:
-            as_release_2(event, rejected, partial(redo, event, data))
+            without_rules(event, rejected, partial(redo, event, data))
 
 
 def _next_change(records: Iterator[bytes]) -> Change:

@@ -13,7 +13,7 @@ import pytest
 from streamfair import fairness
 from streamfair.analysis import generate
 from streamfair.engine import Engine, Rejected, inventory, outcome, snapshot
-from streamfair.engine.reading import read
+from streamfair.engine.event_types import read
 from tests.analysis.wild import wild
 from tests.support.audits import as_bytes, audit, log_of
 from tests.support.rota_calls import calls

@@ -63,11 +63,12 @@ def test_random_deliveries_pass():
 
 
 def test_rules_that_the_service_ignored_are_not_held_against_the_log():
-    events = [desk("ab", per_group="few"), item("X", 1, prefer="b"), item("Y", 1, group="g")]
+    events = [desk("ab"), item("X", 1, prefer="b"), item("Y", 1, group="g")]
     events += [{"type": "join", "agent": "c", "rules": {"per_group": 0, "minimum": 1}}]
+    events += [{"type": "join", "agent": "c", "rules": {"sla": "gold"}}]
     events += [item("Z", 1, group="g", only=["c"]), item("W", 1, prefer="b", copies=2)]
     report = audit(events, log := log_of(events))
-    assert (report.changes, report.rejected, log[-1]["changes"][0]["to"]) == (5, 1, "c")
+    assert (report.changes, report.rejected, log[-1]["changes"][0]["to"]) == (5, 2, "c")
 
 
 def test_what_release_2_itself_made_of_later_events_passes(tmp_path):

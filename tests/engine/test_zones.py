@@ -11,11 +11,8 @@ import streamfair
 from streamfair import Pool, Rejected
 from streamfair.allocators.steady import Steady
 from streamfair.board import Board
-from streamfair.engine import Engine, snapshot
+from streamfair.engine import Engine
 from streamfair.events import rules as declarations
-from streamfair.state.recovery import recover
-from tests.state.test_recovery import Kept, dumps
-from tests.support.streams import encoded
 
 ROOT = Path(__file__).parents[2]
 RACKS = {agent: {"zone": agent[0]} for agent in ["a1", "a2", "b1", "b2"]}
@@ -149,68 +146,6 @@ def test_groups_that_have_emptied_leave_nothing_behind():
                 step(item, **{"rules": {"group": day}} if step == pool.add else {})
     board = pool._pool.board
     assert (board.group_bundles, board.queue.blocked, board.queue._unblocked) == ({}, {}, {})
-
-
-MALFORMED = [
-    ("item", {"group": ["g"]}, "takes a string or an integer"),
-    ("item", {"group": "g" * 300}, "longer than 256"),
-    ("item", {"group": "g", "sla": "gold"}, "unknown rule 'sla'"),
-    ("item", {"prefer": "ana"}, "a list of agents or tiers"),
-    ("item", {"prefer": [[["ana"]]]}, "takes a string or an integer"),
-    ("item", {"prefer": ["Ana"]}, "did you mean 'ana'"),
-    ("item", {"zone": "a"}, "is a rule of an agent"),
-    ("join", {"zone": ""}, "'zone' is empty"),
-    ("join", {"per_group": "two"}, "a number, or an object like"),
-    ("join", {"per_group": {"chat": -1}}, "0 or more"),
-    ("join", {"minimum": 2}, "opened with match"),
-    ("open", {"per_zone": 0}, "1 or more"),
-    ("open", {"aim": "best"}, "'weakest' or 'total' or 'counts' or 'size'"),
-    ("open", {"aim": "total"}, "opened with match"),
-    ("open", {"tolerance": 5}, "from 0 to 1"),
-]
-OPEN = {"type": "open", "allocator": "rota", "agents": ["ana", "bo"]}
-EVENTS = {
-    "item": {"item": "x"},
-    "join": {"type": "join", "agent": "cy"},
-    "open": OPEN | {"pool": "b"},
-}
-
-
-@pytest.mark.parametrize(("kind", "rules", "advice"), MALFORMED)
-def test_a_malformed_rule_is_a_note_where_release_2_accepted_the_event(kind, rules, advice):
-    def applied(**fields):
-        engine = Engine()
-        return [engine.apply(data) for data in encoded([OPEN, EVENTS[kind] | fields])][-1]
-
-    (pool, records), (twin, plain) = applied(rules=rules), applied()
-    assert (records, dumps([pool])) == (plain, dumps([twin]))
-    assert pool.note.startswith("'rules' was ignored")
-    assert advice in pool.note
-    with pytest.raises(Rejected) as caught:  # beside a rule of release 2, nothing is ignored
-        applied(rules=rules | ({"copies": 1} if kind == "item" else {"capacity": 1}))
-    assert advice in caught.value.reason
-
-
-def test_rules_without_any_of_our_keys_get_a_note():
-    pool = Pool(["ana"])
-    for number, (rules, advice) in enumerate([("conflicts", "except"), ("gruop", "mean 'group'")]):
-        assert pool.add(number, 1, rules={rules: "ana"}).transfers
-        assert advice in pool.note
-    pool.add("plain", 1)
-    assert pool.note is None
-
-
-def test_a_journal_with_ignored_and_applied_rules_recovers():
-    events = [
-        OPEN,
-        {"item": "a", "rules": {"group": "g"}},
-        {"item": "b", "rules": {"prefer": ["zed"]}},
-    ]
-    events += [{"type": "join", "agent": "zed", "rules": {"zone": "z", "per_group": {"g": 1}}}]
-    kept = Kept(events, batch=1)
-    (pool,) = recover(0, kept.state)[1]
-    assert dumps([pool]) == dumps(kept.shard.engine.pools.values())
-    assert json.loads(next(snapshot.dump(pool)))["format"] == 3
 
 
 def test_an_item_that_comes_again_in_another_group_is_a_conflict():

@@ -11,7 +11,7 @@ from math import ceil
 
 from streamfair import fairness
 from streamfair.engine import Engine, Rejected, snapshot
-from streamfair.engine.reading import read
+from streamfair.engine.event_types import read
 from streamfair.events import changes
 
 SKILLS = ["es", "fr"]

@@ -13,16 +13,16 @@ from streamfair.analysis.verify.check_rules import Check
 from streamfair.analysis.verify.earlier_releases import Releases, Span
 from streamfair.analysis.verify.pool_audit import PoolAudit, Unrecorded
 from streamfair.engine import Code, Rejected
-from streamfair.engine.compatibility import FORMAT, as_release_2, counts
+from streamfair.engine.compatibility import FORMAT, counts
+from streamfair.engine.event_types import read
 from streamfair.engine.keys import Keys, checksum_of, key_of
-from streamfair.engine.reading import read
+from streamfair.engine.leniency import without_rules
 from streamfair.engine.terms import Terms
 from streamfair.errors import StreamfairError
 from streamfair.events.parsing import (
     Event,
     Imprecise,
     addressed,
-    check_type,
     parse,
     parse_exactly,
     pool_name,
@@ -158,7 +158,6 @@ class _Auditor:
         return self._apply_now(name, entry)
 
     def _apply_once(self, name: str, fields: Event, entry: Entry, key: str) -> bool:
-        check_type(fields.get("type"))
         checksum, keys = checksum_of(fields), self._keys[name]
         if key in keys.checksums:
             if keys.checksums[key] != checksum:
@@ -173,14 +172,15 @@ class _Auditor:
         return self._releases.of(name, audit.pool.seq + 1 if audit else 0)
 
     def _apply_now(self, name: str, entry: Entry) -> bool:
-        """A `rules` that is rejected is ignored instead, if release 2 did so."""
+        """A `rules` that is rejected is ignored instead, where the engine does so."""
         self._releases.check_known(event := parse_exactly(entry.data), FORMAT)
         try:
             return self._apply(name, event, entry, FORMAT)
         except Rejected as rejected:
-            if rejected.code is Code.UNKNOWN_POOL:
+            if name not in self._audits:
                 raise
-            return as_release_2(event, rejected, partial(self._apply, name, event, entry))
+            again = partial(self._apply, name, event, entry)
+            return without_rules(event, rejected, again, self._audits[name].pool)
 
     def _apply(self, name: str, event: Event, entry: Entry, version: int) -> bool:
         """The checks never see a `rules` that this format version ignores."""

@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from streamfair.analysis.verify.change_log import ChangeLog
 from streamfair.engine import Code, Rejected
 from streamfair.engine.compatibility import FORMAT, counts
+from streamfair.engine.event_types import TYPES
 from streamfair.events.parsing import Event
 from streamfair.events.rules import KEYS
 
-_TYPES_SINCE_2 = ("update", "reopen", "cancel", "improve")
+_TYPES_SINCE_2 = tuple(name for name, declared in TYPES.items() if declared.format == 2)
 _ALLOCATORS_SINCE = {"rota": 2, "match": 3, "level": 3}
 _WORDS_SINCE_3 = {"match", "level", "leaders"}
 _WORDS_SINCE_2 = {*_TYPES_SINCE_2, "rota", "waiting", "unfair", "copies", "priority", "paused"}

@@ -10,6 +10,7 @@ from streamfair.analysis.verify.check_rota import RotaCheck
 from streamfair.analysis.verify.check_rules import Check
 from streamfair.analysis.verify.check_steady import SteadyCheck
 from streamfair.engine import Pool
+from streamfair.engine.event_types import type_of
 from streamfair.engine.reading import Typed
 from streamfair.engine.terms import Terms
 from streamfair.events.changes import Change
@@ -25,7 +26,6 @@ CHECKS: dict[str, type[Check]] = {
 """By allocator. Any other is checked for the guarantee that its traits declare."""
 
 _HEAD = ("v", "cause", "item", "agent", "agents", "allocator", "weight", "weights")
-_ABOUT_AN_ITEM = ("item", "reopen", "remove", "cancel")
 
 
 class Unrecorded(Exception):
@@ -33,7 +33,7 @@ class Unrecorded(Exception):
 
     def __init__(self, pool: str, seq: int, event: Event, instead: Located | None) -> None:
         kind = event.get("type") or "item"
-        field = _subject(event)
+        field = type_of(event).subject(event)
         super().__init__(f"{kind} {quoted(event[field])}" if field else kind)
         self.pool, self.seq, self.instead = pool, seq, instead
 
@@ -75,7 +75,7 @@ class PoolAudit:
             fault = "a gap" if located[1]["seq"] > seq else "a repeat, or out of order"
             raise Violation.of(located, f"{fault}: the next seq should be {seq}")
         kind = event.get("type") or "item"
-        field = _subject(event)
+        field = type_of(event).subject(event)
         if (
             located is None
             or located[1].get("cause") != kind
@@ -108,11 +108,3 @@ def _check_for(terms: Terms) -> type[Check]:
     if terms.additive and terms.traits.guarantee == "EF1":
         return BlocksAndEf1Check if terms.traits.contiguous else SteadyCheck
     return PaperCheck
-
-
-def _subject(event: Event) -> str | None:
-    """The field that says what the event is about."""
-    kind = event.get("type") or "item"
-    if kind in _ABOUT_AN_ITEM or (kind == "update" and event.get("item") is not None):
-        return "item"
-    return "agent" if kind in ("join", "leave", "update") else None

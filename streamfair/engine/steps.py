@@ -1,0 +1,56 @@
+"""What checking an event takes, and what it gives: a step for the pool to take, or a repeat."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from streamfair.allocators.base import BoardAllocator
+from streamfair.engine.inventory import Inventory
+from streamfair.engine.terms import Terms
+from streamfair.engine.value_reader import ValueReader
+
+
+@dataclass(slots=True)
+class Context:
+    """The parts of a pool against which an event is checked."""
+
+    terms: Terms
+    inventory: Inventory
+    values: ValueReader
+    items_max: int = sys.maxsize
+    counts_memory: bool = False
+    """Whether anyone asks for a step's `growth`."""
+    seq: int = 0
+    """Of the pool's latest change."""
+
+
+@dataclass(slots=True)
+class Step:
+    """An event that has been checked, and that the pool will take. Nothing has been written yet."""
+
+    about: dict[str, Any]
+    """The fields that describe the event in its change."""
+    write: Callable[[], None]
+    """Puts the event on the board, with whatever the rules force. This can be rolled back."""
+    remember: Callable[[], None] | None = None
+    """Updates the inventory, once nothing can fail."""
+    item: int | None = None
+    growth: int = 0
+    """About how many bytes it adds."""
+    turn: Callable[[BoardAllocator], None] | None = None
+    """Gives the allocator its turn, if that is not by `settle`."""
+    revises: bool = False
+    """Whether it changes values, or who may hold what."""
+    reseats: bool = False
+    """Whether an agent joins or leaves."""
+    note: str | None = None
+    """What the sender ought to know."""
+
+
+@dataclass(frozen=True, slots=True)
+class Repeat:
+    """An event that has been checked, and would change nothing."""
+
+    note: str | None = None
+    """For a sender who may have meant something else."""
