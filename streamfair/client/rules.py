@@ -48,5 +48,6 @@ class PoolRules(TypedDict, total=False):
     aim: Literal["weakest", "total", "counts", "size"]
     tolerance: Number
     size_max: Number | None
+    keep_leaders: bool
     zone_capacity: int | Mapping[str, int] | None
     lottery: str | None

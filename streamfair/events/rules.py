@@ -342,6 +342,7 @@ class PoolRules:
     tolerance: int = _rule(WEIGHT_SCALE.one // 20, _billionths(1), allocators=("level",), format=3)
     """In billionths of a node's share."""
     size_max: int | None = _rule(None, SIZE, allocators=("level",), format=4)
+    keep_leaders: bool = _rule(False, _FLAG, allocators=("level",), harmless=(False,), format=4)
     zone_capacity: GroupLimits | None = _rule(None, _GROUP_LIMITS, allocators=("match",), format=4)
     lottery: str | None = _rule(None, _NAME, allocators=("match",), format=4)
 
