@@ -1,25 +1,36 @@
 """Child processes on loopback, and waiting for things to happen."""
 
 import os
-import random
 import shutil
 import socket
+import sys
 import time
+from collections import deque
 from pathlib import Path
 
 import pytest
 
-_ports = random.SystemRandom()
-_handed_out = set()
+RESERVED_MAX = 100
+"""More ports than any test needs at once. Each takes an open file, so the oldest are given up."""
+_reserved = deque()
 
 
 def free_port():
-    """A port below the ephemeral range, so that it stays free while its server restarts."""
-    while True:
-        port = _ports.randrange(12000, 32000)
-        if port not in _handed_out and not listening(port):
-            _handed_out.add(port)
-            return port
+    """A port that stays ours before its server starts, and while that restarts.
+
+    We keep a socket bound to it, so the system gives it to no other server or connection. As
+    that socket does not listen, connections are refused, and Linux lets a server bind beside it
+    with SO_REUSEADDR, which asyncio, Java and Mosquitto all set. Other systems do not allow that,
+    so there the port is only known to be free now.
+    """
+    holder = socket.socket()
+    holder.bind(("127.0.0.1", 0))
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    _, port = holder.getsockname()
+    _reserved.append(holder)
+    if len(_reserved) > RESERVED_MAX or sys.platform != "linux":
+        _reserved.popleft().close()
+    return port
 
 
 def listening(port):
@@ -29,11 +40,12 @@ def listening(port):
 
 def wait_until(condition, what, seconds=90):
     """Return the first true result of `condition`. The deadline only keeps a failure short."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.01
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"gave up waiting for {what() if callable(what) else what}")
-        time.sleep(0.05)
+        time.sleep(pause)
+        pause = min(pause * 1.3, 0.1)
     return result
 
 
