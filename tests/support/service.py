@@ -9,11 +9,14 @@ import subprocess
 import sys
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import zip_longest
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.forks import ForkServer
 from tests.support.processes import end, free_port, wait_until
 from tests.support.streams import by_pool, encoded, replayed
 
@@ -36,16 +39,38 @@ def environment(**added):
     return inherited | {"PYTHONPATH": os.pathsep.join(map(str, path))} | added
 
 
+@cache
+def _fork_server():
+    return ForkServer(environment())
+
+
+def launch(command, stdin, stdout, stderr, env, cwd):
+    """Start a process. In a test, `COMMAND` is forked where that makes no difference to it.
+
+    Benchmarks get a new Python, since they measure its start and its memory.
+    """
+    words = list(map(str, command))
+    in_test = "PYTEST_CURRENT_TEST" in os.environ
+    if in_test and words[: len(COMMAND)] == COMMAND and _fork_server().suits(env):
+        return _fork_server().start(words[len(COMMAND) :], stdin, stdout, stderr, env, cwd)
+    return subprocess.Popen(words, stdin=stdin, stdout=stdout, stderr=stderr, env=env, cwd=cwd)
+
+
 def run(*arguments, stdin="", env=None, cwd=None):
-    return subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        input=stdin,
-        capture_output=True,
-        text=True,
-        env=environment(**env or {}),
-        cwd=cwd,
-        timeout=200,
-    )
+    """Run a command to its end, with this text in a pipe as its standard input."""
+    command, (reader, writer) = [*COMMAND, *arguments], os.pipe()
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
+        with os.fdopen(reader) as piped:
+            process = launch(command, piped, out, err, environment(**env or {}), cwd or Path.cwd())
+        try:
+            with suppress(BrokenPipeError), os.fdopen(writer, "w") as pipe:
+                pipe.write(stdin)
+            status = process.wait(200)
+        finally:
+            end(process)
+        out.seek(0)
+        err.seek(0)
+        return subprocess.CompletedProcess(command, status, out.read(), err.read())
 
 
 @dataclass
@@ -86,14 +111,9 @@ class Service:
         return self._output.read_text()
 
     def start(self, *arguments):
-        with self._output.open("a") as output:
-            self.process = subprocess.Popen(
-                [*self._command, *arguments],
-                stdout=output,
-                stderr=output,
-                env=self._env,
-                cwd=self._output.parent,
-            )
+        command, folder = [*self._command, *arguments], self._output.parent
+        with Path(os.devnull).open() as nothing, self._output.open("a") as output:
+            self.process = launch(command, nothing, output, output, self._env, folder)
         return self
 
     def ready(self):
