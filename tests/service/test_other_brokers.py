@@ -12,6 +12,7 @@ from streamfair.errors import StreamfairError
 from streamfair.logs.kafka import clients, topics
 from streamfair.logs.kafka.brokers import Brokers
 from tests.support.mock_mqtt import MockBroker
+from tests.support.processes import wait_until
 from tests.support.service import after
 from tests.support.streams import arrivals, replayed
 
@@ -39,7 +40,9 @@ def test_a_new_event_under_a_reused_packet_id_is_not_lost(embedded, mock, may_pr
     mock.publish(EVENTS, [PAUSE, RESUME])  # ids 1 and 2, in order as on any broker
     service.reach([OPEN, PAUSE, RESUME])
     service.kill()
-    mock.sessions["streamfair-events"].in_flight.clear()
+    session = mock.sessions["streamfair-events"]
+    wait_until(lambda: not session.connection, "the mock to have lost the last acknowledgements")
+    session.in_flight.clear()
     mock.loses_acks = False
 
     mock.publish(EVENTS, [PAUSE])  # id 1 again, and in flight at the crash

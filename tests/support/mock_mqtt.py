@@ -23,6 +23,7 @@ class Session:
     topics: set = field(default_factory=set)
     in_flight: dict = field(default_factory=dict)
     connection: socket.socket | None = None
+    """None once the client has gone, and all that it sent has been handled."""
 
     def send(self, head, body=b""):
         length, size = bytearray(), len(body)
@@ -84,10 +85,15 @@ class MockBroker:
             _, hello = _packet(stream)
             with self._lock:
                 session, lasting = self._connect(connection, hello)
-            while session:
-                kind, body = _packet(stream)
+            try:
+                while session:
+                    kind, body = _packet(stream)
+                    with self._lock:
+                        self._handle(session, lasting, kind, body)
+            finally:
                 with self._lock:
-                    self._handle(session, lasting, kind, body)
+                    if session and session.connection is connection:
+                        session.connection = None
 
     def _connect(self, connection, hello):
         version, lasting = hello[6], not hello[7] & 2
