@@ -1,8 +1,8 @@
 """The `streamfair` command as a real process, without the second that its imports take.
 
 A server imports the package once, and forks for each command. The child takes the arguments,
-environment, folder and standard streams that it is sent, runs `python -m streamfair`, and exits as
-Python always does. It has a process id of its own, so it can be stopped, limited and killed.
+environment, folder and standard streams that it is sent, and runs `python -m streamfair`. It has a
+process id of its own, so it can be stopped, limited and killed.
 
 The server is this file, run as a script. The children of one server share a hash seed, which
 differs from that of the tests.
@@ -23,6 +23,11 @@ from importlib import import_module
 from itertools import count
 
 PRELOADED = [
+    "rich.table",
+    "streamfair.analysis.compare",
+    "streamfair.analysis.verify",
+    "streamfair.client.http",
+    "streamfair.client.kafka",
     "streamfair.client.remote",
     "streamfair.logs.kafka.log",
     "streamfair.logs.sqlite",
@@ -164,9 +169,28 @@ def _become(request, files):
     sys.argv[1:] = request["arguments"]
 
 
+def _run_command():
+    """Exit as Python does, but without taking the modules apart, which would copy them all."""
+    status = None
+
+    @atexit.register  # It runs once threads have ended, and after the command's own handlers.
+    def leave():
+        if isinstance(status, int):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status)
+
+    try:
+        runpy.run_module("streamfair", run_name="__main__", alter_sys=True)
+    except SystemExit as ending:
+        status = ending.code
+        raise
+
+
 if __name__ == "__main__":
     gc.disable()
-    import_module("streamfair.cli").app  # noqa: B018 (this imports every command)
+    # This imports every command, and what Typer imports only when it reads arguments.
+    import_module("streamfair.cli").app(["--version"], standalone_mode=False)
     for module in PRELOADED:
         import_module(module)
     gc.freeze()  # or each child's collector would touch, and so copy, all of the server's memory
@@ -174,4 +198,4 @@ if __name__ == "__main__":
     with socket.socket(fileno=os.dup(0)) as tests:
         asked = _serve(tests)
     _become(*asked)
-    runpy.run_module("streamfair", run_name="__main__", alter_sys=True)
+    _run_command()
