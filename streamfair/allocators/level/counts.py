@@ -1,7 +1,8 @@
 """Moves that keep the zones' rules, and that level each group's count and the total count."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice, permutations
 
 from streamfair.allocators.base import Move
 from streamfair.allocators.level.placement import Placer
@@ -23,6 +24,14 @@ def move_apart(plan: Plan, placer: Placer, items: Iterable[int]) -> None:
             over = board.zone_room(item, giver) < 0 or board.group_room(group, giver) < 0
             if over and (taker := placer.taker(item, giver, board.free)) is not None:
                 plan.make([Move(item, giver, taker)], "copies beyond a limit were moved apart")
+
+
+def over_capacity(board: Board, nodes: Iterable[int]) -> Iterator[tuple[int, int]]:
+    """Copies, as item and holder and the smallest first, while their node is over its capacity."""
+    for node in (node for node in nodes if board.room(node) < 0):
+        for item in sorted(board.bundles[node], key=board.size):
+            if board.room(node) < 0 and board.may_move(item, node):
+                yield item, node
 
 
 def over_group_limit(board: Board, group: str) -> list[int]:
@@ -73,7 +82,7 @@ class Counts:
     def __init__(self, plan: Plan) -> None:
         self._plan, loads = plan, plan.loads
         self._total = Quota(loads.count_shares(plan.cluster), loads.counts, not plan.thorough)
-        self._size_shares = loads.size_shares(plan.cluster).rounded()
+        self._size_shares = plan.size_shares()
         self._mean_size = sum(loads.sizes) / max(sum(loads.counts), 1)
         self._group: str | None = None
         self._in_vain: set[tuple[int, int]] = set()
@@ -95,8 +104,28 @@ class Counts:
         fullness = (lambda node: self._excess(node)[::-1]) if large else self._excess
         while plan.can_move:
             ways = improvements(quota, plan.nodes(), self._steps, fullness)
+            if group is not None and plan.thorough and plan.keeps_ceiling:
+                ways = chain(ways, self._swaps(quota, group))
             if not any(plan.make(moves, why) for moves in ways):
                 return
+
+    def _swaps(self, quota: Quota, group: str) -> Iterator[list[Move]]:
+        """For takers that are at the ceiling: a copy of the group, for one of about its size."""
+        plan, board, (gains, costs) = self._plan, self._plan.board, quota.gains_and_costs()
+        for giver, taker in permutations(plan.nodes() if plan.moves_left > 1 else (), 2):
+            if gains[giver] <= costs[taker] or not plan.may_reach(giver, taker):
+                continue
+            given = [one for one in plan.copies_on(giver, group) if plan.may_go(one, giver, taker)]
+            returned = sorted(
+                (board.size(one), one)
+                for one in (board.bundles[taker] if given else ())
+                if board.rules_of(one).group != group
+                if plan.may_go(one, taker, giver) and plan.keeps_group(one, taker, giver)
+            )
+            for item in given:
+                at = bisect_left(returned, (board.size(item) - plan.space(taker),))
+                for _, back in returned[at : at + _COPIES_WEIGHED]:
+                    yield [Move(item, giver, taker), Move(back, taker, giver)]
 
     def _excess(self, node: int) -> tuple[float, float]:
         """How far the node is above its share of the count, and of the size."""
@@ -119,10 +148,12 @@ class Counts:
     def _pick(self, giver: int, taker: int) -> int | None:
         """The cheapest copy, and of those the nearest to the size that would close both gaps."""
         plan, board, group = self._plan, self._plan.board, self._group
+        space = plan.space(taker)
         movable = (
             item
             for item in plan.copies_on(giver, group)
-            if plan.price(item, giver, taker) <= plan.moves_left
+            if plan.affords(item, giver, taker)
+            and board.size(item) <= space
             and plan.may_go(item, giver, taker)
             and board.group_room(board.rules_of(item).group, taker) > 0
             and (group is not None or plan.keeps_group(item, giver, taker))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from zlib import crc32
 
 from streamfair.allocators.base import Envy
-from streamfair.allocators.level.peers import Cluster, Shares
+from streamfair.allocators.level.peers import Cluster, Shares, among
 from streamfair.board import Board
 
 COUNT_MARGIN = 2
@@ -36,6 +36,8 @@ class Loads:
 
     def __init__(self, board: Board) -> None:
         self.board = board
+        self.by_size = board.rules.aim == "size"
+        """Whether the pool levels sizes alone, and leaves the counts as they come."""
         self.counts = [0] * len(board.agents)
         self.sizes = [0] * len(board.agents)
         self._counts_by_copies: dict[int, list[int]] = {}
@@ -142,9 +144,27 @@ class Loads:
     def shares(self, leaders: Sequence[int]) -> dict[int, Share]:
         """Of each node that is not paused, by seat. `leaders` counts the items that each leads."""
         cluster = self.cluster
-        each = self.count_shares(cluster), self.size_shares(cluster), cluster.even_shares(leaders)
+        each = self.count_shares(cluster), self.size_shares(cluster), cluster.leader_shares(leaders)
         counts, sizes, led = (one.exact() for one in each)
+        led = dict.fromkeys(cluster.nodes, Fraction()) | led
         return {node: Share(counts[node], sizes[node], led[node]) for node in cluster.nodes}
+
+    def peak(self, sizes: Sequence[int]) -> Fraction:
+        """The size of the fullest node, for each unit of its weight."""
+        by_weight = self.cluster.everyone.by_weight.items()
+        peaks = (Fraction(max(among(sizes, nodes)), weight) for weight, nodes in by_weight)
+        return max(peaks, default=Fraction())
+
+    def tolerated_peak(self) -> Fraction:
+        """The highest `peak` at which every node can still be within `tolerance`."""
+        weights, shares = self.board.weights, self.size_shares(self.cluster)
+        rates = (Fraction(top, bottom * weights[nodes[0]]) for nodes, top, bottom in shares)
+        return max(rates, default=Fraction()) * (1 + Fraction(self.board.rules.tolerance, 10**9))
+
+    def overfull(self) -> list[int]:
+        """The nodes that hold more than their `size_max`, and are not paused."""
+        board = self.board
+        return [node for node in board.held_sizes if board.space(node) < 0 and node in self._keys]
 
     def group_counts(self, group: str) -> list[int]:
         counts = [0] * len(self.counts)
@@ -174,7 +194,7 @@ class Loads:
         if any(board.group_room(group, node) < 0 for node in self._limited):
             return True
         held = board.group_bundles.get(group, {}).values()
-        if self._is_sparse(held):
+        if self.by_size or self._is_sparse(held):
             return False
         counts = self.group_counts(group)
         shares = self.cluster.shares(counts, self.group_copies(group))

@@ -79,9 +79,12 @@ class Shares(list[tuple[list[int], int, int]]):
 class Cluster:
     """The nodes that take part in the shares, in the order in which they joined."""
 
-    def __init__(self, board: Board, nodes: list[int]) -> None:
-        self._board, self.nodes = board, nodes
+    def __init__(self, board: Board, nodes: list[int], whole: "Cluster | None" = None) -> None:
+        """If the nodes are only part of a `whole` cluster, that decides which zones are full."""
+        self._board, self.nodes, self._whole = board, nodes, whole
         self.everyone = Peers(board, nodes)
+        self.leading = Peers(board, [node for node in nodes if board.agent_rules[node].leads])
+        """The nodes that share the leaders."""
         zones: dict[str | int, list[int]] = {}
         for node in nodes:
             zones.setdefault(board.agent_rules[node].zone or node, []).append(node)
@@ -94,8 +97,13 @@ class Cluster:
     def split(self, copies: int) -> Split:
         """For items with so many copies: each full zone, and then the other nodes."""
         if copies not in self._splits:
-            self._splits[copies] = Split(self._divide(copies))
+            sets = map(self._part_of, self._whole.split(copies)) if self._whole else None
+            self._splits[copies] = Split(sets or self._divide(copies))
         return self._splits[copies]
+
+    def _part_of(self, peers: Peers) -> Peers:
+        nodes = sorted({*self.nodes}.intersection(peers.nodes))
+        return Peers(self._board, nodes, peers.copies, peers.full)
 
     def _divide(self, copies: int) -> Iterator[Peers]:
         board, zones = self._board, self._zones
@@ -123,16 +131,16 @@ class Cluster:
             (peers, peers.total(amounts) + arriving * peers.copies) for peers in self.split(copies)
         )
 
-    def even_shares(self, amounts: Amounts) -> Shares:
-        """By weight alone."""
-        return Shares.divided([(self.everyone, self.everyone.total(amounts))])
+    def leader_shares(self, amounts: Amounts) -> Shares:
+        """By weight alone, among the nodes that may lead."""
+        return Shares.divided([(self.leading, self.leading.total(amounts))])
 
     def mixed_shares(self, amounts: Amounts, by_copies: Mapping[int, Amounts]) -> Shares:
         """Of all items. `by_copies` has the same amounts for each number of copies."""
         if len(by_copies) == 1:
             return self.shares(amounts, next(iter(by_copies)))
         if len(split := self._mixed_split(set(by_copies))) <= 1:
-            return self.even_shares(amounts)
+            return Shares.divided([(self.everyone, self.everyone.total(amounts))])
         even = Fraction(self.everyone.total(amounts), self.everyone.weight)
         rates = {
             peers: Fraction(peers.total(some), peers.weight)

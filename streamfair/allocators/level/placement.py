@@ -3,6 +3,8 @@
 Two liberties are taken between nodes that are equal by count. One that is short of leaders is
 favoured, so that no other item's leader need change. And a further copy may go to a node that is a
 little heavier, since nodes that always got the same items would stay a fixed team for ever.
+
+With the aim "size", a copy goes to the lightest node on which it does not crowd its group.
 """
 
 from collections.abc import Iterable, Iterator
@@ -38,10 +40,20 @@ class Placer:
         while board.lacking(item) and board.free:
             if (taker := self._best(item, ranks, nodes)) is not None:
                 board.give(item, taker)
-            elif chains.make_room(board, item, dead_ends, self._worth):
+            elif self._make_room(item, dead_ends):
                 self.made_room = True
             else:
                 return
+
+    def _make_room(self, item: int, dead_ends: chains.DeadEnds) -> bool:
+        """Chains count copies and not bytes, so one that passes a `size_max` is taken back."""
+        board, mark = self._board, len(self._board.trail)
+        if not chains.make_room(board, item, dead_ends, self._worth):
+            return False
+        takers = (node for _, node, holders in board.trail[mark:] if node not in holders)
+        if not (fits := all(board.space(node) >= 0 for node in takers)):
+            board.undo(mark)
+        return fits
 
     def taker(self, item: int, giver: int, candidates: Iterable[int]) -> int | None:
         """Which of these nodes should take the giver's copy, if any is able to."""
@@ -65,11 +77,16 @@ class Placer:
     def _ranked(self, item: int) -> tuple[dict[int, int], list[int]]:
         """The harm that a copy would do to its group on each node; and the nodes, best first."""
         loads, rules = self._loads, self._board.rules_of(item)
+        nodes, size = loads.emptiest_first.copy(), self._board.size(item)
+        if by_size := loads.by_size and size > 0:
+            nodes.sort(key=lambda node: (loads.sizes[node] + size) / self._board.weights[node])
         if rules.group is None:
-            return dict.fromkeys(loads.cluster.nodes, 0), loads.emptiest_first.copy()
+            return dict.fromkeys(loads.cluster.nodes, 0), nodes
         counts, arriving = loads.group_counts(rules.group), not self._board.holders[item]
         ranks = rises(loads.cluster.shares(counts, rules.copies, arriving), counts)
-        return ranks, sorted(loads.emptiest_first, key=ranks.__getitem__)
+        if by_size:
+            ranks = {node: max(rank, 0) for node, rank in ranks.items()}
+        return ranks, sorted(nodes, key=ranks.__getitem__)
 
     def _best(
         self, item: int, ranks: dict[int, int], nodes: list[int], giver: int | None = None
@@ -82,7 +99,7 @@ class Placer:
         if shut := {rules[one].zone for one in zoned if board.zone_room(item, one, giver) <= 0}:
             rest = (node for node in nodes if rules[node].zone not in shut)
         first = next((node for node in rest if board.is_able(item, node, giver)), None)
-        if first is None or not holders:
+        if first is None or not holders or self._loads.by_size:
             return first
         standing = ranks[first], counts[first], weights[first]
         equals = takewhile(lambda one: (ranks[one], counts[one], weights[one]) == standing, rest)

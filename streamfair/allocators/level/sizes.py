@@ -14,16 +14,17 @@ from streamfair.allocators.base import Move
 from streamfair.allocators.level.plan import Plan
 from streamfair.allocators.level.quota import Quota
 
-_COPIES_WEIGHED, _COPIES_WEIGHED_WHEN_DRIFTING, _COPIES_WEIGHED_BRIEFLY = 300, 100, 16
+WHY = "the sizes were levelled"
+_COPIES_WEIGHED, _COPIES_WEIGHED_WHEN_DRIFTING, COPIES_WEIGHED_BRIEFLY = 300, 100, 16
 _PARTNERS_WEIGHED = 4
 _FEW_NODES = 16
 """While more are far from their shares, each takes the first partner that has a trade."""
 _PARTNERS_MAX = 24
-_BYTES_PER_GAIN_MAX = 20
+BYTES_PER_GAIN_MAX = 20
 """A swap of two copies that are nearly the same size is not worth its traffic."""
 _PER_TRADE = 0.2
 """Each trade counts as this part of the gap in bytes, so that a few large beat many tiny ones."""
-_INSIDE, _INSIDE_WHEN_DRIFTING = 0.02, 0.2
+_INSIDE, INSIDE_WHEN_DRIFTING = 0.02, 0.2
 """The part of `tolerance` by which a node that must trade comes inside its limit. When sizes have
 drifted they may drift further, and the node should not have to trade again at the next update."""
 
@@ -38,24 +39,35 @@ Trade = tuple[float, list[Move]]
 
 
 class Sizes:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, inside: float = _INSIDE) -> None:
         self._plan, loads = plan, plan.loads
         self._sizes = loads.sizes
         self._counts = Quota(loads.count_shares(plan.cluster), loads.counts)
-        shares = loads.size_shares(plan.cluster).rounded()
+        shares = plan.size_shares()
         self._shares = {node: shares[node] for node in plan.nodes() if shares[node]}
-        self._tolerance = plan.board.rules.tolerance / 10**9
-        self._inside = self._tolerance * (_INSIDE if plan.thorough else _INSIDE_WHEN_DRIFTING)
-        self._margin = 0 if plan.thorough else loads.largest
+        tolerance = plan.board.rules.tolerance / 10**9
+        self._inside = tolerance * (inside if plan.thorough else INSIDE_WHEN_DRIFTING)
+        margin = 0 if plan.thorough else loads.largest
+        self._limits = {node: max(tolerance * share, margin) for node, share in shares.items()}
+        """How far from its share each node may be."""
 
     def level(self) -> None:
+        self._trade([node for node in self._shares if self._beyond(node) > 0])
+
+    def lower_to_ceiling(self) -> None:
+        plan, self._inside = self._plan, 0
+        self._limits = {
+            node: plan.size_at_ceiling(node) - one for node, one in self._shares.items()
+        }
+        self._trade([node for node in self._shares if self._off(node) > 0 < self._beyond(node)])
+
+    def _trade(self, far: list[int]) -> None:
         plan = self._plan
-        far = [node for node in self._shares if self._beyond(node) > 0]
         while far and plan.can_move and plan.look():
             node = max(far, key=lambda node: abs(self._off(node)))
             partners = _PARTNERS_WEIGHED if len(far) <= _FEW_NODES else 1
             trades = sorted(islice(self._trades(node), partners), reverse=True)
-            traded = any(plan.make(moves, "the sizes were levelled") for _, moves in trades)
+            traded = any(plan.make(moves, WHY) for _, moves in trades)
             if not traded:
                 far.remove(node)
             far = [node for node in far if self._need(node) > 0]
@@ -64,11 +76,8 @@ class Sizes:
         """How far above its share the node is, as a part of that share."""
         return self._sizes[node] / self._shares[node] - 1
 
-    def _limit(self, node: int) -> float:
-        return max(self._tolerance * self._shares[node], self._margin)
-
     def _beyond(self, node: int) -> float:
-        return abs(self._sizes[node] - self._shares[node]) - self._limit(node)
+        return abs(self._sizes[node] - self._shares[node]) - self._limits[node]
 
     def _need(self, node: int) -> float:
         """How much the node has yet to shed or to gain."""
@@ -78,7 +87,7 @@ class Sizes:
         """The best with each partner, beginning with those furthest off on the other side."""
         plan, share, off = self._plan, self._shares[node], self._off(node)
         gaps = {other: (off - self._off(other)) * (1 if off > 0 else -1) for other in self._shares}
-        least = (self._limit(node) / share) - self._inside
+        least = max(self._limits[node] / share - self._inside, 0)
         partners = sorted((one for one in gaps if gaps[one] > least), key=lambda one: -gaps[one])
         pairs = ((node, other) if off > 0 else (other, node) for other in partners)
         for heavy, light in islice((p for p in pairs if self._may_trade(*p)), _PARTNERS_MAX):
@@ -96,7 +105,8 @@ class Sizes:
         plan, shares = self._plan, self._shares
         even = (self._off(heavy) - self._off(light)) / (1 / shares[heavy] + 1 / shares[light])
         # To shift more than is needed costs bytes, and must be undone if the sizes change back.
-        wanted = min(even, self._need(node))
+        space = plan.space(light)
+        wanted = min(even, self._need(node), space)
         given, returned = self._offers(heavy, light), self._offers(light, heavy)
         if plan.board.room(heavy) < 0:
             returned = {}
@@ -106,8 +116,9 @@ class Sizes:
         best: tuple[float, list[Swap]] = 0, []
         for some in chain(swaps, _single_swaps(given, returned, wanted)):
             shift, traffic, price = map(sum, zip(*map(_effect, some), strict=True))
-            useful = 0 < shift < 1.9 * even and traffic <= _BYTES_PER_GAIN_MAX * shift
-            if useful and price <= plan.moves_left:
+            useful = 0 < shift < 1.9 * even and traffic <= BYTES_PER_GAIN_MAX * shift
+            affordable = price <= plan.moves_left and traffic <= plan.size_left
+            if useful and affordable and shift <= space:
                 gain = min(shift, wanted, 2 * even - shift)
                 best = max(best, (gain / (max(traffic, 0) + wanted * _PER_TRADE), some))
         moves = [Move(out[2], heavy, light) for out, _ in best[1]]
@@ -143,7 +154,7 @@ class Sizes:
         plan, board = self._plan, self._plan.board
         most = _COPIES_WEIGHED if plan.thorough else _COPIES_WEIGHED_WHEN_DRIFTING
         if plan.looks_left < inf:
-            most = _COPIES_WEIGHED_BRIEFLY
+            most = COPIES_WEIGHED_BRIEFLY
         offers: Offers = {}
         for item in plan.sample_on(giver, most):
             group = board.rules_of(item).group

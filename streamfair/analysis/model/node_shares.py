@@ -92,9 +92,14 @@ class Loads:
         counts = Amounts({node: node.groups[group] for node in self._active()})
         return self._peers({max(self._groups[group]): counts})
 
-    def by_weight_alone(self, amounts: Amounts) -> list[Peers]:
-        nodes = self._active()
-        return [Peers(nodes, amounts, _rate(nodes, amounts))] if nodes else []
+    def by_weight_alone(self, led: Amounts) -> list[Peers]:
+        """The nodes that may lead share the leaders by weight alone."""
+        nodes = tuple(node for node in self._active() if node.leads)
+        return [Peers(nodes, led, _rate(nodes, led))] if nodes else []
+
+    def peak(self) -> Fraction:
+        """The size of the fullest node, for each unit of its weight."""
+        return max((Fraction(one.size, one.weight) for one in self._active()), default=Fraction())
 
     def full_zones(self, copies: int) -> list[Nodes]:
         """The zones whose weight would give them more copies of an item than they may have.
