@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from streamfair.client.local import Pool
-from streamfair.client.messages import Change, Outcome, Transfer, Unfair
+from streamfair.client.messages import Change, Offer, Outcome, Transfer, Unfair
 from streamfair.client.remote_pool import RemotePool
 from streamfair.client.rules import AgentRules, ItemRules, PoolRules
 from streamfair.engine import Rejected
@@ -47,6 +47,7 @@ __all__ = [
     "ItemRules",
     "Mirror",
     "NotFound",
+    "Offer",
     "Outcome",
     "Pool",
     "PoolRules",

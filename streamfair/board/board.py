@@ -18,7 +18,7 @@ from math import gcd, inf
 from typing import TypeVar
 
 from streamfair.board import rows
-from streamfair.board.listeners import Books, Watcher
+from streamfair.board.listeners import Availability, Books, Watcher
 from streamfair.board.queue import Queue, Skills
 from streamfair.board.rows import NO_DETAILS, Details, Row
 from streamfair.events.rules import NO_RULES, AgentRules, ItemRules, Obstacle, PoolRules
@@ -28,8 +28,13 @@ Entry = TypeVar("Entry")
 
 _VACANT = AgentRules(capacity=0, paused=True)
 _FULL = Obstacle.FULL
-_OUT_OF_ROOM = (_FULL, Obstacle.ZONE_AT_CAPACITY, Obstacle.NO_SPACE)
-"""The obstacles that end when some other item goes, whatever its group."""
+_PASSING = frozenset(
+    [
+        *(_FULL, Obstacle.ZONE_AT_CAPACITY, Obstacle.NO_SPACE),
+        *(Obstacle.OFF_DUTY, Obstacle.WRAPPING_UP, Obstacle.PERIOD_FULL),
+    ]
+)
+"""The obstacles that end with time, or when some other item goes, whatever its group."""
 _NOTHING_HELD: dict[int, list[int]] = {}
 
 
@@ -39,6 +44,8 @@ class Board:
         self.rules, self._one = rules, one
         self.watcher: Watcher | None = None
         self.books: Books | None = None
+        self.availability: Availability | None = None
+        """None in a pool without rules of time."""
 
         self.agents: list[str | None] = []
         """By seat. A vacant one has None, and counts as paused."""
@@ -61,7 +68,7 @@ class Board:
         self.bundles: list[array[int]] = []
         """Each agent's items, in order of arrival."""
         self.free: set[int] = set()
-        """The agents that have room and are not paused."""
+        """The agents that have room, and that neither a pause nor a rule of time holds back."""
         self.turns: list[float] = []
         """How many new copies each agent has been given for its weight, which breaks ties."""
         self.present_turn = 0.0
@@ -210,7 +217,7 @@ class Board:
             return Obstacle.NO_SPACE
         if self.rules.zone_capacity is not None and self.zone_places(agent, giver) <= 0:
             return Obstacle.ZONE_AT_CAPACITY
-        return None if agent in self.free or (holds and self.room(agent) == 0) else _FULL
+        return None if agent in self.free else self._why_not_free(agent, holds)
 
     def may_hold(self, item: int, agent: int) -> bool:
         """Whether `only`, `except` and `needs` allow it."""
@@ -232,6 +239,11 @@ class Board:
             return sorted(self.free)
         obstacle, others = self.obstacle, sorted(self._candidates(item))
         return [one for one in others if one != giver and obstacle(item, one, giver) is None]
+
+    def next_up(self, item: int) -> list[int]:
+        """The able agents, less any that are passed over because they have missed the item."""
+        able = self.able(item)
+        return self.availability.next_up(item, able) if self.availability else able
 
     def has_taker(self, item: int) -> bool:
         """Whether any agent is able to take a copy."""
@@ -281,7 +293,7 @@ class Board:
             rest = []
             for agent in unseen:
                 obstacle = self.obstacle(one, agent, giver)
-                if obstacle is None or obstacle in _OUT_OF_ROOM:
+                if obstacle is None or obstacle in _PASSING:
                     return
                 if obstacle is not Obstacle.GROUP_FULL:
                     rest.append(agent)
@@ -321,11 +333,16 @@ class Board:
         self.take(item, giver)
         self.give(item, taker)
 
-    def hand_out(self, item: int, agent: int) -> None:
-        """`give` a copy whose taker no allocator chose, and enter it in the books."""
+    def hand_out(self, item: int, agent: int, forced: bool) -> None:
+        """`give` a copy whose taker no allocator is choosing, and enter it in the books.
+
+        Either the event has `forced` it, or a recorded choice is being repeated.
+        """
         if self.books:
             self.books.handed_out(item, agent)
         self.give(item, agent)
+        if self.availability:
+            self.availability.handed_out(item, agent, forced)
 
     def undo(self, mark: int) -> None:
         """Take back every `give` and `take` since the trail had the length `mark`."""
@@ -456,7 +473,7 @@ class Board:
         if old.paused and not rules.paused:
             turn = self.turns[agent]
             self._set(self.turns, agent, max(turn, self.present_turn), old=turn)
-        self._check_room(agent)
+        self.check_room(agent)
         if self.watcher:
             self.watcher.agents_changed([agent], values_too=rules.skills != old.skills)
 
@@ -464,6 +481,14 @@ class Board:
         for agent, weight in raw_weights.items():
             self._set(self.raw_weights, agent, weight, old=self.raw_weights[agent])
         self._agents_changed(list(raw_weights), values_too=False)
+
+    def check_room(self, agent: int) -> None:
+        """Bring `free` up to date for one agent."""
+        free = self.room(agent) > 0 and not self.agent_rules[agent].paused
+        if free and not (self.availability and self.availability.obstacle(agent)):
+            self.free.add(agent)
+        else:
+            self.free.discard(agent)
 
     def count_turn(self, agent: int) -> None:
         self.present_turn = turn = self.turns[agent]
@@ -549,7 +574,7 @@ class Board:
         """Count a copy that the agent has gained or lost against each limit on its load."""
         own = self.agent_rules[agent]
         if own.capacity is not None:
-            self._check_room(agent)
+            self.check_room(agent)
         if own.size_max is not None:
             self.held_sizes[agent] += sign * self.size(item)
         if self.rules.zone_capacity is not None:
@@ -597,11 +622,10 @@ class Board:
         if size + members:
             self.zone_sizes[zone] = size + members
 
-    def _check_room(self, agent: int) -> None:
-        if self.room(agent) > 0 and not self.agent_rules[agent].paused:
-            self.free.add(agent)
-        else:
-            self.free.discard(agent)
+    def _why_not_free(self, agent: int, holds: bool) -> Obstacle | None:
+        if self.availability and (obstacle := self.availability.obstacle(agent, holds)):
+            return obstacle
+        return None if holds and self.room(agent) >= 0 else _FULL
 
     def _agents_changed(self, agents: Sequence[int], values_too: bool) -> None:
         divisor = gcd(*self.raw_weights) or 1
@@ -609,7 +633,7 @@ class Board:
             self.weights[agent] = self.raw_weights[agent] // divisor or 1
         self.divisor = divisor
         for agent in agents:
-            self._check_room(agent)
+            self.check_room(agent)
         self.queue.unblock_all()
         if self.books:
             self.books.weights_changed()

@@ -1,7 +1,9 @@
-"""The two ways in which an allocator keeps figures of its own beside the board."""
+"""What others keep beside the board: an allocator's own figures, and the engine's timers."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Protocol
+
+from streamfair.events.rules import Obstacle
 
 
 class Watcher(Protocol):
@@ -44,7 +46,7 @@ class Books(Protocol):
         """A `cancel` is about to take this copy."""
 
     def released(self, item: int, agent: int) -> None:
-        """An event has been committed in which the agent lost this copy."""
+        """The agent has lost this copy for good."""
 
     def renumber_items(self, numbers: Mapping[int, int]) -> None:
         """`numbers` has the new number of each item by its old one."""
@@ -61,3 +63,19 @@ class Books(Protocol):
     def load_head(self, head: Mapping[str, Any]) -> None: ...
 
     def load_block(self, block: Mapping[str, Any]) -> None: ...
+
+
+class Availability(Protocol):
+    """What the rules of time say of who can take an item now.
+
+    It calls `Board.check_room` for an agent whose `obstacle` may have changed.
+    """
+
+    def obstacle(self, seat: int, holds: bool = False) -> Obstacle | None:
+        """With `holds`, the agent's latest hand-out is left out of its count for the period."""
+
+    def next_up(self, item: int, able: list[int]) -> list[int]:
+        """Of the able agents, those that have not missed the item in this round; or else all."""
+
+    def handed_out(self, item: int, seat: int, forced: bool) -> None:
+        """The agent has just got a copy. It is `forced` if the event named the agent."""

@@ -41,6 +41,16 @@ _POOL_RULE_HELP = {
     "lottery": ("SEED", "Any text. Ties are then decided by lot, and not by the order of rows."),
     "tolerance": ("FRACTION", "How far from its share a node's size counts as level."),
     "moves_max": ("N", "The most moves that one event may make for fairness."),
+    "accept_within": ("DURATION", "A hand-out is an offer, which lapses after so long, as in 30s."),
+    "misses_max": ("N", "Pause an agent that misses so many offers in a row."),
+    "wrap_up": ("DURATION", "How long an agent gets nothing after closing an item."),
+    "hours": ("HOURS", "When agents are on duty, as in 'Mon-Fri 09:00-17:00'."),
+    "away": ("DATES", "Days off for all, as in 2027-05-17,2027-12-24/2027-12-31."),
+    "timezone": ("NAME", "For hours, days off and periods, as in Europe/Oslo (default: UTC)."),
+    "per_period": ("PERIOD=N", "The most hand-outs to an agent, as in day=5,week=20."),
+    "escalate": ("JSON", "Steps that change the rules of an item that nobody takes on."),
+    "expire_after": ("DURATION", "Drop an item that nobody has taken on after so long."),
+    "clock": ("service|events", "Whether the service tells the time, or only ticks that you send."),
     "slack": ("NUMBER", "How far preferences may go before a turn."),
 }
 _NOTES_MAX = 20

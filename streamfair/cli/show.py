@@ -91,6 +91,9 @@ def _remarks(allocation: Document) -> Iterator[str]:
         yield f"{counted(len(copies), 'item')} with several copies: {listed(list(copies))}"
     if waiting := allocation.get("waiting"):
         yield f"{counted(len(waiting), 'item')} waiting, in order of service: {listed(waiting)}"
+    if offers := allocation.get("offers"):
+        each = [f"{offer['item']} to {offer['agent']}" for offer in offers]
+        yield f"{counted(len(offers), 'open offer')}: {listed(each)}"
     yield from map(capitalised, allocation.get("notes", ()))
     if unfair := allocation.get("unfair"):
         yield f"Unfair: {about_unfairness(allocation['allocator'], unfair)}."
@@ -108,10 +111,12 @@ def _bundles(allocation: Document) -> Iterable[Sequence[str]]:
     for item, agent in _copies(allocation):
         if agent:
             bundles[agent].append(item)
-    paused, capacities = set(allocation.get("paused", ())), allocation.get("capacities", {})
+    away = {one.replace("_", " "): set(allocation.get(one, ())) for one in ("paused", "off_duty")}
+    capacities = allocation.get("capacities", {})
     columns = _more_columns(allocation).values()
     for at, (agent, items) in enumerate(bundles.items()):
-        name = f"{agent} (paused)" if agent in paused else agent
+        states = [words for words, agents in away.items() if agent in agents]
+        name = f"{agent} ({', '.join(states)})" if states else agent
         limit = f" of {capacities[agent]:,}" if agent in capacities else ""
         cells = [column[at] for column in columns]
         yield name, allocation["weights"][agent], f"{len(items):,}{limit}", *cells, listed(items)

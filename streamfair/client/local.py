@@ -2,17 +2,20 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self, overload
 
 import orjson
 
-from streamfair.client.messages import Change, Number, Unfair, encode
+from streamfair.client.messages import Change, Number, Offer, Unfair, encode
 from streamfair.client.rules import PoolRules
 from streamfair.client.sender import Sender, opening
 from streamfair.engine import Engine
 from streamfair.events.changes import Joiner
+from streamfair.events.times import datetime_of
 from streamfair.state import archive
+from streamfair.views import timing
 from streamfair.views.allocation import holders
 from streamfair.views.explanation import explain, explain_item
 
@@ -68,6 +71,20 @@ class Pool(Sender[Change | None]):
     @property
     def unfair(self) -> Unfair | None:
         return Unfair.read(self._pool.unfair)
+
+    @property
+    def offers(self) -> list[Offer]:
+        """The hand-outs that wait for an `accept`."""
+        return list(map(Offer.read, timing.of_pool(self._pool).get("offers", ())))
+
+    @property
+    def next_tick(self) -> datetime | None:
+        """From when on a `tick` would change something, or None if none is needed.
+
+        A time in the past means at once: there is a timer to start, or one is overdue.
+        """
+        due = self._pool.timers.next_tick() if self._pool.timers else None
+        return None if due is None else datetime_of(due)
 
     @property
     def moves(self) -> int:

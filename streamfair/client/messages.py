@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
@@ -26,6 +27,10 @@ def encode(event: Event) -> bytes:
 def _plain(value: object) -> object:
     if isinstance(value, Decimal):
         return str(value)
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return f"{value.total_seconds():.3f}"
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, Set):
@@ -35,6 +40,10 @@ def _plain(value: object) -> object:
     raise TypeError(f"an event cannot hold a {type(value).__name__}")
 
 
+def _instant(text: str | None) -> datetime | None:
+    return None if text is None else datetime.fromisoformat(text)
+
+
 @dataclass(frozen=True, slots=True)
 class Transfer:
     item: str
@@ -42,6 +51,22 @@ class Transfer:
     """None for a copy that is new or was waiting."""
     taker: str | None
     """None for a copy that is removed or must wait."""
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """A hand-out that lapses unless its agent accepts it in time."""
+
+    item: str
+    agent: str
+    within: timedelta
+    until: datetime | None
+    """None until a tick has started it. An outage can move it later."""
+
+    @classmethod
+    def read(cls, fields: Mapping[str, Any]) -> "Offer":
+        within = timedelta(seconds=fields["within"])
+        return cls(fields["item"], fields["agent"], within, _instant(fields.get("until")))
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +123,30 @@ class Change:
     @property
     def unfair(self) -> Unfair | None:
         return Unfair.read(self.record.get("unfair"))
+
+    @property
+    def at(self) -> datetime | None:
+        """The time, if the event is a tick."""
+        return _instant(self.record.get("at"))
+
+    @property
+    def offers(self) -> tuple[Offer, ...]:
+        """The offers that are new, and those that have a new deadline."""
+        return tuple(map(Offer.read, self.record.get("offers", ())))
+
+    @property
+    def missed(self) -> tuple[tuple[str, str], ...]:
+        """The item and the agent of each offer that has lapsed."""
+        return tuple((one["item"], one["agent"]) for one in self.record.get("missed", ()))
+
+    @property
+    def expired(self) -> tuple[str, ...]:
+        """The items that `expire_after` has dropped."""
+        return tuple(self.record.get("expired", ()))
+
+    @property
+    def paused_for_missing(self) -> tuple[str, ...]:
+        return tuple(self.record.get("paused_for_missing", ()))
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from streamfair.client.messages import Change, Transfer, Unfair
+from streamfair.client.messages import Change, Offer, Transfer, Unfair
 from streamfair.errors import Gone
 from streamfair.events.changes import Joiner
 
@@ -44,6 +44,9 @@ class Mirror:
         self.holders: dict[str, list[str]] = {}
         """Each item with several copies, to all who hold it."""
         self.unfair: Unfair | None = None
+        self.offers: dict[tuple[str, str], Offer] = {}
+        """The hand-outs that wait for an `accept`, by item and agent."""
+        self.off_duty: set[str] = set()
         self._copies: dict[str, int] = {}
         self._priorities: dict[str, int] = {}
         self._lacking: set[str] = set()
@@ -56,6 +59,9 @@ class Mirror:
         self.agents, self.owners = list(allocation["agents"]), dict(allocation["owners"])
         self.holders = {item: list(all_) for item, all_ in allocation.get("holders", {}).items()}
         self.unfair = Unfair.read(allocation.get("unfair"))
+        offers = map(Offer.read, allocation.get("offers", ()))
+        self.offers = {(offer.item, offer.agent): offer for offer in offers}
+        self.off_duty = set(allocation.get("off_duty", ()))
         self._copies = dict(allocation.get("copies", {}))
         self._priorities = dict(allocation.get("priorities", {}))
         self._lacking = set(allocation.get("waiting", ()))
@@ -111,12 +117,31 @@ class Mirror:
                 self.agents.append(record["agent"])
             case "leave":
                 self.agents.remove(record["agent"])
+                self.off_duty.discard(record["agent"])
             case "close":
                 self.clear()
+        self._take_time(change, after)
         for name, holders in after.items():
             self._hold(name, holders)
         self.seq, self.closed, self.unfair = change.seq, change.cause == "close", change.unfair
         self._changed.set()
+
+    def _take_time(self, change: Change, after: dict[str, list[str]]) -> None:
+        """`after` has the holders of each item that the change is about, and is kept so."""
+        record = change.record
+        for one in change.transfers if self.offers else ():
+            self.offers.pop((one.item, one.giver or ""), None)
+        for entry in record.get("accepted", ()):
+            self.offers.pop((entry["item"], entry["agent"]), None)
+        self.offers |= {(offer.item, offer.agent): offer for offer in change.offers}
+        self.off_duty.update(record.get("off_duty", ()))
+        self.off_duty.difference_update(record.get("on_duty", ()))
+        for entry in record.get("escalated", ()):
+            after.setdefault(entry["item"], [])
+            self._describe(entry["item"], entry.get("copies", 1), entry.get("priority", 0))
+        for item in change.expired:
+            after.pop(item, None)
+            self._forget(item)
 
     def _holders_of(self, item: str) -> list[str]:
         if item in self.holders:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from typing import Any, Generic, TypeVar
 
 from streamfair.client.messages import Number
@@ -85,6 +86,24 @@ class Sender(ABC, Generic[Answer]):
     ) -> Answer:
         return self._send(_event("update", idempotency_key, agent=agent, rules=rules))
 
+    def update_agents(
+        self, agents: Iterable[str], *, rules: AgentRules, idempotency_key: str | None = None
+    ) -> Answer:
+        """Change several at once, so that agents who resume together share what waits."""
+        return self._send(_event("update", idempotency_key, agents=_listed(agents), rules=rules))
+
+    def accept(self, item: str, agent: str, *, idempotency_key: str | None = None) -> Answer:
+        """Take on an item that is offered to the agent."""
+        return self._send(_event("accept", idempotency_key, item=item, agent=agent))
+
+    def decline(self, item: str, agent: str, *, idempotency_key: str | None = None) -> Answer:
+        """Hand back an item that the agent holds. It does not get that item again."""
+        return self._send(_event("decline", idempotency_key, item=item, agent=agent))
+
+    def tick(self, at: datetime, *, idempotency_key: str | None = None) -> Answer:
+        """Tell the time, with its time zone. The service does this by itself."""
+        return self._send(_event("tick", idempotency_key, at=at))
+
     def leave(self, agent: str, *, idempotency_key: str | None = None) -> Answer:
         return self._send(_event("leave", idempotency_key, agent=agent))
 
@@ -116,9 +135,13 @@ class Sender(ABC, Generic[Answer]):
 def opening(
     agents: Iterable[str], allocator: str | None, rules: PoolRules | None, terms: Mapping[str, Any]
 ) -> Mapping[str, Any]:
+    return _event("open", None, terms, agents=_listed(agents), allocator=allocator, rules=rules)
+
+
+def _listed(agents: Iterable[str]) -> list[str]:
     if isinstance(agents, str):
         raise TypeError("agents is a list of names, not one string")
-    return _event("open", None, terms, agents=list(agents), allocator=allocator, rules=rules)
+    return list(agents)
 
 
 def _event(

@@ -11,7 +11,9 @@ from streamfair.engine.reading import AgentUpdate, Join, Leave, Reweigh
 from streamfair.engine.steps import Context, Repeat, Step
 from streamfair.engine.terms import check_agent_count
 from streamfair.events.rejections import Code, Rejected, quoted
+from streamfair.events.rules import Listed
 from streamfair.events.scale import WEIGHT_SCALE, Scale
+from streamfair.events.schedules import check_zone
 
 
 def join(pool: Context, event: Join) -> Step | Repeat:
@@ -32,7 +34,7 @@ def join(pool: Context, event: Join) -> Step | Repeat:
             f"agent {quoted(agent)} is in the pool; 'update' it, or let it leave to join anew",
         )
     if event.rules is not None:
-        terms.check_listed(event.rules)
+        _check_listed(pool, event.rules)
     if values:
         pool.values.check_takes_values()
     check_agent_count(len(inventory.members) + 1)
@@ -54,7 +56,9 @@ def join(pool: Context, event: Join) -> Step | Repeat:
         )
 
     def write() -> None:
-        board.joined(board.seat(agent, event.weight, rules), column)
+        board.joined(seat := board.seat(agent, event.weight, rules), column)
+        if inventory.timers:
+            inventory.timers.agent_changed(seat, None)
 
     def remember() -> None:
         inventory.admit(agent, member)
@@ -81,7 +85,9 @@ def leave(pool: Context, event: Leave) -> Step | Repeat:
     originals = _of_pinned(inventory, agent, lost)
 
     def write() -> None:
-        _evict(board, agent, lost)
+        _evict(inventory, agent, lost)
+        if inventory.timers:
+            inventory.timers.leaving(seat)
         board.vacate(seat)
 
     def remember() -> None:
@@ -92,36 +98,35 @@ def leave(pool: Context, event: Leave) -> Step | Repeat:
 
 
 def update(pool: Context, event: AgentUpdate) -> Step | Repeat:
-    terms, inventory = pool.terms, pool.inventory
-    trait_checks.check_rules(terms.allocator, terms.traits, "update")
-    terms.check_listed(event.rules)
-    board, agent = inventory.board, event.agent
-    inventory.check_named([agent])
-    if agent not in inventory.members:
-        return Repeat(f"agent {quoted(agent)} has left, so there is nothing to update")
-    seat = board.seats[agent]
-    old = board.agent_rules[seat]
-    rules = replace(old, **event.rules.values)
-    if rules == old:
+    inventory, board = pool.inventory, pool.inventory.board
+    trait_checks.check_rules(pool.terms.allocator, pool.terms.traits, "update")
+    _check_listed(pool, event.rules)
+    inventory.check_named(event.agents)
+    old = {one: board.agent_rules[board.seats[one]] for one in event.agents if one in board.seats}
+    if not old:
+        return Repeat(f"agent {quoted(event.agents[0])} has left, so there is nothing to update")
+    new = {agent: replace(rules, **event.rules.values) for agent, rules in old.items()}
+    if new == old:
         return Repeat()
-    held = board.bundles[seat] if old.skills - rules.skills else ()
-    lost = [item for item in held if not board.rules_of(item).allows(agent, rules.skills)]
-    originals = _of_pinned(inventory, agent, lost)
+    lost = {agent: _beyond_skills(board, agent, rules) for agent, rules in new.items()}
+    originals = [_of_pinned(inventory, agent, items) for agent, items in lost.items()]
 
     def write() -> None:
-        _evict(board, agent, lost)
-        board.set_agent_rules(seat, rules)
+        for agent, rules in new.items():
+            _evict(inventory, agent, lost[agent])
+            board.set_agent_rules(board.seats[agent], rules)
+            if inventory.timers:
+                inventory.timers.agent_changed(board.seats[agent], old[agent])
 
-    about = _about("update", agent, rules)
-    growth = max(0, footprint.of_rules(rules) - footprint.of_rules(old))
-    reskilled = "skills" in event.rules.values
-    return Step(
-        about,
-        write,
-        lambda: inventory.originals.update(originals),
-        growth=growth,
-        revises=reskilled,
-    )
+    def remember() -> None:
+        for of_one_agent in originals:
+            inventory.originals |= of_one_agent
+        if event.as_list:
+            inventory.require_format(4)
+
+    about = _about_many(new) if event.as_list else _about("update", *next(iter(new.items())))
+    growth = sum(max(0, footprint.of_rules(new[one]) - footprint.of_rules(old[one])) for one in new)
+    return Step(about, write, remember, growth=growth, revises="skills" in event.rules.values)
 
 
 def reweigh(pool: Context, event: Reweigh) -> Step | Repeat:
@@ -138,8 +143,30 @@ def reweigh(pool: Context, event: Reweigh) -> Step | Repeat:
     return Step({"cause": "weights", "weights": texts}, lambda: board.set_weights(changed))
 
 
+def _check_listed(pool: Context, listed: Listed) -> None:
+    pool.terms.check_listed(listed)
+    if "timezone" in listed.values and pool.recorded is None:
+        check_zone(listed.values["timezone"])
+
+
 def _about(cause: str, agent: str, rules: AgentRules) -> dict[str, object]:
     return {"cause": cause, "agent": agent, **({"paused": True} if rules.paused else {})}
+
+
+def _about_many(rules: dict[str, AgentRules]) -> dict[str, object]:
+    paused = [agent for agent, own in rules.items() if own.paused]
+    return {
+        "cause": "update",
+        "agents": list(rules),
+        **({"paused_agents": paused} if paused else {}),
+    }
+
+
+def _beyond_skills(board: Board, agent: str, rules: AgentRules) -> list[int]:
+    """The agent's items that it may not hold with these rules."""
+    seat = board.seats[agent]
+    held = board.bundles[seat] if board.agent_rules[seat].skills - rules.skills else ()
+    return [item for item in held if not board.rules_of(item).allows(agent, rules.skills)]
 
 
 def _values_nothing(inventory: Inventory, column: dict[int, int]) -> bool:
@@ -155,9 +182,11 @@ def _of_pinned(inventory: Inventory, agent: str, items: list[int]) -> dict[str, 
     return {name: inventory.original(name) for name in pinned}
 
 
-def _evict(board: Board, agent: str, items: list[int]) -> None:
-    seat = board.seats[agent]
+def _evict(inventory: Inventory, agent: str, items: list[int]) -> None:
+    board, seat = inventory.board, inventory.board.seats[agent]
     for item in items:
         board.take(item, seat)
+        if inventory.timers:
+            inventory.timers.withdrawn(item, seat)
         if agent in board.rules_of(item).pinned_to:
             board.set_item_rules(item, unpinned(board.rules_of(item), agent))

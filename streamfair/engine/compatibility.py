@@ -135,7 +135,7 @@ def stored_rules(own: Rules, usual: Rules, version: int) -> list[object]:
         return [rules.stored(own, usual)]
     known = map(rules.declared(type(own)).__getitem__, _POSITIONS_IN_FORMAT_2[type(own)])
     values = ((rule, getattr(own, rule.field)) for rule in known)
-    return [None if value is None else rule.form.stored(value) for rule, value in values]
+    return [rule.stored(value) for rule, value in values]
 
 
 def restored_rules(data: list[Any], usual: Rules) -> Rules:
@@ -167,7 +167,7 @@ def digested_agent_rules(own: AgentRules, usual: AgentRules) -> list[Iterable[ob
 def _later(own: Rules, usual: Rules) -> list[Iterable[object]]:
     """The unusual rules that came after version 2, each as its key and its JSON."""
     return [
-        [rule.key, orjson.dumps(rule.form.stored(value) if value is not None else None).decode()]
+        [rule.key, orjson.dumps(rule.stored(value)).decode()]
         for rule in _LATER_RULES[type(own)]
         if (value := getattr(own, rule.field)) != getattr(usual, rule.field)
     ]

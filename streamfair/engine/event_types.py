@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from streamfair.engine import agent_events, item_events, reading
+from streamfair.engine import agent_events, item_events, reading, time_events
 from streamfair.engine.compatibility import FORMAT
 from streamfair.engine.reading import Typed
 from streamfair.engine.steps import Context, Repeat, Step
@@ -49,7 +49,9 @@ _OF_AN_OPEN = ("agents", "weights", "allocator", "precision", "valuation")
 TYPES = {
     "open": EventType(_OF_AN_OPEN, None, None, takes_rules=True),
     "item": EventType(_OF_AN_ITEM, reading.arrival, item_events.arrive, takes_rules=True),
-    "update": EventType(_OF_AN_UPDATE, reading.update, _update, format=2, takes_rules=True),
+    "update": EventType(
+        _OF_AN_UPDATE, reading.update, _update, format=2, takes_rules=True, later_fields=("agents",)
+    ),
     "remove": EventType(("item",), reading.removal, item_events.remove),
     "cancel": EventType(("item",), reading.removal, item_events.remove, format=2),
     "reopen": EventType(
@@ -67,6 +69,9 @@ TYPES = {
         format=2,
         later_fields=("size",),
     ),
+    "tick": EventType(("at", "grace", "lost", "rewind"), reading.tick, time_events.tick, format=4),
+    "accept": EventType(("item", "agent"), reading.answer, time_events.accept, format=4),
+    "decline": EventType(("item", "agent"), reading.answer, time_events.decline, format=4),
     "close": EventType((), reading.close, None),
 }
 

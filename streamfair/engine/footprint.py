@@ -44,6 +44,9 @@ _COPY = 50
 _KEY = 200
 _WAITING = 500
 _FINGERPRINT = 480
+_TIMER = 600
+"""An entry in one of the tables of `Timers`, with its place in the heap."""
+_TIMERS = 8000
 _HANDOVER = 900
 """While an event is under way, for each copy that it moves."""
 
@@ -52,7 +55,8 @@ def of_pool(terms: Terms, inventory: Inventory, allocator: object) -> int:
     board = inventory.board
     size = _POOL + _terms(terms)
     size += _AGENT * len(board.agents) + _names(inventory.members) + 2 * _names(inventory.departed)
-    size += _strings_of(board.agent_rules)
+    size += _strings_of(board.agent_rules) + _timers(inventory)
+    size += _sets(inventory.decliners.values())
     if not (inventory.ids or inventory.removed):
         return size
     size += _items(inventory) + _values(inventory) + _rules(board) + _fingerprints(inventory)
@@ -62,13 +66,16 @@ def of_pool(terms: Terms, inventory: Inventory, allocator: object) -> int:
 
 
 def of_opening(terms: Terms) -> int:
-    return _POOL + 2 * _terms(terms) + (_AGENT - _FOUNDER) * len(terms.weights)
+    timers = _TIMERS + 6 * _TIMER * len(terms.weights) if terms.timed else 0
+    return _POOL + 2 * _terms(terms) + (_AGENT - _FOUNDER) * len(terms.weights) + timers
 
 
 def of_item(terms: Terms, board: Board, event_bytes: int, values: int, rules: ItemRules) -> int:
     size = _ITEM + _FINGERPRINT + _HANDOVER + _LETTER * event_bytes + _ENTRY * values
     if rules is not NO_RULES:
         size += _of_item_rules(rules) + rules.copies * _HANDOVER
+    if board.availability:
+        size += _TIMER * (2 + 2 * rules.copies) + _RULES + _FINGERPRINT
     return size + terms.kind.growth(board, values, rules)
 
 
@@ -78,6 +85,10 @@ def of_rules(rules: Rules) -> int:
 
 _of_item_rules = lru_cache(256)(of_rules)
 """Many items come with the same rules."""
+
+
+def of_decline(rules: ItemRules) -> int:
+    return 2 * of_rules(rules) + _FINGERPRINT
 
 
 def of_keys(keys: Collection[str]) -> int:
@@ -115,6 +126,15 @@ def _items(inventory: Inventory) -> int:
         + _WAITING * len(board.queue.places)
         + _HANDOVER * max(held, default=0)
     )
+
+
+def _timers(inventory: Inventory) -> int:
+    """With room to offer and to escalate all that waits, since a tick is never refused."""
+    if (timers := inventory.timers) is None:
+        return 0
+    waiting = len(timers.waits.entries)
+    coming = _TIMER * (2 * waiting + 4 * len(inventory.members)) + (_RULES + _FINGERPRINT) * waiting
+    return _TIMERS + _TIMER * timers.count_entries() + coming
 
 
 def _values(inventory: Inventory) -> int:

@@ -12,6 +12,7 @@ import orjson
 from streamfair.board import Board, Details, ItemRules, compaction, rows
 from streamfair.board.rows import NO_DETAILS
 from streamfair.engine import compatibility
+from streamfair.engine.timing import Timers
 from streamfair.events.rejections import Code, Rejected, near_miss, quoted
 
 REMEMBERED_MAX = 100_000
@@ -54,7 +55,10 @@ class Inventory:
         """Oldest first."""
         self.originals: dict[str, Fingerprint] = {}
         """Of the items in the pool that are no longer as they came."""
+        self.decliners: dict[str, tuple[str, ...]] = {}
+        """By item in the pool, the agents that have sent a `decline` for it."""
         self.departed: dict[str, None] = {}
+        self.timers: Timers | None = None
         self.format = 1
         """The lowest format version that can store the pool. It never falls."""
         self.inherited = False
@@ -69,6 +73,16 @@ class Inventory:
 
     def require_format(self, version: int) -> None:
         self.format = max(self.format, version)
+
+    def keep_time(self) -> None:
+        """Give the pool timers, if it has none yet. A rollback takes them away again."""
+        if self.timers is None:
+            self.set_timers(timers := Timers(self.board, self))
+            self.board.undoing.append(lambda: self.set_timers(None))
+            timers.begin()
+
+    def set_timers(self, timers: Timers | None) -> None:
+        self.timers = self.board.availability = timers
 
     def check_named(self, agents: Iterable[str]) -> None:
         """Reject an agent that is not in the pool and has not left it either."""
@@ -129,12 +143,17 @@ class Inventory:
 
     def add(self, name: str) -> None:
         """Name the board's newest item, until the board is rolled back."""
-        self.numbers[name] = len(self.ids)
+        self.numbers[name] = item = len(self.ids)
         self.ids.append(name)
         self.board.undoing.append(self._forget_newest)
+        if self.timers:
+            self.timers.arrived(item)
 
     def remove(self, name: str, original: Fingerprint) -> None:
-        self.ids[self.numbers.pop(name)] = ""
+        item = self.numbers.pop(name)
+        self.ids[item] = ""
+        self.board.details.pop(item, None)
+        self.decliners.pop(name, None)
         self.originals.pop(name, None)
         self.removed[name] = original
         if len(self.removed) > REMEMBERED_MAX:

@@ -1,6 +1,6 @@
 """The events that are about items, checked against the pool."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from streamfair.allocators.base import Allowance, BoardAllocator
@@ -41,7 +41,7 @@ def arrive(pool: Context, event: Arrival) -> Step | Repeat:
         board.append(row, default, details, rules)
         inventory.add(name)
         for agent in holders:
-            board.hand_out(item, board.seats[agent])
+            board.hand_out(item, board.seats[agent], forced=True)
 
     def turn(allocator: BoardAllocator) -> None:
         allocator.arrive(item, event.rules is not None and bool(event.rules.held_by))
@@ -118,14 +118,12 @@ def update(pool: Context, event: ItemUpdate) -> Step | Repeat:
     original = inventory.original(event.item)
 
     def write() -> None:
-        holders = board.holders[item] or ()
-        for agent in holders:
-            board.take(item, agent)
-        board.set_item_rules(item, rules)
+        rewrite(inventory, item, rules, revalue)
+
+    def revalue() -> None:
         board.set_details(item, details)
         if revalued:
             board.revalue(item, row, default)
-        _give_back(board, item, holders)
 
     def remember() -> None:
         inventory.originals[event.item] = original
@@ -150,14 +148,16 @@ def remove(pool: Context, event: Removal) -> Step | Repeat:
     original = inventory.original(event.item)
 
     def write() -> None:
-        for agent in board.holders[item] or ():
+        holders = board.holders[item] or ()
+        for agent in holders:
             if cancelled and board.books:
                 board.books.cancelled(item, agent)
             board.take(item, agent)
+        if inventory.timers:
+            inventory.timers.removed(item, holders, done=not cancelled)
         board.discard(item)
 
     def remember() -> None:
-        board.details.pop(item, None)
         inventory.remove(event.item, original)
 
     return Step({"cause": event.cause, "item": event.item}, write, remember, item)
@@ -179,6 +179,12 @@ def improve(pool: Context, event: Improve) -> Step:
         turn=lambda allocator: allocator.improve(allowance),
         note=None if event.size is None or size is not None else _SIZE_IGNORED,
     )
+
+
+def with_possible_pins(board: Board, rules: ItemRules) -> ItemRules:
+    """Without pins to agents that have left or may not hold the item, or beyond its copies."""
+    possible = [one for one in rules.pinned_to if one in board.seats and _may(board, rules, one)]
+    return _keeping_pins(rules, possible[: rules.copies])
 
 
 def unpinned(rules: ItemRules, agent: str) -> ItemRules:
@@ -243,20 +249,34 @@ def _differs(board: Board, item: int, worth: Worth) -> bool:
     )
 
 
-def _give_back(board: Board, item: int, holders: Sequence[int]) -> None:
-    """Give an updated item back to those of its holders that keep it, and to any new pins."""
-    rules = board.rules_of(item)
+def rewrite(
+    inventory: Inventory, item: int, rules: ItemRules, revalue: Callable[[], None] = lambda: None
+) -> None:
+    """Give an item new rules, and then to those of its holders that keep it and to any new pins.
+
+    `revalue` is called while nobody holds it.
+    """
+    board, timers = inventory.board, inventory.timers
+    holders, old = board.holders[item] or (), board.rules_of(item)
+    for agent in holders:
+        board.take(item, agent)
+    board.set_item_rules(item, rules)
+    revalue()
     pins = [board.seats[agent] for agent in rules.pinned_to]
     others = [agent for agent in holders if agent not in pins and board.may_hold(item, agent)]
     # If there are too many, the paused keep theirs first, and then those who value it most.
     others.sort(key=lambda one: (not board.agent_rules[one].paused, -board.value(item, one)))
+    if timers:  # and before all of those, the agents that have accepted it
+        others.sort(key=lambda one: timers.is_offer(item, one))
     kept = {*pins, *others[: rules.copies - len(pins)]}
     for agent in holders:
         if agent in kept:
             board.give(item, agent)
+    if timers:
+        timers.item_changed(item, old, [agent for agent in holders if agent not in kept])
     for agent in pins:
         if agent not in holders:
-            board.hand_out(item, agent)
+            board.hand_out(item, agent, forced=True)
 
 
 def queue_fields(rules: ItemRules) -> dict[str, object]:

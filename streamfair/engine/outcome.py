@@ -1,5 +1,6 @@
 """The result of an allocator's turn: whether it keeps the rules, and what has changed hands."""
 
+from collections.abc import Sequence
 from itertools import zip_longest
 
 from streamfair.allocators.base import BoardAllocator
@@ -21,6 +22,7 @@ def end_turn(
     allocator: BoardAllocator,
     event: Typed,
     item: int | None,
+    taken_back: Sequence[tuple[int, int]],
 ) -> list[Handover]:
     """Bring the queue up to date, hold the allocator to the rules, and say what changed hands."""
     arrived = item if type(event) is Arrival else None
@@ -38,7 +40,7 @@ def end_turn(
         _enforce(board, displacing=kind.may_displace and type(event) is Improve)
         if board.queue.places:
             _check_queue(board, arrived, kind.moves_items)
-    handovers = net(board)
+    handovers = net(board, taken_back)
     if arrived is not None and len(handovers) > 1:
         handovers.sort(key=lambda handover: handover[0] != arrived)
     return handovers
@@ -79,7 +81,7 @@ def _check_queue(board: Board, arrived: int | None, chains: bool) -> None:
         board.block_if_hopeless(arrived, chains)
 
 
-def net(board: Board) -> list[Handover]:
+def net(board: Board, taken_back: Sequence[tuple[int, int]] = ()) -> list[Handover]:
     """The trail's net effect, in the order of handing out.
 
     It also puts each item's holders in the order that a subscriber gets by applying these: a
@@ -93,6 +95,9 @@ def net(board: Board) -> list[Handover]:
     for moment, (item, agent, holders) in enumerate(board.trail):
         before.setdefault(item, holders)
         when[item, agent] = moment
+    renewed = [(item, agent) for item, agent in taken_back if agent in (board.holders[item] or ())]
+    for item, agent in renewed:
+        before[item] = tuple(other for other in before[item] if other != agent)
     timed = []
     for item, old in before.items():
         new = board.holders[item]
@@ -111,7 +116,7 @@ def net(board: Board) -> list[Handover]:
             ]
             board.holders[item] = (*kept, *gained[len(lost) :])
     timed.sort()
-    return [handover for _, handover in timed]
+    return [*((item, agent, None) for item, agent in renewed), *(one for _, one in timed)]
 
 
 def new_leaders(board: Board, allocator: BoardAllocator) -> dict[int, int]:

@@ -30,6 +30,7 @@ from streamfair.engine.reading import (
 from streamfair.engine.replay_adapter import ReplayAdapter
 from streamfair.engine.steps import Context, Repeat, Step
 from streamfair.engine.terms import Terms
+from streamfair.engine.timing import Timers
 from streamfair.engine.value_reader import ValueReader
 from streamfair.events import changes
 from streamfair.events.changes import Change, Transfer
@@ -87,6 +88,8 @@ class Pool:
         change |= {"agents": list(weights), "allocator": self.terms.allocator}
         if set(weights.values()) != {WEIGHT_SCALE.one}:
             change["weights"] = {agent: WEIGHT_SCALE.text(weights[agent]) for agent in weights}
+        if self.timers:
+            change |= self.timers.publish()
         return _in_one_record(changes.encode(change | {"changes": []}))
 
     def open_again(self, terms: Terms) -> None:
@@ -130,6 +133,14 @@ class Pool:
         """
         self.forget()
         return self.apply(event, ReplayAdapter(self.inventory, change))
+
+    def redo(self, event: Typed, change: Change) -> None:
+        """`follow` an event of the pool's own journal, without the time-zone database."""
+        self._context.recorded = change
+        try:
+            self.follow(event, lambda: change)
+        finally:
+            self._context.recorded = None
 
     def ready(self, saved: list[Any] | None = None) -> BoardAllocator:
         """The allocator, built now if need be, from a plug-in's `saved` state if there is one."""
@@ -198,6 +209,11 @@ class Pool:
         return PoolView(self.board, self.inventory, self.scale)
 
     @property
+    def timers(self) -> Timers | None:
+        """None for a pool without rules of time. Code outside the engine only reads them."""
+        return self.inventory.timers
+
+    @property
     def footprint(self) -> int:
         """The memory to allow for it, in bytes. This looks at the whole pool."""
         size = footprint.of_pool(self.terms, self.inventory, self.allocator)
@@ -215,17 +231,21 @@ class Pool:
         if step.growth:
             self.reserve(step.growth)
         change: Change = {"v": 1, "pool": self.name, "seq": self.seq + 1, **step.about}
-        if "weights" in change:
+        if "weights" in change or "agents" in change:
             _in_one_record(changes.encode({**change, "changes": []}))
         allocator = replay or self.allocator or self.ready()
         try:
+            if event.rules is not None and event.rules.timed:
+                self.inventory.keep_time()
             step.write()
             if step.turn:
                 board.before.clear()  # what the event forces is no part of the allocator's turn
                 step.turn(allocator)
             else:
                 self._settle(allocator, event.cause, item)
-            handovers = outcome.end_turn(board, self.terms.kind, allocator, event, item)
+            handovers = outcome.end_turn(
+                board, self.terms.kind, allocator, event, item, step.taken_back
+            )
             if self._has_leaders:
                 self._lead(change, allocator)
         except Exception as error:
@@ -237,7 +257,7 @@ class Pool:
         for touched in board.before if item is None else [item]:
             board.requeue(touched)
         board.before.clear()
-        allocator.settle(cause, item)
+        allocator.settle("update" if cause == "decline" else cause, item)
 
     def _tidy(self, step: Step) -> None:
         """After an event that may have left a gap or changed the agents."""
@@ -255,6 +275,8 @@ class Pool:
 
     def _rolled_back(self, error: Exception, replay: ReplayAdapter | None) -> Exception:
         self.board.rollback()
+        if self.inventory.timers:
+            self.inventory.timers.forget_news()
         self.forget()
         self._adopt(self.inventory)
         return error if replay else self._failure(error)
@@ -281,7 +303,7 @@ class Pool:
                 source = board.agents[giver] or change["agent"]
                 self.moves += taker is not None
                 explained = explained or taker is not None or change["cause"] == "improve"
-                if board.books:
+                if board.books and giver not in (board.holders[item] or ()):
                     board.books.released(item, giver)
             elif taker is not None:
                 board.count_turn(taker)
@@ -297,6 +319,8 @@ class Pool:
             change["unfair"] = self.unfair
         if board.queue.changed and (waiting := board.queue.newcomers()):
             change["waiting"] = [ids[item] for item in waiting]
+        if self.inventory.timers:
+            change |= self.inventory.timers.publish()
         board.commit()
         change["changes"] = transfers
         return changes.encode(change)
@@ -333,6 +357,9 @@ def _first_inventory(terms: Terms) -> Inventory:
         inventory.board.seat(agent, weight, own_rules.get(agent, usual))
         inventory.admit(agent, founder)
     inventory.board.reindex()
+    if terms.timed:
+        inventory.keep_time()
+        inventory.board.commit()
     inventory.format = compatibility.format_at_opening(terms)
     return inventory
 

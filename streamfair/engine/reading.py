@@ -20,6 +20,7 @@ from streamfair.events.parsing import (
 from streamfair.events.rejections import Code, Rejected
 from streamfair.events.rules import Listed, of_agent, of_arrival, of_item_update
 from streamfair.events.scale import WEIGHT_SCALE, read_weight
+from streamfair.events.times import read_duration, read_instant
 
 _WORTH = ("value", "values", "wanted_by")
 
@@ -77,8 +78,10 @@ class Leave:
 
 @dataclass(slots=True)
 class AgentUpdate:
-    agent: str
+    agents: list[str]
     rules: Listed
+    as_list: bool
+    """Whether the event said `agents`, and not `agent`."""
     cause = "update"
 
 
@@ -101,12 +104,49 @@ class Improve:
 
 
 @dataclass(slots=True)
+class Tick:
+    """Times are in milliseconds. The service sets all but `at`: see `service.clock`."""
+
+    at: int
+    grace: int
+    """How far overdue a timer must be in order to fire."""
+    lost: int
+    """For how long nobody could answer. Open offers get that time back."""
+    rewind: bool
+    """Whether to set the pool's clock back, however little `at` is behind it."""
+    cause = "tick"
+    rules = None
+
+
+@dataclass(slots=True)
+class Answer:
+    """`accept` or `decline`."""
+
+    cause: str
+    item: str
+    agent: str
+    rules = None
+
+
+@dataclass(slots=True)
 class Close:
     cause = "close"
     rules = None
 
 
-Typed = Arrival | ItemUpdate | Removal | Join | Leave | AgentUpdate | Reweigh | Improve | Close
+Typed = (
+    Arrival
+    | ItemUpdate
+    | Removal
+    | Join
+    | Leave
+    | AgentUpdate
+    | Reweigh
+    | Improve
+    | Tick
+    | Answer
+    | Close
+)
 
 
 def arrival(event: Event, source: bytes, version: int, cause: str = "item") -> Arrival:
@@ -153,8 +193,11 @@ def reweigh(event: Event, source: bytes, version: int) -> Reweigh:
 
 
 def update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpdate:
-    if (event.get("item") is None) == (event.get("agent") is None):
-        raise Rejected(Code.INVALID_EVENT, "an update names either an 'item' or an 'agent'")
+    named = [field for field in ("item", "agent") if event.get(field) is not None]
+    as_list = not named and bool(event.get("agents"))
+    if len(named) != 1 and not as_list:
+        advice = "an update names either an 'item' or an 'agent', or else a list of 'agents'"
+        raise Rejected(Code.INVALID_EVENT, advice)
     rules, revalued = event.get("rules"), any(event.get(field) is not None for field in _WORTH)
     if event.get("item") is None:
         if revalued or event.get("weight") is not None or rules in (None, {}):
@@ -163,7 +206,8 @@ def update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpdat
                 'an update of an agent takes only rules, as in "rules":{"paused":true}; '
                 "send its values as updates of items, and its weight as a 'weights' event",
             )
-        return AgentUpdate(identifier(event["agent"], "agent"), of_agent(rules))
+        given = (event["agents"], "agents") if as_list else ([event["agent"]], "agent")
+        return AgentUpdate(identifiers(*given), known_in(version, of_agent(rules)), as_list)
     if rules in (None, {}) and not revalued:
         raise Rejected(
             Code.INVALID_EVENT,
@@ -173,7 +217,7 @@ def update(event: Event, source: bytes, version: int) -> ItemUpdate | AgentUpdat
     merge = flag(event.get("merge"), "merge")
     if merge and (said.values is None or said.value is not None or said.wanted_by is not None):
         raise Rejected(Code.INVALID_EVENT, "'merge' goes with 'values' alone")
-    listed = None if rules is None else of_item_update(rules)
+    listed = None if rules is None else known_in(version, of_item_update(rules))
     return ItemUpdate(
         "update", said.item, said.values, said.value, said.wanted_by, None, listed, source, merge
     )
@@ -187,6 +231,18 @@ def improve(event: Event, source: bytes, version: int) -> Improve:
         size = parse_exactly(source)["size"]
     moves = None if moves is None else whole_number(moves, "moves")
     return Improve(moves, size, flag(event.get("envy_only"), "envy_only"))
+
+
+def tick(event: Event, source: bytes, version: int) -> Tick:
+    grace, lost = (read_duration(event.get(key) or 0, key, least=0) for key in ("grace", "lost"))
+    return Tick(
+        read_instant(event.get("at"), "at"), grace, lost, flag(event.get("rewind"), "rewind")
+    )
+
+
+def answer(event: Event, source: bytes, version: int) -> Answer:
+    item, agent = identifier(event.get("item"), "item"), identifier(event.get("agent"), "agent")
+    return Answer(event["type"], item, agent)
 
 
 def close(event: Event, source: bytes, version: int) -> Close:

@@ -50,7 +50,7 @@ class ReplayAdapter(BoardAllocator):
                 if holders is None:
                     raise Mismatch(f"item {quoted(transfer['item'])} is removed, yet has a taker")
                 if taker not in holders:
-                    board.hand_out(item, taker)
+                    board.hand_out(item, taker, forced=False)
         for item, before in forced.items():  # `steady` may give a copy back that the rules took
             for agent in before:
                 holders = board.holders[item]

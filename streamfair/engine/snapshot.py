@@ -1,8 +1,8 @@
 """A whole pool as JSON Lines, and back.
 
 Line 1 describes the pool, and line 2 is a plug-in allocator's own state. Then come blocks of items,
-of the allocator's books, and of fingerprints. Every release ignores keys of line 1 that it does not
-know, but not such keys of the objects inside it.
+of the allocator's books, of timers, and of fingerprints. Every version ignores keys of line 1 that
+it does not know, but not such keys of the objects inside it.
 """
 
 import json
@@ -30,6 +30,7 @@ from streamfair.engine.compatibility import (
 from streamfair.engine.inventory import Fingerprint, Inventory, Member
 from streamfair.engine.pool import Pool, empty_inventory
 from streamfair.engine.terms import Terms
+from streamfair.engine.timing import Timers
 
 __all__ = ["FORMAT", "UnknownFormat", "check_format", "dump", "load"]
 
@@ -48,6 +49,10 @@ def dump(pool: Pool) -> Iterator[bytes]:
         yield b"[]"
     yield from map(orjson.dumps, item_blocks.blocks(inventory))
     yield from map(orjson.dumps, pool.board.books.blocks() if pool.board.books else ())
+    yield from map(orjson.dumps, inventory.timers.blocks() if inventory.timers else ())
+    decliners = iter(inventory.decliners.items())
+    while block := dict(islice(decliners, CELLS_PER_BLOCK // 4)):
+        yield orjson.dumps({"decliners": block})
     yield from _fingerprint_blocks("removed", inventory.removed)
     yield from _fingerprint_blocks("originals", inventory.originals)
 
@@ -63,6 +68,10 @@ def load(lines: Iterable[bytes], *, with_allocator: bool = True) -> Pool:
         block = orjson.loads(line)
         if "witnesses" in block:
             _load_fingerprints(inventory, block)
+        elif "timers" in block and inventory.timers:
+            inventory.timers.load_block(block)
+        elif "decliners" in block:
+            inventory.decliners |= {item: tuple(all_) for item, all_ in block["decliners"].items()}
         elif "items" in block or inventory.board.books is None:
             item_blocks.load(inventory, block)
         else:
@@ -115,6 +124,8 @@ def _head(pool: Pool) -> dict[str, Any]:
         head["founders"] = unusual(terms.agent_rules)
         head["agents"] = unusual((name, board.agent_rules[seat]) for name, seat in seats.items())
         head["unfair"] = pool.unfair
+    if inventory.timers:
+        head["time"] = {"now": inventory.timers.now}
     return head | (board.books.head() if board.books else {})
 
 
@@ -130,6 +141,9 @@ def _read_head(head: dict[str, Any]) -> tuple[Terms, Inventory]:
     inventory.format, inventory.inherited = head["format"], head.get("inherited", True)
     if "turns" in head:
         board.present_turn, *board.turns = head["turns"]
+    if "time" in head:
+        inventory.set_timers(timers := Timers(board, inventory))
+        timers.now = head["time"]["now"]
     if board.books:
         board.books.load_head(head)
     return terms, inventory

@@ -1,7 +1,7 @@
 """What checking an event takes, and what it gives: a step for the pool to take, or a repeat."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from streamfair.allocators.base import BoardAllocator
 from streamfair.engine.inventory import Inventory
 from streamfair.engine.terms import Terms
 from streamfair.engine.value_reader import ValueReader
+from streamfair.events.changes import Change
 
 
 @dataclass(slots=True)
@@ -23,6 +24,8 @@ class Context:
     """Whether anyone asks for a step's `growth`."""
     seq: int = 0
     """Of the pool's latest change."""
+    recorded: Change | None = None
+    """In recovery, the event's change. It stands in for the time-zone database."""
 
 
 @dataclass(slots=True)
@@ -44,6 +47,9 @@ class Step:
     """Whether it changes values, or who may hold what."""
     reseats: bool = False
     """Whether an agent joins or leaves."""
+    taken_back: Sequence[tuple[int, int]] = ()
+    """Items and seats, filled in by `write`. If one of these agents gets its item again, the change
+    shows both the loss and the new hand-out."""
     note: str | None = None
     """What the sender ought to know."""
 

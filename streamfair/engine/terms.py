@@ -23,6 +23,7 @@ from streamfair.events.parsing import AGENTS_MAX, Event, identifier, identifiers
 from streamfair.events.rejections import Code, Rejected, near_miss, quoted
 from streamfair.events.rules import Listed, of_pool
 from streamfair.events.scale import PRECISION_MAX, WEIGHT_SCALE, Scale, read_weight
+from streamfair.events.schedules import check_zone
 
 DEFAULT_PRECISION = 9
 
@@ -46,6 +47,8 @@ class Terms:
     """Of the founders whose rules are not the pool's default."""
     rules_format: int = field(default=1, compare=False)
     """The lowest format version that knows the rules that the event listed."""
+    timed: bool = field(default=False, compare=False)
+    """Whether the event listed a rule of time."""
 
     @classmethod
     def read(
@@ -105,15 +108,21 @@ class Terms:
         by_agent: dict[str, Listed] = values.pop("agents", {})
         for one in (listed, *by_agent.values()):
             self.check_listed(one)
+            if "timezone" in one.values:
+                check_zone(one.values["timezone"])
         for agent in by_agent:
             if agent not in founders:
                 raise _no_founder(agent, "rules", founders)
+        for agent in listed.agents:
+            if agent not in founders:
+                raise _no_founder(agent, "a place in 'escalate'", founders)
         rules = PoolRules(**values)
         usual = rules.for_agents()
         own = {name: replace(usual, **one.values) for name, one in by_agent.items()}
         unusual = tuple((name, own[name]) for name in founders if own.get(name, usual) != usual)
         version = max(one.format for one in (listed, *by_agent.values()))
-        return replace(self, rules=rules, agent_rules=unusual, rules_format=version)
+        timed = any(one.timed for one in (listed, *by_agent.values()))
+        return replace(self, rules=rules, agent_rules=unusual, rules_format=version, timed=timed)
 
 
 def check_agent_count(count: int) -> None:

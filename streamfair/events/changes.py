@@ -12,7 +12,11 @@ Entry = TypeVar("Entry")
 
 RECORD_BYTES_MAX = 900_000
 """Leaves room for the key and the framing under Kafka's default limit of about 1 MB."""
-_LONG_FIELDS = ("waiting", "leaders")
+LONG_LISTS = (
+    *("waiting", "paused_agents", "offers", "accepted", "missed", "paused_for_missing"),
+    *("escalated", "overdue", "expired", "on_duty", "off_duty", "wrapping_up", "wrapped_up"),
+)
+_LONG_FIELDS = (*LONG_LISTS, "leaders")
 """Besides `changes`, these are spread over the parts of a change that is split."""
 
 
@@ -34,8 +38,9 @@ def encode(change: Change) -> list[bytes]:
     }
     room = RECORD_BYTES_MAX - len(orjson.dumps(head)) - 64
     records = [head | {"changes": part} for part in _split(change["changes"], room)]
-    for part in _split(change.get("waiting", ()), room):
-        records.append(head | {"waiting": part, "changes": []})
+    for field in LONG_LISTS:
+        for part in _split(change.get(field, ()), room):
+            records.append(head | {field: part, "changes": []})
     for pairs in _split(list(change.get("leaders", {}).items()), room):
         records.append(head | {"leaders": dict(pairs), "changes": []})
     for number, record in enumerate(records, start=1):
@@ -48,7 +53,7 @@ def encode(change: Change) -> list[bytes]:
 def join(parts: Sequence[Change]) -> Change:
     """One change from its parts. Any of them may hold a slice of the fields that can be long."""
     whole = {field: value for part in parts for field, value in part.items()}
-    for field in whole.keys() & {"changes", "waiting", "agents"}:
+    for field in whole.keys() & {"changes", "agents", *LONG_LISTS}:
         whole[field] = [entry for part in parts for entry in part.get(field, ())]
     for field in whole.keys() & {"weights", "leaders"}:
         whole[field] = dict(pair for part in parts for pair in part.get(field, {}).items())

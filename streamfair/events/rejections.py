@@ -27,6 +27,7 @@ class Code(StrEnum):
     UNKNOWN_VALUATION = auto()
     CONFLICT = auto()
     UNSUPPORTED = auto()
+    NOT_OFFERED = auto()
     LAST_AGENT = auto()
     LIMIT_EXCEEDED = auto()
     ALLOCATOR_FAILED = auto()

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import orjson
 
+from streamfair.events import schedules
 from streamfair.events.changes import to_json
 from streamfair.events.parsing import (
     AGENTS_MAX,
@@ -26,16 +27,27 @@ from streamfair.events.parsing import (
 )
 from streamfair.events.rejections import Code, Rejected, quoted
 from streamfair.events.scale import WEIGHT_SCALE
+from streamfair.events.times import duration_text, read_duration
 from streamfair.words import counted, joined, listed
 
 COPIES_MAX = 1000
 SKILLS_MAX = 1000
 SLACK_MAX = 1000
 GROUPS_MAX = 10_000
+STEPS_MAX = 20
 
 GroupLimits = int | dict[str, int]
 """One limit for every group or zone, or a limit for each one that has one."""
 Tiers = tuple[tuple[str, ...], ...]
+
+
+class Escalation(NamedTuple):
+    """One step of `escalate`."""
+
+    after: int
+    """In milliseconds from the item's arrival."""
+    rules: tuple[tuple[str, Any], ...]
+    """Fields of `ItemRules`, each with its new value."""
 
 
 # The forms that a rule's value can have.
@@ -158,6 +170,64 @@ def _one_of(*words: str) -> Form:
     return Form(read)
 
 
+def _time_limit(value: object, key: str) -> int:
+    """False is stored as 0, and lifts the pool's limit for one item."""
+    return 0 if value is False else read_duration(value, key)
+
+
+def _steps(value: object, key: str) -> tuple[Escalation, ...]:
+    if type(value) is not list or not all(_is_step(step) for step in value):
+        example = '[{"after":"2m","rules":{"needs":null}}]'
+        raise _invalid(f"{key!r} takes steps like {example}, not {quoted(value)}")
+    if len(value) > STEPS_MAX:
+        raise Rejected(Code.LIMIT_EXCEEDED, f"{key!r} takes at most {STEPS_MAX} steps")
+    steps = {}
+    for step in value:
+        if key in step["rules"]:
+            raise _invalid(f"a step cannot set {key!r}; list all the steps side by side")
+        listed, after = of_item_update(step["rules"]), read_duration(step["after"], "after", 0)
+        if after in steps:
+            raise _invalid(f"two steps of {key!r} come after {duration_text(after)}; join them")
+        steps[after] = Escalation(after, tuple(sorted(listed.values.items())))
+    return tuple(steps[after] for after in sorted(steps))
+
+
+def _is_step(step: object) -> bool:
+    if type(step) is not dict or step.keys() != {"after", "rules"}:
+        return False
+    return type(step["rules"]) is dict and bool(step["rules"])
+
+
+def _rules_in(step: Escalation) -> "Iterator[tuple[Rule, Any]]":
+    by_field = {rule.field: rule for rule in declared(ItemRules).values()}
+    return ((by_field[name], value) for name, value in step.rules)
+
+
+def _stored_steps(steps: tuple[Escalation, ...]) -> list[object]:
+    return [
+        [step.after, {rule.key: rule.stored(value) for rule, value in _rules_in(step)}]
+        for step in steps
+    ]
+
+
+def _restored_steps(steps: list[Any]) -> tuple[Escalation, ...]:
+    return tuple(
+        Escalation(after, tuple(sorted(_restored_fields(data, ItemRules).items())))
+        for after, data in steps
+    )
+
+
+def _names_in_steps(steps: tuple[Escalation, ...]) -> list[str]:
+    listed = [pair for step in steps for pair in _rules_in(step)]
+    named = (rule.form.names(value) for rule, value in listed if rule.form.names and value)
+    return [rule.key for rule, _ in listed] + [name for names in named for name in names]
+
+
+def _agents_in_steps(steps: tuple[Escalation, ...]) -> list[str]:
+    listed = (pair for step in steps for pair in _rules_in(step))
+    return [agent for rule, value in listed for agent in rule.form.agents_in(value)]
+
+
 def _rules_by_agent(value: object, key: str) -> "dict[str, Listed]":
     if type(value) is not dict:
         example = '{"ana":{"capacity":3}}'
@@ -172,6 +242,13 @@ _SKILLS = _set_of(SKILLS_MAX, of_agents=False)
 _NAME = Form(identifier, names=lambda name: (name,))
 _GROUP_LIMITS = Form(_group_limits, names=lambda limits: () if isinstance(limits, int) else limits)
 SIZE = Form(_size, stored=str, restored=int)
+TIME_LIMIT = Form(_time_limit)
+DURATION = Form(lambda value, key: read_duration(value, key, least=0))
+STEPS = Form(_steps, _stored_steps, _restored_steps, _names_in_steps, _agents_in_steps)
+_HOURS = Form(schedules.read_hours, names=lambda hours: (hours,))
+_AWAY = Form(schedules.read_away, sorted, frozenset, _same)
+_ZONE_NAME = Form(schedules.read_zone_name, names=lambda name: (name,))
+_PERIOD_LIMITS = Form(schedules.read_period_limits, names=_same)
 _TIERS = Form(
     _tiers,
     restored=lambda tiers: tuple(map(tuple, tiers)),
@@ -213,7 +290,12 @@ class Rule:
     """What `explain` says of an item or an agent that has another value than the default."""
     choices: Mapping[Any, Choice] | None = None
     """For a rule whose values belong to different allocators or format versions."""
+    timed: bool = False
+    """Whether it is a rule of time. A pool keeps timers from its first such rule on."""
     field: str = ""
+
+    def stored(self, value: object) -> Any:
+        return None if value is None else self.form.stored(value)
 
     def taken_by(self, value: object) -> tuple[str, ...]:
         """The only allocators that take this value, if not all do."""
@@ -228,6 +310,10 @@ class Rule:
 
 def _rule(default: Any, form: Form, **more: Any) -> Any:
     return field(default=default, metadata={"rule": Rule(default, form, **more)})
+
+
+def _of_time(default: Any, form: Form, **more: Any) -> Any:
+    return _rule(default, form, allocators=("rota",), format=4, timed=True, **more)
 
 
 _AIMS = {
@@ -268,6 +354,10 @@ class ItemRules:
     prefer: Tiers = _rule(
         (), _TIERS, allocators=("rota",), harmless=((),), format=3, sentence=_about_tiers
     )
+    # For these three, None stands for the pool's value. Durations are in milliseconds.
+    accept_within: int | None = _of_time(None, TIME_LIMIT)
+    escalate: tuple[Escalation, ...] | None = _of_time(None, STEPS)
+    expire_after: int | None = _of_time(None, TIME_LIMIT)
 
     @property
     def restricted(self) -> bool:
@@ -317,6 +407,15 @@ class AgentRules:
         format=4,
         sentence=lambda _: "It leads no item that has another holder.",
     )
+    misses_max: int | None = _of_time(None, _whole(1))
+    wrap_up: int = _of_time(0, DURATION)
+    hours: str | None = _of_time(None, _HOURS, sentence="Its hours are {}.".format)
+    away: frozenset[str] = _of_time(
+        frozenset(), _AWAY, sentence=lambda days: f"Its days off: {listed(sorted(days))}."
+    )
+    """The pool's days off hold too."""
+    timezone: str = _of_time("UTC", _ZONE_NAME, sentence="Its time zone is {}.".format)
+    per_period: dict[str, int] | None = _of_time(None, _PERIOD_LIMITS)
 
     def group_limit(self, group: str) -> int | None:
         """The most items of this group that the agent may hold, if it has a limit."""
@@ -345,6 +444,16 @@ class PoolRules:
     keep_leaders: bool = _rule(False, _FLAG, allocators=("level",), harmless=(False,), format=4)
     zone_capacity: GroupLimits | None = _rule(None, _GROUP_LIMITS, allocators=("match",), format=4)
     lottery: str | None = _rule(None, _NAME, allocators=("match",), format=4)
+    accept_within: int | None = _of_time(None, TIME_LIMIT)
+    escalate: tuple[Escalation, ...] | None = _of_time(None, STEPS)
+    expire_after: int | None = _of_time(None, TIME_LIMIT)
+    misses_max: int | None = _of_time(None, _whole(1))
+    wrap_up: int = _of_time(0, DURATION)
+    hours: str | None = _of_time(None, _HOURS)
+    away: frozenset[str] = _of_time(frozenset(), _AWAY)
+    timezone: str = _of_time("UTC", _ZONE_NAME)
+    per_period: dict[str, int] | None = _of_time(None, _PERIOD_LIMITS)
+    clock: str = _of_time("service", _one_of("service", "events"))
 
     def capacity_of(self, zone: str | None) -> int | None:
         """The most items that a zone's agents may hold together.
@@ -369,6 +478,9 @@ class Obstacle(StrEnum):
     ZONE_FULL = auto()
     ZONE_AT_CAPACITY = auto()
     NO_SPACE = auto()
+    WRAPPING_UP = auto()
+    PERIOD_FULL = auto()
+    OFF_DUTY = auto()
     PAUSED = auto()
     UNSKILLED = auto()
     EXCEPTED = auto()
@@ -385,6 +497,9 @@ class Obstacle(StrEnum):
             Obstacle.ZONE_FULL: f"{be} in a zone that has all the copies that 'per_zone' allows",
             Obstacle.ZONE_AT_CAPACITY: f"{be} in a zone that is at its 'zone_capacity'",
             Obstacle.NO_SPACE: "would pass the 'size_max' with it",
+            Obstacle.WRAPPING_UP: f"{be} wrapping up",
+            Obstacle.PERIOD_FULL: f"{be} at the 'per_period' limit",
+            Obstacle.OFF_DUTY: f"{be} off duty",
             Obstacle.PAUSED: f"{be} paused",
             Obstacle.UNSKILLED: f"lack{s} {skills} {joined(sorted(rules.needs))}",
             Obstacle.EXCEPTED: f"{be} in its 'except'",
@@ -415,7 +530,7 @@ def declared(subject: type[Rules]) -> Mapping[str, Rule]:
 def stored(rules: Rules, usual: Rules) -> dict[str, Any]:
     """As JSON data, by key: the rules that differ from the usual ones."""
     return {
-        key: None if value is None else rule.form.stored(value)
+        key: rule.stored(value)
         for key, rule in declared(type(rules)).items()
         if (value := getattr(rules, rule.field)) != getattr(usual, rule.field)
     }
@@ -423,12 +538,15 @@ def stored(rules: Rules, usual: Rules) -> dict[str, Any]:
 
 def restored(data: Mapping[str, Any], usual: Rules) -> Rules:
     """The inverse of `stored`. Raises `KeyError` for a rule that this release does not know."""
-    known = declared(type(usual))
-    values: dict[str, Any] = {
+    return replace(usual, **_restored_fields(data, type(usual)))
+
+
+def _restored_fields(data: Mapping[str, Any], subject: type[Rules]) -> dict[str, Any]:
+    known = declared(subject)
+    return {
         known[key].field: None if value is None else known[key].form.restored(value)
         for key, value in data.items()
     }
-    return replace(usual, **values)
 
 
 def names_in(rules: Rules) -> Iterator[Collection[str]]:
@@ -458,6 +576,8 @@ class Listed(NamedTuple):
     """All that the rules name."""
     limited: tuple[Rule, ...]
     """The listed rules that not every allocator takes."""
+    timed: bool
+    """Whether any of them is a rule of time."""
     of_new_item: ItemRules = NO_RULES
     held_by: tuple[str, ...] = ()
 
@@ -512,14 +632,12 @@ def of_pool(rules: object) -> Listed:
 
 
 def _of_item(rules: object, known: Mapping[str, Rule]) -> Listed:
-    values, version, agents, limited, _, _ = _read(rules, known, "an item")
-    held_by = values.pop("held_by", ())
-    whole = ItemRules(**values)
+    read = _read(rules, known, "an item")
+    held_by = read.values.pop("held_by", ())
+    whole = ItemRules(**read.values)
     if whole.only and whole.only <= whole.barred:
         raise _invalid("'except' bars every agent that 'only' allows; change one of them")
-    return Listed(
-        values, version, agents, limited, NO_RULES if whole == NO_RULES else whole, held_by
-    )
+    return read._replace(of_new_item=NO_RULES if whole == NO_RULES else whole, held_by=held_by)
 
 
 def _read(rules: object, known: Mapping[str, Rule], subject: str) -> Listed:
@@ -541,7 +659,8 @@ def _read(rules: object, known: Mapping[str, Rule], subject: str) -> Listed:
         agents += rule.form.agents_in(value)
         if rule.allocators and given is not None:
             limited.append(rule)
-    return Listed(values, version, tuple(agents), tuple(limited))
+    timed = any(rule.timed for rule in limited)
+    return Listed(values, version, tuple(agents), tuple(limited), timed)
 
 
 def _unknown(key: str, known: Mapping[str, Rule], subject: str) -> str:

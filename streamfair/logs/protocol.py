@@ -42,6 +42,8 @@ class Batch:
     records: Sequence[Record]
     end: int
     """The offset to read from next. Kafka's markers can put it past the last record."""
+    answered: bool = True
+    """False if it is empty because the log has not answered yet."""
 
 
 @dataclass

@@ -5,6 +5,7 @@ tagged event under that token, and the log brings the lines back to whoever wait
 """
 
 import asyncio
+import re
 import secrets
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
@@ -20,6 +21,8 @@ from streamfair.logs.protocol import Headers, Record
 
 HEADER = "streamfair-reply"
 Outcome = dict[str, Any]
+_KEEPS_HOLDERS = re.compile(rb',"cause":"(update|accept|decline)","item":')
+"""Such a change does not tell who has kept a copy, so the reply does."""
 
 
 def return_address(headers: Headers) -> tuple[bytes, int] | None:
@@ -42,7 +45,7 @@ def answer(event: bytes, pool: Pool, records: list[bytes]) -> tuple[bytes, list[
         return b"repeat", [orjson.dumps(_repeat(parse_exactly(event), pool))]
     # An item that opened its pool has two changes. The sender asked about the last.
     records = [one for one in records if seq_of(one) == pool.seq]
-    if b',"cause":"update","item":' in records[-1]:  # this change does not tell who kept a copy
+    if _KEEPS_HOLDERS.search(records[-1]):
         last = orjson.loads(records[-1])
         records[-1] = orjson.dumps(last | _present_holders(pool, last["item"]))
     if pool.note:

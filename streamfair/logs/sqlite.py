@@ -36,7 +36,7 @@ PRAGMA user_version = {SCHEMA_VERSION};
 COMMIT;
 """
 
-IDLE_SECONDS = 0.5
+IDLE_SECONDS = 0.25
 Result = TypeVar("Result")
 
 

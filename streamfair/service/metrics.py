@@ -22,6 +22,18 @@ STALLED_SECONDS = Gauge(
 LAG = Gauge("streamfair_lag_events", "Events that wait to be applied.", ["partition"])
 POOLS = Gauge("streamfair_pools", "Open pools.", ["partition"])
 WAITING = Gauge("streamfair_waiting_items", "Items that wait for an agent.", ["partition"])
+OLDEST_WAIT = Gauge(
+    "streamfair_oldest_waiting_seconds",
+    "How long the oldest item that nobody has taken on has waited, in pools with rules of time.",
+    ["partition"],
+)
+LAPSES = Counter("streamfair_lapses", "Offers that were not accepted in time.")
+EXPIRIES = Counter("streamfair_expiries", "Items that were dropped by 'expire_after'.")
+ACCEPT_SECONDS = Histogram(
+    "streamfair_accept_seconds",
+    "Time from an offer to its accept.",
+    buckets=[1, 2, 5, 10, 20, 30, 60, 300, 1800, 7200, 86400],
+)
 UNFAIR = Gauge("streamfair_unfair_pools", "Pools whose last change is unfair.", ["partition"])
 MEMORY_BUDGET = Gauge("streamfair_memory_budget_bytes", "What this instance's pools may take.")
 MEMORY_CHARGED = Gauge("streamfair_memory_charged_bytes", "What they take of that.")
@@ -60,12 +72,17 @@ def count(processor: Processor) -> None:
         REJECTIONS.labels(code).inc(number)
     for size in counts.snapshot_sizes:
         SNAPSHOT_BYTES.observe(size)
+    LAPSES.inc(counts.lapses)
+    EXPIRIES.inc(counts.expiries)
+    for seconds in counts.accept_seconds:
+        ACCEPT_SECONDS.observe(seconds)
+    OLDEST_WAIT.labels(processor.partition).set_function(processor.clock.oldest_wait_seconds)
     POOLS.labels(processor.partition).set(len(processor.engine.pools))
     WAITING.labels(processor.partition).set(processor.totals.waiting_items)
     UNFAIR.labels(processor.partition).set(len(processor.totals.unfair_pools))
 
 
 def forget_partition(partition: int) -> None:
-    for gauge in (LAG, POOLS, WAITING, UNFAIR):
+    for gauge in (LAG, POOLS, WAITING, OLDEST_WAIT, UNFAIR):
         with suppress(KeyError):
             gauge.remove(partition)

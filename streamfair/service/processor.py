@@ -1,17 +1,21 @@
 """One partition's pools in memory: a batch of events in, one commit out. No I/O happens here."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
 from streamfair.engine import Code, Engine, Pool, Rejected, Settings
+from streamfair.engine.timing.timers import News
 from streamfair.errors import Damaged, NotFound
 from streamfair.events.changes import seq_of
+from streamfair.events.times import SECOND
 from streamfair.logs import replies
 from streamfair.logs.deliveries import Deliveries
 from streamfair.logs.protocol import Batch, Commit, Log, Record
 from streamfair.service.budget import Account, Budget, Undetermined
+from streamfair.service.clock import Clock, wall_clock
 from streamfair.state import parts
 from streamfair.state.parts import State
 from streamfair.state.recovery import recover
@@ -35,6 +39,9 @@ class Counts:
     out_of_memory: int = 0
     rejections: Counter[Code] = field(default_factory=Counter)
     snapshot_sizes: list[int] = field(default_factory=list)
+    lapses: int = 0
+    expiries: int = 0
+    accept_seconds: list[float] = field(default_factory=list)
 
 
 class _Elsewhere(Exception):
@@ -55,6 +62,7 @@ class Processor:
         state: State,
         settings: Settings,
         account: Account | None = None,
+        now: Callable[[], int] = wall_clock,
     ) -> None:
         if account:
             account.budget.homes = log.homes
@@ -70,7 +78,10 @@ class Processor:
         self.totals = PoolTotals(pools)
         self.position = self.store.position
         self.counts = Counts()
-        self._deliveries = _stored_deliveries(partition, state)
+        self._deliveries = Deliveries(_stored(_deliveries_key(partition), state))
+        stored_clock = _stored(_clock_key(partition), state)
+        self.clock = Clock(pools, stored_clock["counted_until"] if stored_clock else 0, now)
+        self._clock_is_stored = stored_clock is not None
         self._log = log
         self._progress: dict[str, Progress] = {}
         self._overviews: dict[str, Overview] = {}
@@ -106,6 +117,10 @@ class Processor:
         if self._deliveries.changed:
             latest, self._deliveries.changed = parts.seal(self._deliveries.latest), False
             commit.state = {_deliveries_key(self.partition): latest, **commit.state}
+        if (until := self.clock.counted_until) is not None or self._clock_is_stored:
+            self._clock_is_stored = until is not None
+            sealed = None if until is None else parts.seal({"counted_until": until})
+            commit.state = {_clock_key(self.partition): sealed, **commit.state}
         self.counts.snapshot_sizes += self.store.snapshot_sizes
         self.store.snapshot_sizes.clear()
         return commit
@@ -163,6 +178,7 @@ class Processor:
             _reply(record, *replies.answer(self.engine.latest, pool, records), commit)
         if not records:
             self.counts.repeats += 1
+            self.clock.note(pool)
             if self.store.lacks_keys(pool):
                 self._progress.setdefault(pool.name, Progress(pool))
             return None
@@ -175,7 +191,17 @@ class Processor:
         progress.records += records
         if pool.closed:
             self._account.measure(pool)
+        if pool.timers:
+            self._count_timers(pool, pool.timers.latest)
         return progress
+
+    def _count_timers(self, pool: Pool, news: News) -> None:
+        self.counts.lapses += len(news.fields.get("missed", ()))
+        self.counts.expiries += len(news.fields.get("expired", ()))
+        if news.accepted_since and self.clock.keeps_time_for(pool):
+            now = self.clock.now()
+            waits = (max(0, now - (since or now)) for since in news.accepted_since)
+            self.counts.accept_seconds += (wait / SECOND for wait in waits)
 
     def _reject(self, record: Record, rejected: Rejected, commit: Commit) -> None:
         source = {"topic": self._log.name, "partition": self.partition, "offset": record.offset}
@@ -203,6 +229,7 @@ class Processor:
             if progress.records:
                 commit.changes[name] = progress.records
             self.totals.count(progress.pool)
+            self.clock.note(progress.pool)
             if progress.pool.closed:
                 self._overviews.pop(name, None)
         self._account.settle(progress.pool for progress in self._progress.values())
@@ -226,10 +253,13 @@ def _deliveries_key(partition: int) -> str:
     return f"{partition}/deliveries"
 
 
-def _stored_deliveries(partition: int, state: State) -> Deliveries:
-    sealed = state.get(key := _deliveries_key(partition))
+def _clock_key(partition: int) -> str:
+    return f"{partition}/clock"
+
+
+def _stored(key: str, state: State) -> dict[str, int] | None:
     try:
-        return Deliveries(None if sealed is None else parts.unseal(sealed))
+        return parts.unseal(state[key]) if key in state else None
     except (ValueError, LookupError) as error:
         raise Damaged(f"the stored state under {key} is damaged: {error}") from error
 

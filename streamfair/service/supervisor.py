@@ -97,6 +97,8 @@ class Supervisor:
             except Unavailable as error:
                 self.report("log", error)
                 reasons = dict.fromkeys(self.workers, str(error))
+            for partition, worker in self.workers.items():
+                worker.stalled = partition in reasons
             self._stalls.update(
                 {at: reasons.get(at) or worker.failure for at, worker in self.workers.items()}
             )

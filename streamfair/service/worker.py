@@ -16,6 +16,7 @@ from streamfair.errors import Overloaded, StreamfairError, Unavailable
 from streamfair.logs.protocol import Batch, Claim, Commit, Log
 from streamfair.service import metrics
 from streamfair.service.budget import Budget
+from streamfair.service.clock import wall_clock
 from streamfair.service.feed import Feed
 from streamfair.service.processor import Processor
 from streamfair.waiting import Backoff, within
@@ -38,6 +39,8 @@ class Policy:
     """Long enough for an instance that was fenced to hear that the partition is no longer its own,
     before it claims the partition again and so fences the rightful owner."""
     budget: Budget = field(default_factory=Budget)
+    now: Callable[[], int] = wall_clock
+    """The time for ticks, in milliseconds."""
 
 
 @dataclass
@@ -58,6 +61,8 @@ class Worker:
         self.session: Session | None = None
         self.failure: str | None = None
         """Why the last session ended, until the next one has shown that it works."""
+        self.stalled = False
+        """Whether the log's own check says that this partition could not commit now."""
         self.stopping = asyncio.Event()
         self._log = log
         self._policy = policy
@@ -110,6 +115,8 @@ class Worker:
             while not self.stopping.is_set():
                 if not batch.records:
                     batch = await claim.read(batch.end)
+                    if batch.answered and not self.stalled:
+                        processor.clock.note_read(batch.end + claim.lag)
                 lag.set(claim.lag + len(batch.records))
                 if (
                     batch.end != processor.position.offset
@@ -117,6 +124,8 @@ class Worker:
                 ):
                     published = processor.position.published
                     batch = await self._step(claim, session, batch)
+                if ticks := processor.clock.ticks(processor.position.offset or 0):
+                    await self._log.append(ticks)
                 self._backoff.reset()
                 self.failure = None
             async with self._state_lock:
@@ -159,7 +168,13 @@ class Worker:
         started = time.perf_counter()
         state = await claim.load()
         processor = await asyncio.to_thread(
-            Processor, self._log, self.partition, state, self._policy.settings, self._account
+            Processor,
+            self._log,
+            self.partition,
+            state,
+            self._policy.settings,
+            self._account,
+            self._policy.now,
         )
         offset = self._first_offset(processor.position.offset, await claim.offsets())
         if claim.cursor < processor.position.cursor:

@@ -93,21 +93,21 @@ def _redo(pool: Pool, stored: Stored, entry: list[bytes], rerun: bool) -> None:
     events = list(islice(lines, head["events"]))
     records = list(lines)
     stored.publish(records)
-    recorded = partial(_next_change, iter(records))
+    remaining = iter(records)
 
-    def redo(event: Event, data: bytes, version: int) -> None:
+    def redo(event: Event, data: bytes, change: Change, version: int) -> None:
         typed = read(event, data, version)
         if not rerun:
-            pool.follow(typed, recorded)
-        elif _next_change(iter(pool.apply(typed)))["changes"] != recorded()["changes"]:
+            pool.redo(typed, change)
+        elif _next_change(iter(pool.apply(typed)))["changes"] != change["changes"]:
             raise ValueError(f"{pool.terms.allocator} now decides seq {pool.seq} differently")
 
     for data in events:
-        event = parse(data)
+        event, change = parse(data), _next_change(remaining)
         try:
-            redo(event, data, version)
+            redo(event, data, change, version)
         except Rejected as rejected:
-            without_rules(event, rejected, partial(redo, event, data))
+            without_rules(event, rejected, partial(redo, event, data, change))
 
 
 def _next_change(records: Iterator[bytes]) -> Change:

@@ -6,6 +6,7 @@ from streamfair.allocators.reporting import Fields
 from streamfair.board.view import PoolView
 from streamfair.engine import Pool
 from streamfair.events.scale import WEIGHT_SCALE
+from streamfair.views import timing
 from streamfair.views.envy_report import report_of
 
 
@@ -52,6 +53,7 @@ def allocation(pool: Pool) -> Fields:
         "priorities": {item: rules.priority for item, rules in ruled.items() if rules.priority},
         "unheld": _unheld(view),
         **{name: part for name, part in optional.items() if part},
+        **timing.of_pool(pool),
         **own.fields,
     }
 

@@ -20,6 +20,7 @@ from streamfair.events import rules as declarations
 from streamfair.events.rejections import near_miss
 from streamfair.events.rules import AgentRules, Obstacle
 from streamfair.events.scale import WEIGHT_SCALE
+from streamfair.views import timing
 from streamfair.views.envy_report import about_envy, report_of
 from streamfair.words import counted, joined, listed
 
@@ -37,7 +38,7 @@ def explain(pool: Pool, agent: str) -> Fields:
     """An agent's bundle and rules, and how it fares."""
     report, seat = report_of(pool), _seat_of(pool, agent)
     view, own = report.view, report.explain_agent(seat)
-    rules = view.agent_rules[seat]
+    rules, timed = view.agent_rules[seat], timing.of_agent(pool, seat)
     fields: Fields = {
         "pool": pool.name,
         "seq": pool.seq,
@@ -55,10 +56,11 @@ def explain(pool: Pool, agent: str) -> Fields:
         "bundle": [view.ids[item] for item in view.bundles[seat]],
         "value": view.scale.text(report.value(seat)),
         "envies": [],
+        **timed.fields,
         **own.fields,
     }
     limits = _about_limits(agent, rules, len(view.bundles[seat]))
-    text = [_about_bundle(fields, report.item_noun), *own.sentences, *limits]
+    text = [_about_bundle(fields, report.item_noun), *own.sentences, *timed.sentences, *limits]
     text += declarations.sentences(rules)
     if fields["full_groups"]:
         text.append(f"It can take no more of {joined(fields['full_groups'])}.")
@@ -70,7 +72,7 @@ def explain_item(pool: Pool, item: str) -> Fields:
     report, number = report_of(pool), _number_of(pool, item)
     view, own = report.view, report.explain_item(number)
     rules, missing = view.rules_of(number), view.lacking(number)
-    others = by_obstacle(view, number)
+    others, timed = by_obstacle(view, number), timing.of_item(pool, number)
     others.get(ABLE, []).sort(key=lambda agent: -view.value(number, view.seats[agent]))
     fields = {
         "pool": pool.name,
@@ -91,10 +93,12 @@ def explain_item(pool: Pool, item: str) -> Fields:
             obstacle: {"count": len(agents), "agents": agents[:OTHERS_LISTED_MAX]}
             for obstacle, agents in others.items()
         },
+        **timed.fields,
         **own.fields,
     }
     text = [
         *_about_holders(fields),
+        *timed.sentences,
         *_about_zones(view, fields),
         *own.sentences,
         *declarations.sentences(rules),

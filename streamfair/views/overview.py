@@ -6,6 +6,7 @@ from itertools import islice
 from streamfair.allocators.reporting import AgentRow, Fields, Page
 from streamfair.board.view import PoolView
 from streamfair.engine import Pool
+from streamfair.views import timing
 from streamfair.views.allocation import summary
 from streamfair.views.envy_report import report_of
 from streamfair.views.explanation import by_obstacle, why_unfair, why_waiting
@@ -39,8 +40,9 @@ class Overview:
             "guarantee": pool.terms.traits.guarantee,
             "unfair_why": why_unfair(pool, self._report),
             "paused": sum(view.agent_rules[seat].paused for seat in seats),
+            "off_duty": len(pool.timers.roster.off_duty.entries) if pool.timers else 0,
             "full": sum(map(view.is_full, seats)),
-            "shares": [_load(view, row.seat) | row.fields for row in rows],
+            "shares": [_load(pool, view, row.seat) | row.fields for row in rows],
             "line": [_waiting(view, item) for item in view.waiting(WAITING_SHOWN_MAX)],
             "names": list(islice(view.seats, AGENTS_SHOWN_MAX)),
             "blocks": _blocks(view) if pool.terms.traits.contiguous else None,
@@ -69,18 +71,23 @@ class Overview:
                 {"bars": list(map(vars, row.bars)), "caption": row.caption, "warning": row.warning}
                 for row in rows
             ],
-            "listings": list(map(asdict, page.listings)),
+            "listings": [*self._offers(), *map(asdict, page.listings)],
             "item_noun": self._report.item_noun,
             "shows_empty_queue": page.shows_empty_queue,
             "shows_moves": self.pool.terms.kind.moves_items,
         }
+
+    def _offers(self) -> list[Fields]:
+        timers, view = self.pool.timers, self.pool.view
+        shown = timers and (timers.offers.entries or view.rules.accept_within)
+        return [timing.offers_listing(timers, view)] if timers and shown else []
 
     def _transferred(self, item: int, giver: int, taker: int) -> None:
         if self._revision == self.pool.revision:
             self._report.transferred(item, giver, taker)
 
 
-def _load(view: PoolView, seat: int) -> Fields:
+def _load(pool: Pool, view: PoolView, seat: int) -> Fields:
     return {
         "agent": view.name(seat),
         "items": len(view.bundles[seat]),
@@ -88,6 +95,7 @@ def _load(view: PoolView, seat: int) -> Fields:
         "paused": view.agent_rules[seat].paused,
         "full": view.is_full(seat),
         "zone": view.agent_rules[seat].zone,
+        **(timing.state_of(pool.timers, view, seat) if pool.timers else {}),
     }
 
 

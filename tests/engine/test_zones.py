@@ -158,7 +158,7 @@ def test_an_item_that_comes_again_in_another_group_is_a_conflict():
 
 def test_the_schema_the_python_types_and_the_manual_have_every_rule():
     schema = json.loads((ROOT / "docs/api/event.schema.json").read_text())["$defs"]
-    manual = (ROOT / "docs/rules.md").read_text()
+    manual = (ROOT / "docs/rules.md").read_text() + (ROOT / "docs/time.md").read_text()
     for subject, extra in [("Item", {"held_by"}), ("Agent", set()), ("Pool", {"agents"})]:
         keys = declarations.declared(getattr(declarations, f"{subject}Rules")).keys() | extra
         assert schema[f"{subject.lower()}Rules"]["properties"].keys() == keys

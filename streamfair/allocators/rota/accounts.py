@@ -101,7 +101,7 @@ class Accounts:
 
     def handed_out(self, item: int, agent: int) -> None:
         board = self._board
-        self.credit(item, agent, self.share(board.size(item), board.able(item) or [agent]))
+        self.credit(item, agent, self.share(board.size(item), board.next_up(item) or [agent]))
 
     def credit(self, item: int, seat: int, behind: list[int]) -> None:
         """Book the latest `share`, which gave `behind`, and let this agent receive all of it."""
@@ -134,6 +134,8 @@ class Accounts:
 
     def released(self, item: int, agent: int) -> None:
         if receipt := self.by_seat[agent].receipts.pop(item, None):
+            holder = self.by_seat[agent]
+            self._undoing.append(partial(self._unrelease, item, holder, receipt, self.largest_past))
             self.largest_past = max(self.largest_past, receipt[0])
 
     def renumber_items(self, numbers: Mapping[int, int]) -> None:
@@ -228,6 +230,9 @@ class Accounts:
         _rebook(taker, taker.receipts.pop(item), -1)
         taker.last, self.largest = last, largest
         self.moment -= 1
+
+    def _unrelease(self, item: int, holder: Account, receipt: Receipt, largest_past: int) -> None:
+        holder.receipts[item], self.largest_past = receipt, largest_past
 
     def _uncancel(self, item: int, holder: Account, receipt: Receipt, largest: int) -> None:
         _rebook(holder, receipt, 1)

@@ -111,13 +111,15 @@ class Rota(BoardAllocator):
         board, accounts, reasons = self._board, self._accounts, []
         for item in items:
             for _ in range(board.lacking(item)):
-                if not (able := board.able(item)):
+                if not (able := board.next_up(item)):
                     break
                 size = board.size(item)
                 behind = accounts.share(size, able)
                 taker, reason = self._taker(item, able, behind, size)
                 accounts.credit(item, taker, behind)
                 board.hold(item, taker)
+                if board.availability:
+                    board.availability.handed_out(item, taker, False)
                 reasons.append(f"{board.agents[taker]} {reason}")
         if len(reasons) > _EXPLAINED_MAX:
             reasons[_EXPLAINED_MAX:] = [f"and so on for {len(reasons) - _EXPLAINED_MAX:,} more"]

@@ -67,7 +67,7 @@ class KafkaClaim:
         self._fetching = fetching = self._fetching or self._fetch(offset)
         await asyncio.wait([fetching], timeout=reading.IDLE_SECONDS)
         if not fetching.done():
-            return Batch([], offset)
+            return Batch([], offset, answered=False)
         self._fetching = None
         for fetched in fetching.result():
             if fetched.after_gap:
@@ -76,7 +76,7 @@ class KafkaClaim:
             # With no backlog, a fetch made now would be stale after the commit.
             self._fetching = self._fetch(fetched.end) if self.lag else None
             return Batch(fetched.records, fetched.end)
-        return Batch([], offset)
+        return Batch([], offset, answered=False)
 
     async def commit(self, commit: Commit) -> None:
         self._note_progress()

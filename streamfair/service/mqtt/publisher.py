@@ -11,7 +11,7 @@ import structlog
 from aiomqtt import Client, MqttError
 
 from streamfair.errors import Unavailable
-from streamfair.events.changes import Change
+from streamfair.events.changes import LONG_LISTS, Change
 from streamfair.logs.protocol import Page
 from streamfair.service import metrics
 from streamfair.service.mqtt import internals
@@ -27,7 +27,12 @@ FRAMING_BYTES = 16
 """What a packet holds besides its topic and payload, at most."""
 _AGENT_BYTES_MAX = 3 * 256
 _NUMBERING_BYTES_MAX = 96
-_LONG_FIELDS = ("changes", "waiting", "agents", "weights", "leaders")
+_LONG_FIELDS = ("changes", *LONG_LISTS, "agents", "weights", "leaders")
+_ABOUT_AGENTS = (
+    *("changes", "offers", "accepted", "missed", "paused_for_missing"),
+    *("on_duty", "off_duty", "wrapping_up", "wrapped_up"),
+)
+"""The lists of which each agent gets its own entries."""
 
 WINDOW = 20
 """How many messages are sent before we wait for their acknowledgements."""
@@ -51,7 +56,7 @@ class Messages:
         return bool(self._next_parts)
 
     def of(self, page: Page) -> Iterator[Message]:
-        """Each part, and then for each agent that gains or loses in it, a copy with its own."""
+        """Each part, and then for each agent that it concerns, a copy with its own entries."""
         if page.after_gap:
             self._next_parts.clear()
         for pool, records in page.changes.items():
@@ -106,14 +111,21 @@ def _slices(change: Change, room: int) -> list[Change]:
 
 
 def _shares(change: Change) -> Iterator[tuple[str, Change]]:
-    shares: dict[str, list[object]] = {}
-    for transfer in change["changes"]:
-        for agent in filter(None, (transfer["from"], transfer["to"])):
-            shares.setdefault(agent, []).append(transfer)
-    # The agent may have nothing in the parts that follow, and what waits is nobody's.
-    head = {name: value for name, value in change.items() if name not in ("more", "waiting")}
-    for agent, transfers in shares.items():
-        yield agent, {**head, "changes": transfers}
+    shares: dict[str, dict[str, list[object]]] = {}
+    for name in _ABOUT_AGENTS:
+        for entry in change.get(name, ()):
+            for agent in _agents_in(entry):
+                shares.setdefault(agent, {}).setdefault(name, []).append(entry)
+    # The agent may have nothing in the parts that follow, and the other lists are nobody's.
+    head = {name: value for name, value in change.items() if name not in ("more", *LONG_LISTS)}
+    for agent, own in shares.items():
+        yield agent, {**head, "changes": [], **own}
+
+
+def _agents_in(entry: str | dict[str, Any]) -> Iterator[str]:
+    if isinstance(entry, str):
+        return iter([entry])
+    return filter(None, map(entry.get, ("from", "to", "agent")))
 
 
 class Publisher:

@@ -35,6 +35,7 @@ function facts(pool) {
     ...pool.page.facts,
     counted(pool.agents, "agent"),
     some(pool.paused, "paused"),
+    some(pool.off_duty, "off duty"),
     some(pool.full, "full"),
     counted(pool.items, pool.page.item_noun),
     some(pool.waiting, "waiting"),

@@ -42,7 +42,30 @@ function newLeaders(leaders) {
   return leaders.length > 0 && note(leaders.map(([item, agent]) => `${agent} leads ${item}`).join(", "));
 }
 
-export function change({ seq, cause, item: subject, agent, paused, changes, waiting = [], leaders = {}, unfair, why, more }) {
+// What the rules of time did, by the change's field.
+const TIMED = {
+  on_duty: (agent) => `${agent} is on duty`,
+  off_duty: (agent) => `${agent} is off duty`,
+  wrapping_up: ({ agent }) => `${agent} is wrapping up`,
+  wrapped_up: (agent) => `${agent} has wrapped up`,
+  accepted: ({ item, agent }) => `${agent} takes ${item} on`,
+  missed: ({ item, agent }) => `${agent} missed ${item}`,
+  paused_for_missing: (agent) => `${agent} is paused`,
+  overdue: (item) => `${item} is overdue`,
+  escalated: ({ item }) => `${item} escalated`,
+  expired: (item) => `${item} expired`,
+  offers: ({ item, agent, until }) =>
+    `${item} is offered to ${agent}${until ? ` until ${new Date(until).toLocaleTimeString()}` : ""}`,
+};
+
+function timed(record) {
+  const lines = Object.entries(TIMED).flatMap(([field, line]) => (record[field] ?? []).map(line));
+  const rest = lines.length - TRANSFERS_SHOWN;
+  return [...lines.slice(0, TRANSFERS_SHOWN), ...(rest > 0 ? [`and ${rest.toLocaleString()} more`] : [])].join("; ");
+}
+
+export function change(record) {
+  const { seq, cause, item: subject, agent, paused, changes, waiting = [], leaders = {}, unfair, why, more } = record;
   const arrived = ["item", "reopen"].includes(cause) ? subject : null;
   const waits = new Set(waiting);
   const steps = changes.slice(0, TRANSFERS_SHOWN).map(({ item, from, to }, at) => {
@@ -62,7 +85,8 @@ export function change({ seq, cause, item: subject, agent, paused, changes, wait
     element(
       "span",
       {},
-      steps.join(", ") || "nothing moves",
+      steps.join(", ") || timed(record) || "nothing moves",
+      steps.length > 0 && timed(record) && note(timed(record)),
       paused && badge("paused"),
       unfair && badge("unfair", "warm"),
       newLeaders(Object.entries(leaders)),

@@ -14,8 +14,17 @@ function bar({ length, tick }, end) {
   );
 }
 
-function name({ agent, paused, full, zone }, { warning }) {
-  const badges = [paused && badge("paused"), full && badge("full"), warning && badge(warning, "warm")];
+const STATES = {
+  paused: "paused",
+  off_duty: "off duty",
+  wrapping_up: "wrapping up",
+  period_full: "at its limit",
+  full: "full",
+};
+
+function name({ agent, zone, ...state }, { warning }) {
+  const badges = Object.entries(STATES).map(([field, words]) => state[field] && badge(words));
+  badges.push(warning && badge(warning, "warm"));
   return element("span", {}, explainable("agent", agent), zone && note(zone), ...badges);
 }
 
@@ -28,7 +37,7 @@ export function shares({ shares: agents, page: { rows, columns } }) {
       ? [...bars.map((one, at) => element("div", {}, note(one.text), bar(one, ends[at]))), note(caption)]
       : [note(bars[0].text), bar(bars[0], ends[0]), note(caption)];
   const drawn = agents.map((agent, at) =>
-    element("div", { className: agent.paused ? "share paused" : "share" }, name(agent, rows[at]), ...cells(rows[at])),
+    element("div", { className: agent.paused || agent.off_duty ? "share paused" : "share" }, name(agent, rows[at]), ...cells(rows[at])),
   );
   const headings = element("div", { className: "headings" }, ...["", ...columns].map(note));
   return columns.length ? [headings, ...drawn] : drawn;
