@@ -66,8 +66,8 @@ def of_pool(terms: Terms, inventory: Inventory, allocator: object) -> int:
 
 
 def of_opening(terms: Terms) -> int:
-    timers = _TIMERS + 6 * _TIMER * len(terms.weights) if terms.timed else 0
-    return _POOL + 2 * _terms(terms) + (_AGENT - _FOUNDER) * len(terms.weights) + timers
+    each = _AGENT - _FOUNDER + _strings_of([terms.newcomer]) + 6 * _TIMER * terms.timed
+    return _POOL + _TIMERS * terms.timed + 2 * _terms(terms) + each * len(terms.weights)
 
 
 def of_item(terms: Terms, board: Board, event_bytes: int, values: int, rules: ItemRules) -> int:
@@ -102,7 +102,8 @@ def of_key(key: str) -> int:
 def of_joiner(board: Board, values: int, rules: AgentRules) -> int:
     views = _PAIR * min(2 * len(board.agents), board.cells + board.entries + values)
     column = (_CELL + _STORED_CELL) * len(board.rows) + (_SPARSE_ROW + _ENTRY) * values
-    return 2 * _AGENT + of_rules(rules) + views + column
+    timers = 6 * _TIMER if board.availability else 0
+    return 2 * _AGENT + of_rules(rules) + views + column + timers
 
 
 def _terms(terms: Terms) -> int:

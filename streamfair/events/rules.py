@@ -552,7 +552,7 @@ def _restored_fields(data: Mapping[str, Any], subject: type[Rules]) -> dict[str,
 def names_in(rules: Rules) -> Iterator[Collection[str]]:
     """Each collection of strings that these rules hold."""
     for rule in declared(type(rules)).values():
-        if rule.form.names and (value := getattr(rules, rule.field)):
+        if rule.form.names and (value := getattr(rules, rule.field)) and value != rule.default:
             yield rule.form.names(value)
 
 

@@ -13,12 +13,25 @@ import orjson
 
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.registry import ALLOCATORS, DEFAULT_ALLOCATOR, NotRegistered
-from streamfair.events.rules import SIZE, AgentRules, ItemRules, PoolRules, Rule, Rules, declared
+from streamfair.events.rules import (
+    DURATION,
+    SIZE,
+    STEPS,
+    TIME_LIMIT,
+    AgentRules,
+    ItemRules,
+    PoolRules,
+    Rule,
+    Rules,
+    declared,
+)
+from streamfair.files.grid import Duration
 from streamfair.files.names import folded, split
 from streamfair.files.numbers import readings, size_in_bytes, whole
 
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 _NO_LIMIT = ("none", "unlimited")
+_CLOCK = re.compile(r"(\d{1,5}):([0-5]\d):([0-5]\d)", re.ASCII)
 _BY_NAME = re.compile(r"(.+?)\s*=\s*([^=]+)")
 
 
@@ -63,8 +76,9 @@ def traits_of(allocator: str | None) -> Traits | None:
 
 def _readers_of(subject: type[Rules]) -> dict[str, Callable[[str], Any]]:
     hints = get_type_hints(subject)
+    by_form = {SIZE: _size, DURATION: _duration, TIME_LIMIT: _time_limit, STEPS: _json}
     return {
-        key: _size if rule.form is SIZE else _reader_of(hints[rule.field])
+        key: by_form.get(rule.form) or _reader_of(hints[rule.field])
         for key, rule in declared(subject).items()
     }
 
@@ -105,6 +119,25 @@ def _size(text: str) -> object:
     """A number, or a size with a unit, as in `2tb`."""
     size = size_in_bytes(text)
     return _number(text) if size is None else size
+
+
+def _duration(text: str) -> object:
+    """Seconds, a workbook's duration, `1:30:00`, or text such as `90m`."""
+    if isinstance(text, Duration):
+        return text.seconds
+    if clock := _CLOCK.fullmatch(text):
+        return f"{clock[1]}h{clock[2]}m{clock[3]}s"
+    return _number(text)
+
+
+def _time_limit(text: str) -> object:
+    return False if folded(text) in ("false", "no", "never", *_NO_LIMIT) else _duration(text)
+
+
+def _json(text: str) -> object:
+    with suppress(orjson.JSONDecodeError):
+        return orjson.loads(text)
+    return text
 
 
 def _flag_or_names(text: str) -> bool | list[str]:
