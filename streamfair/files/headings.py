@@ -61,6 +61,7 @@ _NO = re.compile(
     r"|nein|non|nee|nej|falsch|faux|falso|onwaar|ложь)?\.?"
 )
 """With the FALSE of spreadsheets in other languages, and an empty tick box."""
+_YES = re.compile(r"y(es)?|x|1([.,]0+)?|true|[\u2611\u2713]|ja|oui|s[ií]|wahr|vrai|waar|истина")
 
 
 def plain(heading: str) -> str:
@@ -87,6 +88,11 @@ def rank_of(heading: str) -> int | None:
         return None
     rank = match[1] or match[2]
     return _ORDINALS.index(rank) + 1 if rank in _ORDINALS else int(rank)
+
+
+def yes_or_no(cell: str) -> bool | None:
+    """None for a cell that says neither plainly."""
+    return True if _YES.fullmatch(folded(cell)) else None if is_ticked(cell) else False
 
 
 def is_ticked(cell: str) -> bool:

@@ -4,8 +4,9 @@ Each is read whole, and may be saved in any way that the main file may.
 """
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from difflib import get_close_matches
 from itertools import islice
@@ -41,9 +42,9 @@ _OTHER_HEADINGS = {
 }
 _AGENT_SETTINGS = {
     key: re.compile(f"(rules )?({headings.plain(key)}|{_OTHER_HEADINGS.get(key, key)})")
-    for key in ("weight", *declared(AgentRules))
+    for key in ("weight", *declared(AgentRules), "replaces")
 }
-LATER_RULES = [key for key, rule in declared(AgentRules).items() if rule.format > 2]
+LATER_RULES = [key for key, rule in declared(AgentRules).items() if rule.format > 2] + ["replaces"]
 """An older file may have such a column for its own ends, so a doubtful one must not stop it."""
 _WEIGHT = re.compile(r"\d+(\.\d+)?([eE][-+]?\d{1,2})?", re.ASCII)
 _EXAMPLE = "start it with a header, such as agent,weight,capacity,skills"
@@ -105,6 +106,8 @@ class AgentsFile:
     weights: dict[str, str] = field(default_factory=dict)
     faults: dict[str, BadInput] = field(default_factory=dict)
     """By rule, its first invalid cell, which matters only to a pool that takes the rule."""
+    replaces: dict[str, str] = field(default_factory=dict)
+    """For each new node that has one, the node whose replicas it takes, as typed."""
 
 
 def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None]) -> AgentsFile:
@@ -112,6 +115,7 @@ def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None])
     agents = AgentsFile()
     if sheet:
         columns = _agents_file_columns(sheet)
+        _leave_out_own_columns(columns, sheet)
         sheet.drop_totals(columns["agent"])
         counts = [at for role, at in columns.items() if _is_numeric(role)]
         sheet.use([at for at in columns.values() if at not in counts], counts=counts)
@@ -125,7 +129,8 @@ def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None])
             if (first := lines.setdefault(folded(name), line)) != line:
                 raise sheet.remarks.error(line, f"{quoted(name)} is on line {first} too; keep one")
             _add_agent(agents, row, columns, sheet)
-            _note_new_zone(line, agents.rules[name].get("zone"), zones, sheet)
+            if zone := agents.rules[name].get("zone"):
+                agents.rules[name]["zone"] = _known_zone(line, zone, zones, sheet)
     if not agents.rules:
         raise BadInput(f"{path} lists no agents")
     return agents
@@ -162,6 +167,37 @@ def _agents_file_columns(sheet: Sheet) -> dict[str, int]:
     return columns
 
 
+def _leave_out_own_columns(columns: dict[str, int], sheet: Sheet) -> None:
+    """A file from before format 4 may have a column such as `leads` that means something else.
+
+    Such a column shows itself by having no cell that the rule would take.
+    """
+    rows = sheet.peek(sys.maxsize)
+    for key, rule in declared(AgentRules).items():
+        cells = [row[columns[key]] for row in rows if row[columns[key]]] if key in columns else []
+        if rule.format > 3 and cells and all(_rule_in(cell, key)[1] for cell in cells):
+            sheet.leave_out([columns.pop(key)], f"as {_rule_in(cells[0], key)[1]}")
+
+
+def _rule_in(cell: str, key: str) -> tuple[object, str | None]:
+    """The rule's value as an event would say it, and what is wrong with it, if anything."""
+    rule = declared(AgentRules)[key]
+    if rule.default is False:
+        return headings.is_ticked(cell), None
+    if rule.default is True:
+        answer = headings.yes_or_no(cell)
+        cause = f"{key!r} is yes or no, not {quoted(cell)}"
+        return (cell, cause) if answer is None else (answer, None)
+    value = rule_text.value_of(AgentRules, key, cell)
+    try:
+        if value is not None:
+            rule.form.read(value, key)
+    except Rejected as rejected:
+        cause = f"a capacity is a whole number from 0 up, or none; not {quoted(cell)}"
+        return value, cause if key == "capacity" else rejected.reason
+    return value, None
+
+
 def _add_agent(agents: AgentsFile, row: Row, columns: dict[str, int], sheet: Sheet) -> None:
     line, cells = row
     given = {role: cells[at] for role, at in columns.items() if cells[at]}
@@ -171,24 +207,17 @@ def _add_agent(agents: AgentsFile, row: Row, columns: dict[str, int], sheet: She
             cause = f"a weight is a number above 0, not {quoted(weight)}"
             raise sheet.remarks.error(line, f"{cause}; to give someone nothing, use capacity 0")
         agents.weights[given["agent"]] = str(weight)
+    if "replaces" in given:
+        agents.replaces[given["agent"]] = str(given["replaces"])
     for key, rule in declared(AgentRules).items():
         if key not in given:
             continue
-        value: object
-        if isinstance(rule.default, bool):
-            value = headings.is_ticked(given[key])
-        else:
-            value = rule_text.value_of(AgentRules, key, given[key])
-        try:
-            if value is not None:
-                rule.form.read(value, key)
-        except Rejected as rejected:
-            cause = f"a capacity is a whole number from 0 up, or none; not {quoted(given[key])}"
-            error = sheet.remarks.error(line, cause if key == "capacity" else rejected.reason)
+        value, fault = _rule_in(given[key], key)
+        if fault:
             if key not in LATER_RULES:
-                raise error from None
-            agents.faults.setdefault(key, error)
-        if value is not False and value != []:
+                raise sheet.remarks.error(line, fault)
+            agents.faults.setdefault(key, sheet.remarks.error(line, fault))
+        if value != [] and not (isinstance(value, bool) and value is rule.default):
             rules[key] = value
 
 
@@ -197,12 +226,13 @@ def _is_numeric(role: str) -> bool:
     return rule_text.is_numeric(AgentRules, role) if is_rule else role == "weight"
 
 
-def _note_new_zone(line: int, zone: str | None, zones: Names, sheet: Sheet) -> None:
-    if zone is not None and zone not in zones:
-        for other in zones.meant(zone):
-            text = f"{quoted(zone)} is a zone of its own; did you mean {quoted(other)}?"
-            sheet.remarks.note(line, text)
-        zones.add(zone)
+def _known_zone(line: int, zone: str, zones: Names, sheet: Sheet) -> str:
+    """A zone that differs from an earlier one only in case or spacing is that one."""
+    known = next(iter(zones.meant(zone)), zone)
+    if known != zone:
+        sheet.remarks.note(line, f"{quoted(zone)} is taken to be {quoted(known)}")
+    zones.add(known)
+    return known
 
 
 @dataclass(frozen=True, slots=True)
@@ -261,6 +291,24 @@ class Pairs:
                     if _unpadded(agent) == _unpadded(pair.agent):
                         raise self._padding_error(pair.line, pair.agent, "agent", agent)
         return list(dict.fromkeys(agents))
+
+    def rename_agents(self, new_by_old: Mapping[str, str]) -> set[str]:
+        """Give each old agent's pairs to the new one, and return the old names that have any.
+
+        A pair keeps its position. It stays as it is if the new agent holds that item already.
+        """
+        olds, met = {loosely(old): old for old in new_by_old}, set()
+        for pairs in self._by_item.values():
+            for at, pair in enumerate(pairs):
+                if (old := olds.get(loosely(pair.agent))) is None:
+                    continue
+                met.add(old)
+                holders = {loosely(other.agent) for other in pairs if other.pool == pair.pool}
+                if loosely(new_by_old[old]) not in holders:
+                    pairs[at] = replace(pair, agent=new_by_old[old])
+        renamed = (pair for pairs in self._by_item.values() for pair in pairs)
+        self._unmatched = dict.fromkeys(sorted(renamed, key=lambda pair: pair.line))
+        return met
 
     def check_order(self, agents: Names) -> None:
         """Without a header, a file of `agent,item` would match nothing and so forbid nothing."""

@@ -61,9 +61,9 @@ def test_the_file_of_agents_has_zones_minimums_and_limits_by_group(tmp_path):
 def test_columns_that_mean_nothing_to_the_allocator_are_left_out(tmp_path):
     agents = "agent,rack,zone,track,group,minimum\nana,r1,eu,a,b,$500\nbo,r2,EU,a,b,2\n"
     found = accepted(read(tmp_path, BIDS, agents_file=agents))
-    assert rules(found)[0] == {"agents": {"ana": {"zone": "eu"}, "bo": {"zone": "EU"}}}
+    assert rules(found)[0] == {"agents": {"ana": {"zone": "eu"}, "bo": {"zone": "eu"}}}
     assert found.noted("'minimum' is left out, as steady does not take it")
-    assert found.noted("line 3: 'EU' is a zone of its own; did you mean 'eu'?")
+    assert found.noted("line 3: 'EU' is taken to be 'eu'")
     assert rules(read(tmp_path, BIDS, agents_file=agents, allocator="envy-balancing"))[0] is None
     with pytest.raises(BadInput, match=r"line 2: .*'minimum'"):
         read(tmp_path, BIDS, agents_file=agents, allocator="match")

@@ -3,8 +3,9 @@
 import pytest
 
 from streamfair.events.parsing import EVENT_BYTES_MAX
-from streamfair.files import BadInput
-from tests.support.files import case, read
+from streamfair.files import BadInput, ReadOptions
+from streamfair.files.side_files import read_agents, read_pairs
+from tests.support.files import case, read, saved
 
 BIDS = "item,Ana Lee,bo,cy\np1,1,2,3\np2,3,2,1\n"
 
@@ -149,3 +150,38 @@ def test_too_many_held_items_are_cut_to_the_pinned_and_the_best(tmp_path, alloca
     table = "item,a,b,rules.pinned\nx,2,1,\ny,10.5,1,\nz,1,1,yes\n"
     found = read(tmp_path, table, from_file="x,a\ny,a\nz,a\n", capacity=2, allocator=allocator)
     assert [e["item"] for e in found.events if "held_by" in e.get("rules", ())] == kept
+
+
+SHARDS = "item,value\nx,1\n"
+
+
+def test_the_columns_of_nodes(tmp_path):
+    roster = "node,size_max,leads,rack,replaces\na,2tb,false,r1,\nb,,yes,R1,Old 3\n"
+    found = read(tmp_path, SHARDS, agents_file=roster, allocator="level")
+    assert rules(found)[0]["agents"] == {
+        "a": {"size_max": 2 << 40, "leads": False, "zone": "r1"},
+        "b": {"zone": "r1"},
+    }
+    assert read_agents(saved(tmp_path, roster), ReadOptions(), print).replaces == {"b": "Old 3"}
+
+
+@pytest.mark.parametrize("allocator", ["level", "steady"])
+def test_an_older_files_own_column_with_the_name_of_a_rule_is_left_out(tmp_path, allocator):
+    roster = "agent,leads,size_max,replaces\na,sales,XL,the old desk\nb,support,M,\n"
+    found = read(tmp_path, SHARDS, agents_file=roster, allocator=allocator)
+    assert rules(found)[0] is None
+    assert found.noted("as 'leads' is yes or no, not 'sales'")
+
+
+def test_a_slip_in_a_column_that_is_a_rule_stops_the_run(tmp_path):
+    with pytest.raises(BadInput, match="line 3: 'leads' is yes or no, not 'flase'"):
+        read(tmp_path, SHARDS, agents_file="agent,leads\na,yes\nb,flase\n", allocator="level")
+
+
+def test_a_renamed_agent_keeps_its_position_and_holds_no_item_twice(tmp_path):
+    pairs = read_pairs(saved(tmp_path, "x,a\nx,b\ny,A\ny,new\n"), None, print, False)
+    assert pairs.rename_agents({"a": "new", "gone": "other"}) == {"a"}
+    assert [[pair.agent for pair in pairs.of("p", item)] for item in "xy"] == [
+        ["new", "b"],
+        ["A", "new"],
+    ]
