@@ -147,7 +147,7 @@ def test_an_allocator_that_would_ignore_a_rule_is_unfit_and_a_producers_own_harm
     events = [opening(2, rules={"per_group": 1}), {"item": "x", "value": 1}]
     outcomes = compared(events, "layers", "steady").outcomes
     assert [outcome.status for outcome in outcomes] == ["unfit", "finished"]
-    events = [opening(2, rules={"per_group": "few"}), {"item": "x", "value": 1}]
+    events = [opening(2), {"item": "x", "value": 1, "rules": {"group": ["few"]}}]
     events += [{"item": "y", "value": 1, "rules": {"group": "g"}}]
     outcomes = compared(events, "rota", "steady").outcomes
     assert [(one.status, one.rejected) for one in outcomes] == [("finished", 0)] * 2

@@ -63,7 +63,8 @@ def test_a_group_is_upgraded_one_instance_at_a_time_and_then_takes_rules(
     for event in events[POOLS::7]:  # fields of a producer's own, which both releases must ignore
         event |= {"priority": 3, "capacity": 1, "rules": "ours"}
     for event in events[POOLS + 1 :: 7]:
-        event |= {"rules": {"group": "billing", "sla": "gold"}}
+        if event["type"] == "item":  # elsewhere, or with a valid `group`, this counts as a typo
+            event |= {"rules": {"group": ["billing"], "sla": "gold"}}
     for number, event in enumerate(events):  # an earlier release must read a pool that has keys
         event["idempotency_key"] = number
     if release > 1:
