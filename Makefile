@@ -2,22 +2,34 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Most tests wait for a broker or a process, so a few more than there are cores can run at once.
-JOBS ?= 3
+JOBS ?= 4
+# A worker takes a whole file, so that its fixtures are built once. tests/conftest.py sets the order.
+PARALLEL := -q -n $(JOBS) --dist loadfile --no-loadscope-reorder
 FAULTS ?= 100
 SEED ?= 1
 
-.PHONY: run test test-quick lint bench kafka chaos
+# Python compiles each module when it is first used, and keeps the result. That is much quicker
+# than having pip compile all of them, or than compiling in each of the tests' processes.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test test-quick tools programs lint bench kafka chaos
 
 run: $(VENV)/.installed
 	@$(BIN)/streamfair demo
 
-test: $(VENV)/.installed-dev
-	@tests/get-tools $(BIN)/python
-	$(BIN)/pytest -q -n $(JOBS) --dist worksteal
+test: tools
+	$(BIN)/pytest $(PARALLEL)
 
 # All that needs no broker or browser, but for the slowest tests.
 test-quick: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n $(JOBS) --dist worksteal -m "not needs_tools and not slow"
+	$(BIN)/pytest $(PARALLEL) -m "not needs_tools and not slow"
+
+# What the tests run against. The programs need no Python, so `make --jobs` gets them meanwhile.
+tools: programs $(VENV)/.installed-dev
+	@$(BIN)/python -m tests.support.kafka fetch || [ -n "$$STREAMFAIR_TEST_KAFKA" ]
+
+programs:
+	@tests/get-tools
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -46,7 +58,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
 
 .venv-peers/.installed: pyproject.toml

@@ -1,6 +1,7 @@
 import gc
 import os
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -33,12 +34,39 @@ def pytest_collection_finish():
     gc.freeze()
 
 
-def pytest_collection_modifyitems(items):
-    """Mark the tests that `make test-quick` leaves out, by the fixtures that they use."""
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    _mark_by_fixtures(items)
+    if hasattr(config, "workerinput"):
+        _put_long_files_first(items)
+
+
+def _mark_by_fixtures(items):
+    """Mark the tests that `make test-quick` leaves out."""
     for item in items:
         parameters = item.callspec.params if hasattr(item, "callspec") else {}
         if _BROKERS_AND_BROWSERS & set(item.fixturenames) or parameters.get("site") == "on_kafka":
             item.add_marker(pytest.mark.needs_tools)
+
+
+def _put_long_files_first(items):
+    """So that a parallel run ends on quick tests, and no worker is left alone with a long one."""
+    with_tools, slow = (
+        {item.path for item in items if item.get_closest_marker(name)}
+        for name in ("needs_tools", "slow")
+    )
+    items.sort(key=lambda item: (item.path not in with_tools, item.path not in slow))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config):
+    """Start one broker for all the workers of a parallel run. They inherit its address."""
+    if os.environ.get("STREAMFAIR_TEST_KAFKA") or "not needs_tools" in config.option.markexpr:
+        return
+    config.add_cleanup((stack := ExitStack()).close)
+    with suppress(Missing):  # Each test that needs it will say so.
+        broker = stack.enter_context(Broker(stack.enter_context(TemporaryDirectory())))
+        os.environ["STREAMFAIR_TEST_SHARED_KAFKA"] = broker.start().hosts
 
 
 def _broker(folder, kind=Broker):
@@ -50,7 +78,8 @@ def _broker(folder, kind=Broker):
 
 @pytest.fixture(scope="session")
 def kafka_hosts(tmp_path_factory):
-    if hosts := os.environ.get("STREAMFAIR_TEST_KAFKA"):
+    given = os.environ.get("STREAMFAIR_TEST_KAFKA")
+    if hosts := given or os.environ.get("STREAMFAIR_TEST_SHARED_KAFKA"):
         yield hosts
     else:
         with _broker(tmp_path_factory.mktemp("kafka")) as broker:

@@ -7,13 +7,16 @@ import subprocess
 import uuid
 from base64 import urlsafe_b64encode
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from filelock import FileLock
 
 from tests.support.processes import end, free_port, listening, wait_until
 
 VERSION = os.environ.get("KAFKA_VERSION", "4.4.0")
-JARS = Path(__file__).parents[3] / ".cache" / f"kafka-{VERSION}"
+JARS = (Path(__file__).parents[3] / ".cache" / f"kafka-{VERSION}").resolve()
+CLASSES = Path(f"{JARS}.jsa")
+"""The broker's classes as Java has parsed them. If this is missing or outdated, Java ignores it."""
 
 
 class Missing(Exception):
@@ -39,6 +42,18 @@ def fetch():
             Path(f"{JARS}.partial").rename(JARS)
 
 
+def archive_classes():
+    """Write `CLASSES`, once, which spares each later broker a third of its start."""
+    if CLASSES.exists():
+        return
+    with TemporaryDirectory(dir=JARS.parent) as folder, Broker(folder) as broker:
+        broker.format()
+        written = Path(folder, CLASSES.name)
+        broker.launch(f"-XX:ArchiveClassesAtExit={written}").wait().stop()
+        if written.exists():  # Not every Java can write one.
+            written.replace(CLASSES)
+
+
 class Broker:
     """Broker and controller in one process. `settings` add to, or replace, its properties."""
 
@@ -56,6 +71,7 @@ class Broker:
         if quick_start:  # half the start-up time, at the cost of top speed
             self._java += ["-XX:TieredStopAtLevel=1", "-XX:+UnlockDiagnosticVMOptions"]
             self._java += ["-XX:-BytecodeVerificationRemote"]
+            self._java += [f"-XX:SharedArchiveFile={CLASSES}"] if CLASSES.exists() else []
         self.settings = {**self._defaults(), **(settings or {})}
 
     def _defaults(self):
@@ -96,13 +112,12 @@ class Broker:
             self.format(*format_options)
         return self.launch().wait()
 
-    def launch(self):
+    def launch(self, *java_options):
         if self._log.exists():
             self._log.rename(self._log.with_suffix(f".{self.process.pid}.log"))
         with self._log.open("w") as output:
-            self.process = subprocess.Popen(
-                [*self._java, "kafka.Kafka", self._write_settings()], stdout=output, stderr=output
-            )
+            command = [*self._java, *java_options, "kafka.Kafka", self._write_settings()]
+            self.process = subprocess.Popen(command, stdout=output, stderr=output)
         return self
 
     def wait(self):

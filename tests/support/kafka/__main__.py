@@ -1,4 +1,4 @@
-"""`make kafka`: a throw-away broker in the foreground. With `fetch`, only get its jars."""
+"""`make kafka`: a throw-away broker in the foreground. With `fetch`, only prepare it."""
 
 import os
 import signal
@@ -6,7 +6,7 @@ import sys
 import tempfile
 from contextlib import suppress
 
-from tests.support.kafka import VERSION, Broker, Missing, fetch
+from tests.support.kafka import VERSION, Broker, Missing, archive_classes, fetch
 from tests.support.processes import listening
 
 
@@ -26,6 +26,10 @@ def serve():
 
 
 try:
-    fetch() if sys.argv[1:] == ["fetch"] else serve()
+    if sys.argv[1:] == ["fetch"]:
+        fetch()
+        archive_classes()
+    else:
+        serve()
 except Missing as missing:
     sys.exit(str(missing))
