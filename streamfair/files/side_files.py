@@ -108,6 +108,8 @@ class AgentsFile:
     """By rule, its first invalid cell, which matters only to a pool that takes the rule."""
     replaces: dict[str, str] = field(default_factory=dict)
     """For each new node that has one, the node whose replicas it takes, as typed."""
+    is_roster: bool = True
+    """Whether it says who takes part. If not, it only describes some of those who do."""
 
 
 def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None]) -> AgentsFile:
