@@ -39,11 +39,14 @@ class ReplayAdapter(BoardAllocator):
         board = self._inventory.board
         forced = {item: held for item, _, held in reversed(board.trail)} if board.trail else {}
         lost: set[tuple[int, int | None]] = set()
+        # If an offer lapses and a pin gives the item to the same agent, both are on the board.
+        takers = {(one["item"], one["to"]) for one in self.change["changes"]} if forced else ()
         for transfer in self.change["changes"]:
             item = self._item(transfer["item"])
             holders, giver = board.holders[item], board.seats.get(transfer["from"])
             lost.add((item, giver))
-            if holders and giver is not None and giver in holders:
+            regains = (transfer["item"], transfer["from"]) in takers
+            if holders and giver is not None and giver in holders and not regains:
                 board.take(item, giver)
             if transfer["to"] is not None:
                 taker = self._seat(transfer["to"])
