@@ -17,6 +17,8 @@ from streamfair.state.parts import Writes
 Headers = Sequence[tuple[str, bytes]]
 Span = tuple[int, int | None]
 """The cursors between which to read changes. With None as the end, reading goes on for ever."""
+Places = Mapping[str, Sequence[int]]
+"""By pool, a number for each record of its changes. No other record of the partition has it."""
 
 
 class Stalled(Unavailable):
@@ -70,6 +72,8 @@ class Page:
     """Where the next page starts."""
     after_gap: bool = False
     """Whether retention removed part of what was asked for, just before this page."""
+    places: Places = field(default_factory=dict)
+    """Empty if the page was not read from the log; see `Log.places`."""
 
 
 class Claim(Protocol):
@@ -129,6 +133,9 @@ class Log(Protocol):
         self, spans: Mapping[int, Span], pool: str | None = None
     ) -> AsyncGenerator[Page, None]:
         """Read committed changes, of one pool if it is named. When idle it yields empty pages."""
+
+    def places(self, changes: Mapping[str, Sequence[bytes]], end: int) -> Places:
+        """The places that reading will give to the changes of a commit that ended at `end`."""
 
     async def changes_ends(self) -> dict[int, int]: ...
 

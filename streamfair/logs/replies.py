@@ -82,7 +82,7 @@ class Replies:
     """The senders of this process that are waiting."""
 
     def __init__(self) -> None:
-        self._waiting: dict[bytes, _Sender] = {}
+        self._waiting: dict[bytes, Collector] = {}
 
     async def ask(
         self,
@@ -92,7 +92,7 @@ class Replies:
     ) -> list[Outcome]:
         """Wait for as long as outcomes keep coming, and `seconds` more."""
         token = secrets.token_hex(8).encode()
-        sender = self._waiting[token] = _Sender()
+        sender = self._waiting[token] = Collector()
         try:
             await append(
                 [
@@ -120,7 +120,9 @@ class Replies:
             sender.heard.set()
 
 
-class _Sender:
+class Collector:
+    """Turns the lines for one sender into an outcome for each of its events."""
+
     def __init__(self) -> None:
         self.outcomes: dict[int, Outcome] = {}
         self.heard = asyncio.Event()

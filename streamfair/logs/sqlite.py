@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from streamfair.engine.snapshot import UnknownFormat
 from streamfair.errors import BadInput, Damaged, Overloaded, StreamfairError, Unavailable
 from streamfair.events.parsing import EVENT_BYTES_MAX
-from streamfair.logs.protocol import Batch, Commit, Page, Record, Span, bundled
+from streamfair.logs.protocol import Batch, Commit, Page, Places, Record, Span, bundled
 from streamfair.logs.replies import Outcome, Replies
 from streamfair.waiting import within
 
@@ -123,14 +123,17 @@ class Database:
         else:
             rows = self._sql.execute(f"{query} AND pool = ? ORDER BY cursor", [start, end, pool])
         changes: dict[str, list[bytes]] = {}
+        places: dict[str, list[int]] = {}
         size = 0
         for cursor, name, records in rows:
             if size >= READ_BYTES:
                 end = cursor
                 break
             changes.setdefault(name, []).extend(records.split(b"\n"))
+            places.setdefault(name, []).extend(_places_in_row(cursor, records))
             size += len(records)
-        return Page(0, changes, end, start < self._number("SELECT min(cursor) FROM changes"))
+        after_gap = start < self._number("SELECT min(cursor) FROM changes")
+        return Page(0, changes, end, after_gap, places)
 
     def rejects(self, count: int) -> list[bytes]:
         latest: list[bytes] = []
@@ -157,6 +160,10 @@ class Database:
     def _number(self, query: str, *parameters: object) -> int:
         row: Sequence[int | None] = self._sql.execute(query, parameters).fetchone() or [0]
         return row[0] or 0
+
+
+def _places_in_row(cursor: int, records: bytes) -> range:
+    return range(cursor, cursor + records.count(b"\n") + 1)
 
 
 def _lock(folder: Path) -> FileLock:
@@ -299,6 +306,15 @@ class SqliteLog:
             page = await self._run(self._database.changes, cursor, until, pool)
             cursor = page.cursor
             yield page
+
+    def places(self, changes: Mapping[str, Sequence[bytes]], end: int) -> Places:
+        rows = [(pool, row) for pool, records in changes.items() for row in bundled(records)]
+        cursor = end - sum(len(row) for _, row in rows)
+        places: dict[str, list[int]] = {}
+        for pool, row in rows:
+            places.setdefault(pool, []).extend(_places_in_row(cursor, row))
+            cursor += len(row)
+        return places
 
     async def changes_ends(self) -> dict[int, int]:
         return {0: await self._run(self._database.end)}

@@ -44,6 +44,8 @@ class Budget:
         """The most memory that the whole process may take."""
         self.homes = 1
         """How many partitions have pools, on all instances together."""
+        self.previews: dict[object, int] = {}
+        """The bytes that each preview under way is charged for its copy of a pool."""
         self.stopping: Callable[[], bool] = lambda: False
         self._accounts: dict[int, Account] = {}
         self._garbage = 0
@@ -87,7 +89,8 @@ class Budget:
 
     @property
     def used(self) -> int:
-        return sum(account.used for account in list(self._accounts.values()))
+        pools = sum(account.used for account in list(self._accounts.values()))
+        return pools + sum(list(self.previews.values()))
 
     @property
     def tight(self) -> bool:

@@ -13,7 +13,7 @@ from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.group import Membership
 from streamfair.logs.kafka.health import Health
 from streamfair.logs.kafka.sending import Sender
-from streamfair.logs.protocol import Claim, Page, Record, Span
+from streamfair.logs.protocol import Claim, Page, Places, Record, Span
 from streamfair.logs.replies import Outcome
 
 OWNERS_FRESH_SECONDS = 1.0
@@ -120,12 +120,21 @@ class KafkaLog:
             aclosing(reading.read(brokers, topic, spans)) as fetches,
         ):
             async for fetched in fetches:
-                by_key: dict[bytes, list[bytes]] = {}
+                changes: dict[str, list[bytes]] = {}
+                places: dict[str, list[int]] = {}
                 for record in fetched.records:
                     if record.key and wanted in (None, record.key) and _is_ours(record.value):
-                        by_key.setdefault(record.key, []).append(record.value)
-                changes = {key.decode(errors="replace"): found for key, found in by_key.items()}
-                yield Page(fetched.partition, changes, fetched.end, fetched.after_gap)
+                        name = record.key.decode(errors="replace")
+                        changes.setdefault(name, []).append(record.value)
+                        places.setdefault(name, []).append(record.offset)
+                yield Page(fetched.partition, changes, fetched.end, fetched.after_gap, places)
+
+    def places(self, changes: Mapping[str, Sequence[bytes]], end: int) -> Places:
+        """A partition has one writer, so the records of a commit have consecutive offsets."""
+        offset, places = end - sum(map(len, changes.values())), {}
+        for pool, records in changes.items():
+            places[pool] = range(offset, offset := offset + len(records))
+        return places
 
     async def changes_ends(self) -> dict[int, int]:
         held = await reading.bounds(self._brokers, self._cluster.topics.changes, range(self.homes))
