@@ -96,7 +96,7 @@ def test_the_alerts_parse_and_use_metrics_that_the_service_has(embedded):
     assert f"{count} rules found" in passes(tool("promtool"), "check", "rules", "deploy/alerts.yml")
     passes(tool("promtool"), "check", "metrics", input=metrics)
     for name in re.findall(r"streamfair_\w+", (ROOT / "deploy/alerts.yml").read_text()):
-        assert re.search(rf"^{name}[ {{]", metrics, re.MULTILINE), name
+        assert re.search(rf"^(# TYPE )?{name}[ {{]", metrics, re.MULTILINE), name
 
 
 def test_the_alerts_fire_when_they_should_and_are_in_the_manual():
