@@ -6,7 +6,7 @@ takes everything back if one is broken. An allocator keeps nothing that the boar
 not determine, so the engine may build a new one at any time, as `kind(board)`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from operator import call
 from typing import Any, ClassVar, NamedTuple
 
@@ -43,6 +43,8 @@ class Allowance(NamedTuple):
     envy_only: bool
     seq: int
     """The pool's, so that one `improve` after another need not search in the same place."""
+    item_names: Sequence[str]
+    """By number, for lots that must not depend on the order of arrival."""
 
 
 class BoardAllocator:

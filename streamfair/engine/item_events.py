@@ -171,7 +171,7 @@ def improve(pool: Context, event: Improve) -> Step:
     elif event.moves is None:
         raise trait_checks.no_budget_in_size(terms.allocator)
     moves = WHOLE_MAX if event.moves is None else event.moves
-    allowance = Allowance(moves, size, event.envy_only, pool.seq)
+    allowance = Allowance(moves, size, event.envy_only, pool.seq, pool.inventory.ids)
     return Step(
         {"cause": "improve"},
         write=lambda: None,

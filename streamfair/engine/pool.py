@@ -5,7 +5,7 @@ force, and given to the allocator. If the result keeps the rules (`outcome`), it
 and published. If anything fails the board is rolled back, so a rejected event leaves no trace.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from streamfair.allocators import NOBODY
@@ -162,6 +162,17 @@ class Pool:
     def forget(self) -> None:
         """Drop the allocator."""
         self.allocator = self.board.watcher = None
+
+    def reorder(self, holders: Mapping[str, Sequence[str]]) -> None:
+        """Put the holders of these items in another order, which can change their leaders.
+
+        Nothing is published, so this is only for a pool that nobody follows, as in `assign`.
+        """
+        for name, agents in holders.items():
+            item, seats = self.inventory.numbers[name], [self.board.seats[one] for one in agents]
+            assert sorted(seats) == sorted(self.board.holders[item] or ())
+            self.board.holders[item] = tuple(seats)
+        self.forget()
 
     def restore_keys(self, stored: dict[str, int] | None) -> None:
         if stored:

@@ -93,11 +93,10 @@ class Steady(BoardAllocator):
         self._finish(turn)
 
     def improve(self, allowance: Allowance) -> None:
-        moves_max, _, envy_only, seq = allowance
-        turn = self._turn(moves_max, None, afresh=True)
+        turn = self._turn(allowance.moves, None, afresh=True)
         improving.move_apart(turn)
         repair.mend(turn)
-        if not envy_only and improving.raise_value(turn, seq):
+        if not allowance.envy_only and improving.raise_value(turn, allowance.seq):
             turn.reasons.append("items went to agents that value them more")
         self._finish(turn)
 
