@@ -67,7 +67,7 @@ def _of_topic(cluster: Cluster, settings: Settings) -> int:
         tell(f"retention has removed the first events of {topic}; replaying the rest")
     return _play(
         history.events(),
-        lambda record: engine.apply(record.value, record.key),
+        lambda record: engine.apply(record.event, record.key),
         lambda partition, record: (
             {"topic": topic, "partition": partition, "offset": record.offset},
             record.value,

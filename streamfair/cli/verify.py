@@ -49,6 +49,9 @@ def verify(
         list[str] | None,
         option("release-3-from", "POOL=SEQ: release 2 wrote that pool's changes before SEQ."),
     ] = None,
+    ignore_headers: Annotated[
+        bool, option("ignore-headers", "Version 1.2 wrote the log, so ce_ headers gave no key.")
+    ] = False,
     allocator: AllocatorName = None,
     cluster: Cluster | None = None,
 ) -> None:
@@ -74,7 +77,7 @@ def verify(
         check_no_file_options(reading)
         if reading.pool or reading.agents or allocator:
             raise BadInput("--kafka audits every pool as it is; drop --pool, --agents, --allocator")
-        report = _of_cluster(cluster, check)
+        report = _of_cluster(cluster, check, ignore_headers)
     elif events is None or changes is None:
         raise BadInput("verify takes two files, EVENTS and CHANGES, or --kafka")
     elif events == changes == "-":
@@ -98,14 +101,14 @@ def _upgrade(flag: str, text: str) -> tuple[str, int]:
     return parts[1], int(parts[2])
 
 
-def _of_cluster(cluster: Cluster, check: Callable[..., "Report"]) -> "Report":
+def _of_cluster(cluster: Cluster, check: Callable[..., "Report"], ignore_headers: bool) -> "Report":
     from streamfair.analysis import verify as audit
     from streamfair.logs.kafka.history import History
 
     def located(topic: str, records: Iterator[tuple[int, "Record"]]) -> Iterator[audit.Entry]:
         for partition, record in records:
             where = f"{topic}, partition {partition}, offset {record.offset}"
-            yield audit.Entry(where, record.value, record.key)
+            yield audit.Entry(where, record.value if ignore_headers else record.event, record.key)
 
     history = History(cluster)
     if history.truncated:

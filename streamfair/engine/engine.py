@@ -54,7 +54,7 @@ class Engine:
 
     def apply(self, data: bytes | None, key: bytes | None = None) -> Applied:
         """Raises `Rejected`. `key` names the pool of an event that does not."""
-        event, data, name = addressed(data, key)
+        event, data, name = addressed(data, key, self._has if key else None)
         self.latest = data
         try:
             if self._admit and name not in self.pools:
@@ -72,6 +72,12 @@ class Engine:
         self.pools.pop(pool.name, None)
         self.closed.pop(pool.name, None)
         (self.closed if pool.closed else self.pools)[pool.name] = pool
+
+    def _has(self, name: str) -> bool:
+        """Only the engine that would admit a pool can tell that there is none of that name."""
+        if self._admit and name not in self.pools:
+            self._admit(name)
+        return name in self.pools or name in self.closed
 
     def _apply_once(self, name: str, event: Event, data: bytes, key: str) -> Applied:
         checksum, pool = keys.checksum_of(event), self.pools.get(name) or self.closed.get(name)

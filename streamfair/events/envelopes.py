@@ -1,43 +1,41 @@
 """Takes off what Kafka's ecosystem puts around a JSON event.
 
-There are three envelopes, and one may hold another: the Schema Registry's five-byte header, Kafka
-Connect's `schema` and `payload`, and a structured CloudEvent. The event is cut out of its envelope
-as text, so that every digit of its numbers is kept.
+There are three envelopes, and one may hold another: a schema registry's header, Kafka Connect's
+`schema` and `payload`, and a structured CloudEvent. The event is cut out of its envelope as text,
+so that every digit of its numbers is kept. A CloudEvent in binary mode has no envelope: its
+attributes travel in the headers of the request, record or message.
 """
 
 import json
 import re
 from base64 import b64decode
 from codecs import BOM_UTF8
+from collections.abc import Iterable
 from hashlib import blake2b
 from typing import Any
 
 import orjson
 
-_HEADER_BYTES = 5
+from streamfair.events import framing
+
 _DEPTH_MAX = 4
 _KEY_BYTES_MAX = 256
 _OUR_FIELDS = frozenset(["item", "agent", "agents", "weights", "moves"])
 """An object with one of these is an event itself, whatever other fields it has."""
-_OBJECT = re.compile(rb"\s*\{")
 _BETWEEN_MEMBERS = re.compile(r"[\s,:]*")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _DECODER = json.JSONDecoder(parse_float=len, parse_int=len)
 """It only finds where a value ends, so it need not convert numbers."""
-_REMEDY = (
-    "streamfair reads JSON, so send it with the JSON Schema serializer or Connect's JsonConverter"
-)
 
 
-def unwrap(data: bytes) -> bytes:
+def unwrap(data: bytes, key: str | None = None) -> bytes:
     """The event inside any envelopes, or else the same bytes.
 
-    A CloudEvent's `source` and `id` become the `idempotency_key` of an event that has none.
+    An event without an `idempotency_key` gets one from the `source` and `id` of a CloudEvent
+    around it, or else gets `key`.
     """
-    key = None
     for _ in range(_DEPTH_MAX):
-        if _has_header(data) and _OBJECT.match(data, _HEADER_BYTES):
-            data = data[_HEADER_BYTES:]
+        data = framing.without_header(data)
         try:
             fields = orjson.loads(data.removeprefix(BOM_UTF8))
         except orjson.JSONDecodeError:
@@ -48,12 +46,33 @@ def unwrap(data: bytes) -> bytes:
             has_own_key = fields.get("idempotency_key") is not None
             return data if has_own_key else with_field(data, "idempotency_key", key)
         if "specversion" in fields:
-            key = _key_of(fields)
+            key = cloud_key(fields.get("source"), fields.get("id")) or key
         try:
             data = _content(fields, data)
         except RecursionError:  # it nests too deeply, for which it will be rejected as it is
             break
     return data
+
+
+def with_kafka_headers(data: bytes, headers: Iterable[tuple[str, bytes | None]]) -> bytes:
+    """A record's value, with the key of any CloudEvent that its `ce_` headers describe."""
+    found = {
+        name: value.decode(errors="backslashreplace")
+        for name, value in headers
+        if name.startswith("ce_") and value
+    }
+    key = "ce_specversion" in found and cloud_key(found.get("ce_source"), found.get("ce_id"))
+    return unwrap(data, key) if key and len(data) <= framing.CONTENT_BYTES_MAX else data
+
+
+def cloud_key(source: object, number: object) -> str | None:
+    """The `idempotency_key` that a CloudEvent's `source` and `id` give, in either mode."""
+    if type(source) is not str or type(number) not in (str, int) or number == "":
+        return None
+    key = f"{source} {number}"
+    if " " in source or len(key.encode()) > _KEY_BYTES_MAX:
+        return blake2b(orjson.dumps([source, str(number)]), digest_size=16).hexdigest()
+    return key
 
 
 def is_envelope(fields: dict[str, Any]) -> bool:
@@ -66,22 +85,13 @@ def is_envelope(fields: dict[str, Any]) -> bool:
 
 def likely_format(data: bytes) -> str | None:
     """For bytes that are not JSON: which binary format they seem to have, and what to do."""
-    if _has_header(data):
-        # After the header, Protobuf names its message type, as a rule with one zero byte.
-        first = data[_HEADER_BYTES : _HEADER_BYTES + 2]
-        likely = "Protobuf" if first[:1] == b"\0" and first[1:] >= b"\x08" else "Avro"
-        return f"it has the Schema Registry's header, and is probably {likely}; {_REMEDY}"
+    if framing.HEADER.match(data):
+        return framing.described(data)
     if data.startswith((b"Obj\x01", b"\xc3\x01")):
-        return f"it is probably Avro; {_REMEDY}"
+        return f"it is probably Avro; {framing.REMEDY}"
     if _CONTROL.search(data[:64]) and b"{" not in data[:4]:
-        return f"it is binary, perhaps Avro or Protobuf; {_REMEDY}"
+        return f"it is binary, perhaps Avro or Protobuf; {framing.REMEDY}"
     return None
-
-
-def _has_header(data: bytes) -> bool:
-    """A zero and a schema's id. JSON in UTF-16 or UTF-32 may begin with a zero too."""
-    wide = data.startswith((b"\0{\0", b"\0\0\0{\0\0\0"))
-    return data[:1] == b"\0" and len(data) > _HEADER_BYTES and not wide
 
 
 def _content(fields: dict[str, Any], data: bytes) -> bytes:
@@ -107,16 +117,6 @@ def _skip(text: str, at: int) -> int:
     """Past the white space and punctuation before a member's name or value."""
     found = _BETWEEN_MEMBERS.match(text, at)
     return found.end() if found else at
-
-
-def _key_of(fields: dict[str, Any]) -> str | None:
-    source, number = fields.get("source"), fields.get("id")
-    if type(source) is not str or type(number) not in (str, int) or number == "":
-        return None
-    key = f"{source} {number}"
-    if " " in source or len(key.encode()) > _KEY_BYTES_MAX:
-        return blake2b(orjson.dumps([source, str(number)]), digest_size=16).hexdigest()
-    return key
 
 
 def with_field(data: bytes, field: str, value: object) -> bytes:

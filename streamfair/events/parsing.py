@@ -3,17 +3,23 @@
 import json
 import re
 from codecs import BOM_UTF8
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import orjson
 
-from streamfair.events import envelopes
+from streamfair.events import envelopes, framing, record_keys
 from streamfair.events.rejections import Code, Rejected, quoted
 
 Event = dict[str, Any]
+Keeps = Callable[[str], bool]
+"""Whether a wrapped key is to be taken as it is written, since a pool has or may have that name.
 
-EVENT_BYTES_MAX = 1 << 20
+Version 1.2 and earlier did not unwrap keys, so they opened pools with names such as `"leads"`.
+"""
+
+EVENT_BYTES_MAX = framing.CONTENT_BYTES_MAX
 ID_BYTES_MAX = 256
 NESTING_MAX = 16
 AGENTS_MAX = 20_000
@@ -64,18 +70,24 @@ def written_number(data: bytes, key: str) -> Decimal | None:
     return match and _decimal(match[1].decode())
 
 
-def pool_name(event: Event, key: bytes | None) -> str:
-    """The event's `pool`, else the key of its record, else the default."""
+def pool_name(event: Event, key: bytes | None, keeps: Keeps | None = None) -> str:
+    """The event's `pool`, else the key of its record without any wrapping, else the default."""
     name = event.get("pool")
     if name is not None:
         return identifier(name, "pool")
+    if key and key[0] in record_keys.FIRST_BYTES:
+        if keeps and (name := _as_written(key)) and keeps(name):
+            return name
+        key = record_keys.unwrap(key)
     try:
         return identifier(key.decode(), "pool") if key else DEFAULT_POOL
     except UnicodeDecodeError:
         raise Rejected(Code.INVALID_UTF8, "the key names the pool, and is not UTF-8") from None
 
 
-def addressed(data: bytes | None, key: bytes | None) -> tuple[Event, bytes, str]:
+def addressed(
+    data: bytes | None, key: bytes | None, keeps: Keeps | None = None
+) -> tuple[Event, bytes, str]:
     """The fields and the bytes of an event, out of any envelope, and the name of its pool."""
     try:
         event = parse(data)
@@ -88,15 +100,15 @@ def addressed(data: bytes | None, key: bytes | None) -> tuple[Event, bytes, str]
     if wrapped:
         event = parse(data := envelopes.unwrap(data))
     try:
-        return event, data, pool_name(event, key)
+        return event, data, pool_name(event, key, keeps)
     except Imprecise:
-        return event, data, pool_name(parse_exactly(data), key)
+        return event, data, pool_name(parse_exactly(data), key, keeps)
 
 
-def pool_of(data: bytes | None, key: bytes | None = None) -> str | None:
+def pool_of(data: bytes | None, key: bytes | None = None, keeps: Keeps | None = None) -> str | None:
     """The pool that these bytes are for, or None if the engine would reject them before knowing."""
     try:
-        return addressed(data, key)[2]
+        return addressed(data, key, keeps)[2]
     except Rejected:
         return None
 
@@ -156,6 +168,13 @@ def whole_number(value: object, field: str, least: int = 0, most: int = WHOLE_MA
         f"{field!r} is a whole number{f' {span}' if beyond or least >= 0 else ''}, "
         f"not {quoted(value)}",
     )
+
+
+def _as_written(key: bytes) -> str | None:
+    try:
+        return identifier(key.decode(), "pool")
+    except (UnicodeDecodeError, Rejected):
+        return None
 
 
 def _decimal(text: str) -> Decimal:

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 from streamfair.errors import Unavailable
 from streamfair.events.changes import RECORD_BYTES_MAX
+from streamfair.events.envelopes import with_kafka_headers
 from streamfair.state.parts import Writes
 
 Headers = Sequence[tuple[str, bytes]]
@@ -37,6 +38,13 @@ class Record:
     key: bytes | None = None
     headers: Headers = ()
     offset: int = -1
+
+    @property
+    def event(self) -> bytes | None:
+        """What the engine is given: the value, with the key of a CloudEvent in binary mode."""
+        if self.headers and self.value:
+            return with_kafka_headers(self.value, self.headers)
+        return self.value
 
 
 @dataclass

@@ -7,6 +7,8 @@ from contextlib import asynccontextmanager, closing
 from typing import Any
 
 from streamfair.errors import Unavailable
+from streamfair.events import record_keys
+from streamfair.events.parsing import pool_of
 from streamfair.logs.kafka import clients, reading, topics
 from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.clients import Outgoing
@@ -133,7 +135,19 @@ class KafkaClaim:
         if size + len(record.key or b"") + len(record.value or b"") > self._layout.event_bytes_max:
             headers = [header for header in headers if header[0].isascii()]
         origin = (FORWARDED_HEADER, b"%d:%d" % (self._partition, record.offset))
-        return record.key, record.value, [*headers, origin]
+        return self._forwarded_key(record), record.value, [*headers, origin]
+
+    def _forwarded_key(self, record: Record) -> bytes | None:
+        """A wrapped key first goes to the home of the pool that it would name as it is written.
+
+        If it leaves that partition there is no such pool, and it goes on unwrapped. Otherwise the
+        next partition would send it back.
+        """
+        key, home = record.key, self._layout.home
+        if not key or key[0] not in record_keys.FIRST_BYTES:
+            return key
+        pool = pool_of(record.value, key, lambda name: home(name) != self._partition)
+        return pool.encode() if pool else key
 
 
 @asynccontextmanager

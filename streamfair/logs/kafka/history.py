@@ -5,9 +5,12 @@ import re
 from collections import defaultdict
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing
+from dataclasses import replace
 from functools import lru_cache
 from typing import TypeVar
 
+from streamfair.events import record_keys
+from streamfair.events.envelopes import unwrap, with_field
 from streamfair.events.parsing import pool_of
 from streamfair.logs.deliveries import Deliveries
 from streamfair.logs.kafka import clients, reading, topics
@@ -24,7 +27,9 @@ class History:
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
+        self._pools: set[bytes | None] | None = None
         asyncio.run(self._find_ends())
+        self._home = lru_cache(10_000)(self._layout.home)
 
     @property
     def truncated(self) -> bool:
@@ -37,12 +42,7 @@ class History:
         An event away from its home counts where it was forwarded to, or, if it has not been
         forwarded yet, after all the others.
         """
-        topic, home = self._cluster.topics.events, lru_cache(10_000)(self._layout.home)
-
-        def is_misrouted(partition: int, record: Record) -> bool:
-            pool = pool_of(record.value, record.key)
-            return pool is not None and home(pool) != partition
-
+        topic = self._cluster.topics.events
         misrouted_end: dict[int, int] = {}
         forwarded_end: dict[int, int] = {}
         deliveries: defaultdict[int, Deliveries] = defaultdict(Deliveries)
@@ -50,20 +50,45 @@ class History:
             if deliveries[partition].has(record):
                 continue
             deliveries[partition].add(record)
-            if is_misrouted(partition, record):
-                misrouted_end[partition] = record.offset + 1
-                continue
-            if found := _ORIGIN.fullmatch(dict(record.headers).get(FORWARDED_HEADER) or b""):
+            if found := _origin(record):
                 origin, offset = map(int, found.groups())
                 forwarded_end[origin] = max(offset + 1, forwarded_end.get(origin, 0))
-            yield partition, record
+            if self._is_misrouted(partition, record):
+                misrouted_end[partition] = record.offset + 1
+            else:
+                yield partition, self._addressed(record)
         waiting = {at: range(forwarded_end.get(at, 0), end) for at, end in misrouted_end.items()}
-        yield from (pair for pair in self._read(topic, waiting) if is_misrouted(*pair))
+        # A record with a wrapped key may be forwarded twice. Those that are halfway are older.
+        for halfway in True, False:
+            for partition, record in self._read(topic, waiting):
+                if bool(_origin(record)) == halfway and self._is_misrouted(partition, record):
+                    yield partition, self._addressed(record)
 
     def changes(self) -> Iterator[tuple[int, Record]]:
         if (topic := self._cluster.topics.changes) in self._layout.denied:
             raise clients.denied(f"topic {topic}", "reading it")
         return self._read(topic, self._changes)
+
+    def _is_misrouted(self, partition: int, record: Record) -> bool:
+        def keeps(name: str) -> bool:
+            return self._home(name) != partition or self._has_changes(name)
+
+        pool = pool_of(record.value, record.key, keeps)
+        return pool is not None and self._home(pool) != partition
+
+    def _addressed(self, record: Record) -> Record:
+        """Where a pool is named like a wrapped key, the event says so: a new engine cannot know."""
+        if record.key and record.key[0] in record_keys.FIRST_BYTES:
+            pool = pool_of(record.value, record.key, self._has_changes)
+            if pool and pool != pool_of(record.value, record.key):
+                return replace(record, value=with_field(unwrap(record.value or b""), "pool", pool))
+        return record
+
+    def _has_changes(self, pool: str) -> bool:
+        """The changes are read for this only once an event has a wrapped key."""
+        if self._pools is None:
+            self._pools = {record.key for _, record in self.changes()}
+        return pool.encode() in self._pools
 
     async def _find_ends(self) -> None:
         names = self._cluster.topics
@@ -90,6 +115,11 @@ class History:
                 async with aclosing(reading.read(brokers, topic, span)) as fetches:
                     async for fetched in fetches:
                         yield fetched
+
+
+def _origin(record: Record) -> re.Match[bytes] | None:
+    """The partition and the offset from which the record was last forwarded."""
+    return _ORIGIN.fullmatch(dict(record.headers).get(FORWARDED_HEADER) or b"")
 
 
 def _blocking(source: AsyncGenerator[Entry, None]) -> Iterator[Entry]:
