@@ -9,6 +9,7 @@ from pathlib import Path
 
 from streamfair import Client
 from streamfair.client.narration import narrate
+from streamfair.demo import live_desk
 from streamfair.demo.story import DESK, LEADS, Story, desk
 from streamfair.logs.sqlite import SqliteLog
 from streamfair.service import daemon
@@ -48,6 +49,7 @@ async def _show(listener: Listener, pause_seconds: float, stay: bool, stop: asyn
             await act(client, partial(within, pause_seconds, stop))
             if stop.is_set():
                 return
+        await live_desk.play(client, max(4 * pause_seconds, 0.05), _say)
     if stay:
         _say(f"\nThe page stays up at {listener.url} until you press Ctrl-C.")
         await stop.wait()

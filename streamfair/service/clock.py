@@ -48,8 +48,8 @@ class Clock:
             counted_until = 0
         self._counted = counted_until
         """The time up to which we know whether agents could answer."""
-        self._current = counted_until
-        """All events that the log held at this time have been applied."""
+        self._current = 0
+        """All events that the log held at this time have been applied. A restore is an outage."""
         self._lost = 0
         """The time that open offers have yet to get back."""
         self._reads: deque[tuple[int, int]] = deque(maxlen=_READS_KEPT)

@@ -9,6 +9,7 @@ import sys
 USUAL = ["rota", "reviews", "conference", "reassignment", "rules", "kafka_throughput"]
 """They cover the README's figures."""
 OTHERS = [
+    "timers",
     "replay",
     "kafka_latency",
     "restart",

@@ -192,6 +192,9 @@ def test_the_demo_shows_changes_and_leaves_no_files(tmp_path):
         "why: ",
         "rejected",
         "Moves: ",
+        "bo missed T2",
+        "escalated: T3",
+        "takes T3 on",
     ):
         assert words in done.stdout
     assert list(tmp_path.iterdir()) == []

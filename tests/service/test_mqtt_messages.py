@@ -73,3 +73,15 @@ def test_every_long_field_is_spread_over_the_parts(fields):
     parts, _ = parts_of(Messages(BROKER, PACKET_BYTES), [json.dumps(change).encode()])
     assert len(parts) > 2
     assert joined(parts) == change
+
+
+def test_an_agent_gets_its_own_offers_and_duties_even_if_no_item_moves():
+    offers = [{"item": agent, "agent": agent, "within": 30} for agent in ("ana", "bo")]
+    head = {"v": 1, "pool": "p", "seq": 5, "cause": "tick", "changes": []}
+    change = head | {"offers": offers, "off_duty": ["cy"], "expired": ["T9"]}
+    _, sent = parts_of(Messages(BROKER, PACKET_BYTES), [json.dumps(change).encode()])
+    assert {topic.rpartition("/")[2]: json.loads(payload) for topic, payload in sent[1:]} == {
+        "ana": head | {"offers": offers[:1]},
+        "bo": head | {"offers": offers[1:]},
+        "cy": head | {"off_duty": ["cy"]},
+    }

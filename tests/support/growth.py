@@ -74,6 +74,11 @@ def on(allocator):
     return {"allocator": allocator}
 
 
+def timed(**rules):
+    steps = [{"after": "1h", "rules": {"priority": 1}}]
+    return on("rota") | {"rules": {"accept_within": "1d", "escalate": steps, **rules}}
+
+
 SHAPES = {
     "empty pools of 2,000 agents": partial(empty_pools, 2000),
     "empty pools of 2 agents": partial(empty_pools, 2),
@@ -94,6 +99,9 @@ SHAPES = {
     "rota": partial(pools, 20, 0, terms=on("rota")),
     "rota, a few able": partial(pools, 200, 0, terms=on("rota"), more=a_few_able),
     "rota, all but two able": partial(pools, 200, 0, terms=on("rota"), more=all_but_two),
+    "open offers": partial(pools, 20, 0, terms=timed(per_period={"day": 10**9})),
+    "items that wait to escalate": partial(pools, 20, 0, terms=timed(hours="Mon")),
+    "timed pools of 3 agents": partial(pools, 3, 0, 1, timed(hours="Mon", away=["2027-05-17"])),
     "closed tickets": partial(passing, partial(pools, 20, 0, 20_000, on("rota"))),
     "layers": partial(pools, 10, 10, 1000, on("layers")),
     "greedy-identical": partial(pools, 10, 0, terms=on("greedy-identical")),
