@@ -61,13 +61,14 @@ def _of_file(file: str, reading: ReadOptions, items_max: int, pools_max: int) ->
 
 def _of_topic(cluster: Cluster, settings: Settings) -> int:
     from streamfair.logs.kafka.history import History
+    from streamfair.logs.protocol import event_of
 
     history, engine, topic = History(cluster), Engine(settings), cluster.topics.events
     if history.truncated:
         tell(f"retention has removed the first events of {topic}; replaying the rest")
     return _play(
         history.events(),
-        lambda record: engine.apply(record.event, record.key),
+        lambda record: engine.apply(event_of(record), record.key),
         lambda partition, record: (
             {"topic": topic, "partition": partition, "offset": record.offset},
             record.value,

@@ -104,11 +104,14 @@ def _upgrade(flag: str, text: str) -> tuple[str, int]:
 def _of_cluster(cluster: Cluster, check: Callable[..., "Report"], ignore_headers: bool) -> "Report":
     from streamfair.analysis import verify as audit
     from streamfair.logs.kafka.history import History
+    from streamfair.logs.protocol import event_of
 
     def located(topic: str, records: Iterator[tuple[int, "Record"]]) -> Iterator[audit.Entry]:
         for partition, record in records:
             where = f"{topic}, partition {partition}, offset {record.offset}"
-            yield audit.Entry(where, record.value if ignore_headers else record.event, record.key)
+            yield audit.Entry(
+                where, record.value if ignore_headers else event_of(record), record.key
+            )
 
     history = History(cluster)
     if history.truncated:

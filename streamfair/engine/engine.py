@@ -112,6 +112,8 @@ class Engine:
         if "rules" in event and not pool.note:
             pool.note = leniency.note_on(event)
         if pool.closed and records:
+            if pool.keys:
+                pool.keys.pool_closed()
             self.adopt(pool)
         return pool, records
 

@@ -17,6 +17,8 @@ from streamfair.events.parsing import Event, Imprecise, identifier, parse_exactl
 from streamfair.events.rejections import Rejected
 
 KEYS_MAX = 100_000
+UNTIL_CLOSE = "until-close:"
+"""A key that begins so is forgotten when its pool is closed."""
 
 
 class Keys:
@@ -34,6 +36,11 @@ class Keys:
         self.added += 1
         if len(self._order) > KEYS_MAX:
             del self.checksums[self._order.popleft()]
+
+    def pool_closed(self) -> None:
+        for key in [key for key in self.checksums if key.startswith(UNTIL_CLOSE)]:
+            del self.checksums[key]
+        self._order = deque(self.checksums)
 
     def stored(self, count: int = KEYS_MAX) -> dict[str, int]:
         """The latest so many, oldest first."""

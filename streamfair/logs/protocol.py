@@ -32,19 +32,19 @@ class Stalled(Unavailable):
 
 @dataclass(slots=True)
 class Record:
-    """An event in the log."""
+    """An event in the log. Kafka's log hands out aiokafka's records, which have these fields."""
 
     value: bytes | None
     key: bytes | None = None
     headers: Headers = ()
     offset: int = -1
 
-    @property
-    def event(self) -> bytes | None:
-        """What the engine is given: the value, with the key of a CloudEvent in binary mode."""
-        if self.headers and self.value:
-            return with_kafka_headers(self.value, self.headers)
-        return self.value
+
+def event_of(record: Record) -> bytes | None:
+    """What the engine is given: the value, with the key of a CloudEvent in binary mode."""
+    if record.headers and record.value:
+        return with_kafka_headers(record.value, record.headers)
+    return record.value
 
 
 @dataclass

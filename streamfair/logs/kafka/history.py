@@ -5,7 +5,6 @@ import re
 from collections import defaultdict
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing
-from dataclasses import replace
 from functools import lru_cache
 from typing import TypeVar
 
@@ -81,7 +80,8 @@ class History:
         if record.key and record.key[0] in record_keys.FIRST_BYTES:
             pool = pool_of(record.value, record.key, self._has_changes)
             if pool and pool != pool_of(record.value, record.key):
-                return replace(record, value=with_field(unwrap(record.value or b""), "pool", pool))
+                named = with_field(unwrap(record.value or b""), "pool", pool)
+                return Record(named, record.key, record.headers, record.offset)
         return record
 
     def _has_changes(self, pool: str) -> bool:
