@@ -31,7 +31,7 @@ _FULL = Obstacle.FULL
 _PASSING = frozenset(
     [
         *(_FULL, Obstacle.ZONE_AT_CAPACITY, Obstacle.NO_SPACE),
-        *(Obstacle.OFF_DUTY, Obstacle.WRAPPING_UP, Obstacle.PERIOD_FULL),
+        *(Obstacle.OFF_DUTY, Obstacle.WRAPPING_UP, Obstacle.PERIOD_FULL, Obstacle.OVERDUE),
     ]
 )
 """The obstacles that end with time, or when some other item goes, whatever its group."""
@@ -213,6 +213,8 @@ class Board:
                 return Obstacle.ZONE_FULL
             if own.per_group is not None and self.group_room(rules.group, agent) + holds <= 0:
                 return Obstacle.GROUP_FULL
+            if rules.copies > 1 and not holds and self._is_overdue(item):
+                return Obstacle.OVERDUE
         if own.size_max is not None and self.space(agent) < (0 if holds else self.size(item)):
             return Obstacle.NO_SPACE
         if self.rules.zone_capacity is not None and self.zone_places(agent, giver) <= 0:
@@ -365,7 +367,7 @@ class Board:
                 self.queue.leave(item)
             return
         # How many copies a zone may get depends on their number, which matters once some are out.
-        placed = (frozenset(holders), rules.copies) if holders else None
+        placed = (frozenset(holders), rules.copies, self._is_overdue(item)) if holders else None
         size = self.size(item) if self.held_sizes else None
         kind = rules.needs, rules.group, (rules.only, rules.barred, placed, size)
         self.queue.enter(item, rules.priority, kind)
@@ -621,6 +623,9 @@ class Board:
         self.zone_count += (size + members > 0) - (size > 0)
         if size + members:
             self.zone_sizes[zone] = size + members
+
+    def _is_overdue(self, item: int) -> bool:
+        return self.availability is not None and self.availability.is_overdue(item)
 
     def _why_not_free(self, agent: int, holds: bool) -> Obstacle | None:
         if self.availability and (obstacle := self.availability.obstacle(agent, holds)):

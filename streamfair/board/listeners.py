@@ -74,6 +74,9 @@ class Availability(Protocol):
     def obstacle(self, seat: int, holds: bool = False) -> Obstacle | None:
         """With `holds`, the agent's latest hand-out is left out of its count for the period."""
 
+    def is_overdue(self, item: int) -> bool:
+        """Whether its escalation or expiry waits for an open offer. It then gets no further one."""
+
     def next_up(self, item: int, able: list[int]) -> list[int]:
         """Of the able agents, those that have not missed the item in this round; or else all."""
 

@@ -52,9 +52,7 @@ def _opening(beat_seconds: float) -> dict[str, Any]:
         "capacity": 1,
         "accept_within": round(2 * beat_seconds, 3),
         "wrap_up": round(beat_seconds, 3),
-        "escalate": [
-            {"after": round(5 * beat_seconds, 3), "rules": {"needs": None, "priority": 1}}
-        ],
+        "escalate": [{"after": round(5 * beat_seconds, 3), "rules": {"needs": None}}],
         "agents": {_ASLEEP: {"misses_max": 2}, "di": {"away": [holiday]}},
     }
     agents = ["ana", _ASLEEP, "cy", "di"]

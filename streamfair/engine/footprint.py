@@ -56,7 +56,7 @@ def of_pool(terms: Terms, inventory: Inventory, allocator: object) -> int:
     size = _POOL + _terms(terms)
     size += _AGENT * len(board.agents) + _names(inventory.members) + 2 * _names(inventory.departed)
     size += _strings_of(board.agent_rules) + _timers(inventory)
-    size += _sets(inventory.decliners.values())
+    size += _sets(inventory.decliners.entries.values())
     if not (inventory.ids or inventory.removed):
         return size
     size += _items(inventory) + _values(inventory) + _rules(board) + _fingerprints(inventory)

@@ -13,6 +13,7 @@ from streamfair.board import Board, Details, ItemRules, compaction, rows
 from streamfair.board.rows import NO_DETAILS
 from streamfair.engine import compatibility
 from streamfair.engine.timing import Timers
+from streamfair.engine.timing.tables import Table
 from streamfair.events.rejections import Code, Rejected, near_miss, quoted
 
 REMEMBERED_MAX = 100_000
@@ -55,7 +56,7 @@ class Inventory:
         """Oldest first."""
         self.originals: dict[str, Fingerprint] = {}
         """Of the items in the pool that are no longer as they came."""
-        self.decliners: dict[str, tuple[str, ...]] = {}
+        self.decliners: Table[str, tuple[str, ...]] = Table(board.undoing, tuple)
         """By item in the pool, the agents that have sent a `decline` for it."""
         self.departed: dict[str, None] = {}
         self.timers: Timers | None = None
@@ -153,7 +154,7 @@ class Inventory:
         item = self.numbers.pop(name)
         self.ids[item] = ""
         self.board.details.pop(item, None)
-        self.decliners.pop(name, None)
+        self.decliners.entries.pop(name, None)
         self.originals.pop(name, None)
         self.removed[name] = original
         if len(self.removed) > REMEMBERED_MAX:

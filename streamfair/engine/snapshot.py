@@ -50,9 +50,7 @@ def dump(pool: Pool) -> Iterator[bytes]:
     yield from map(orjson.dumps, item_blocks.blocks(inventory))
     yield from map(orjson.dumps, pool.board.books.blocks() if pool.board.books else ())
     yield from map(orjson.dumps, inventory.timers.blocks() if inventory.timers else ())
-    decliners = iter(inventory.decliners.items())
-    while block := dict(islice(decliners, CELLS_PER_BLOCK // 4)):
-        yield orjson.dumps({"decliners": block})
+    yield from (orjson.dumps({"decliners": block}) for block in inventory.decliners.blocks())
     yield from _fingerprint_blocks("removed", inventory.removed)
     yield from _fingerprint_blocks("originals", inventory.originals)
 
@@ -71,7 +69,7 @@ def load(lines: Iterable[bytes], *, with_allocator: bool = True) -> Pool:
         elif "timers" in block and inventory.timers:
             inventory.timers.load_block(block)
         elif "decliners" in block:
-            inventory.decliners |= {item: tuple(all_) for item, all_ in block["decliners"].items()}
+            inventory.decliners.load(block["decliners"])
         elif "items" in block or inventory.board.books is None:
             item_blocks.load(inventory, block)
         else:

@@ -56,7 +56,7 @@ def accept(pool: Context, event: Answer) -> Step | Repeat:
 
 def decline(pool: Context, event: Answer) -> Step | Repeat:
     inventory, board, name = pool.inventory, pool.inventory.board, event.item
-    decliners = inventory.decliners.get(name, ())
+    decliners = inventory.decliners.entries.get(name, ())
     holders = board.holders[inventory.numbers[name]] if decliners else ()
     if event.agent in decliners and board.seats.get(event.agent) not in (holders or ()):
         return Repeat()
@@ -66,6 +66,7 @@ def decline(pool: Context, event: Answer) -> Step | Repeat:
     work = _DueWork(inventory, timers, {name: original}) if timers else None
 
     def write() -> None:
+        inventory.decliners.put(name, tuple(dict.fromkeys([*decliners, event.agent])))
         item_events.rewrite(inventory, item, rules)
         if timers and work:
             timers.misses.put(event.agent, None)
@@ -73,7 +74,6 @@ def decline(pool: Context, event: Answer) -> Step | Repeat:
             work.escalate_or_expire(item)
 
     def remember() -> None:
-        inventory.decliners[name] = tuple(dict.fromkeys([*decliners, event.agent]))
         inventory.originals[name] = original
         if work:
             work.remember()
@@ -118,9 +118,7 @@ class _DueWork:
         timers.set_clock(event.at)
         self._start_timers(event, rewinds)
         for agent in sorted(timers.wrap_ups.take_due(due_by), key=self._board.seats.__getitem__):
-            timers.wrap_ups.put(agent, None)
-            timers.news.add("wrapped_up", agent)
-            self._board.check_room(self._board.seats[agent])
+            timers.set_wrap_up(agent, None)
         for name, agent in timers.in_order(timers.offers.take_due(due_by)):
             self._lapse(numbers[name], self._board.seats[agent])
         overdue = timers.waits.take_due(due_by)
@@ -132,6 +130,7 @@ class _DueWork:
         for item in sorted({*map(numbers.__getitem__, overdue), *dict(self.taken_back)}):
             if timers.is_on_offer(item) and self._inventory.ids[item] in overdue:
                 timers.news.add("overdue", self._inventory.ids[item])
+                self._board.requeue(item)
             self.escalate_or_expire(item)
 
     def note_taken_back(self, item: int, seat: int) -> None:
@@ -176,14 +175,15 @@ class _DueWork:
         """If the clock goes back, no timer can have begun after `at`."""
         timers, at = self._timers, event.at
         offers = timers.offers.delay(event.lost, at) if event.lost or rewinds else []
+        wrap_ups = timers.wrap_ups.delay(0, at) if rewinds else []
         if rewinds:
             timers.waits.delay(0, at)
-            timers.wrap_ups.delay(0, at)
         timers.news.offers = dict.fromkeys([*offers, *timers.offers.start(at)])
         timers.waits.start(at)
-        for agent in sorted(timers.wrap_ups.start(at), key=self._board.seats.__getitem__):
-            until = instant_text(timers.wrap_ups.entries[agent].due or at)
-            timers.news.add("wrapping_up", {"agent": agent, "until": until})
+        for agent in sorted(
+            wrap_ups + timers.wrap_ups.start(at), key=self._board.seats.__getitem__
+        ):
+            timers.set_wrap_up(agent, timers.wrap_ups.entries[agent])
 
     def _lapse(self, item: int, seat: int) -> None:
         timers, board = self._timers, self._board
@@ -197,6 +197,8 @@ class _DueWork:
         self.note_taken_back(item, seat)
         timers.news.add("missed", {"item": name, "agent": agent})
         timers.passed_over.put(name, (*timers.passed_over.entries.get(name, ()), agent))
+        if agent in timers.roster.off_duty.entries:
+            return  # nobody is to find itself paused in the morning for having gone home
         timers.misses.put(agent, misses := timers.misses.entries.get(agent, 0) + 1)
         if rules.misses_max is not None and misses >= rules.misses_max and not rules.paused:
             board.set_agent_rules(seat, replace(rules, paused=True))
@@ -221,8 +223,11 @@ class _DueWork:
             )
 
     def _set_rules(self, item: int, rules: ItemRules) -> None:
-        """A step's pin to an agent that has left, or that may not hold the item, is passed over."""
-        board = self._board
+        """Declines stay, and a pin to an agent that has left or may not hold the item goes."""
+        board, name = self._board, self._inventory.ids[item]
+        declined = self._inventory.decliners.entries.get(name, ())
+        barred = board.rules_of(item).barred.intersection(declined)
+        rules = replace(rules, barred=rules.barred | barred)
         board.set_item_rules(item, rules := item_events.with_possible_pins(board, rules))
         for agent in rules.pinned_to:
             board.hand_out(item, board.seats[agent], forced=True)

@@ -478,6 +478,7 @@ class Obstacle(StrEnum):
     ZONE_FULL = auto()
     ZONE_AT_CAPACITY = auto()
     NO_SPACE = auto()
+    OVERDUE = auto()
     WRAPPING_UP = auto()
     PERIOD_FULL = auto()
     OFF_DUTY = auto()
@@ -497,6 +498,7 @@ class Obstacle(StrEnum):
             Obstacle.ZONE_FULL: f"{be} in a zone that has all the copies that 'per_zone' allows",
             Obstacle.ZONE_AT_CAPACITY: f"{be} in a zone that is at its 'zone_capacity'",
             Obstacle.NO_SPACE: "would pass the 'size_max' with it",
+            Obstacle.OVERDUE: "must wait until its open offers end, as it is overdue",
             Obstacle.WRAPPING_UP: f"{be} wrapping up",
             Obstacle.PERIOD_FULL: f"{be} at the 'per_period' limit",
             Obstacle.OFF_DUTY: f"{be} off duty",

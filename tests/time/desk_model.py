@@ -96,7 +96,12 @@ class Desk:
         able = {
             n for n, agent in self.agents.items() if is_able(n, agent) and self.may_hold(item, n)
         }
-        return able - item.passed_over or able
+        return set() if self.is_overdue(item) else able - item.passed_over or able
+
+    def is_overdue(self, item):
+        marks = [step["after"] for step in (self.rule(item, "escalate") or [])[item.steps_done :]]
+        marks.append(self.rule(item, "expire_after") or 10**12)
+        return item.holders and not item.taken_on and min(marks) <= item.waited
 
     def hand_out(self, name, agent, forced):
         item = self.items[name]
@@ -220,6 +225,8 @@ class Desk:
         self.take(name, holder)
         self.items[name].passed_over.add(holder)
         self.say("missed", {"item": name, "agent": holder})
+        if agent.off_duty:
+            return
         agent.misses += 1
         if agent.misses >= agent.rules.get("misses_max", 10**9) and not agent.rules.get("paused"):
             agent.rules["paused"] = True

@@ -89,6 +89,46 @@ def test_an_overdue_step_is_applied_when_the_offer_is_declined():
     assert pool.add("T1") is None
 
 
+def test_an_item_whose_offers_overlap_expires_all_the_same():
+    pool = desk("ana bo", accept_within=60, expire_after=120, agents={"bo": {"paused": True}})
+    pool.add("T1", rules={"copies": 2}), pool.tick(MONDAY)
+    pool.update_agent("bo", rules={"paused": False})
+    for seconds in (30, 60, 90, 120):
+        pool.tick(at(seconds=seconds))
+    assert "as it is overdue" in pool.explain_item("T1")["why"]
+    assert pool.tick(at(seconds=150)).expired == ("T1",)
+
+
+def test_a_step_that_sets_except_forgets_no_decline():
+    steps = [{"after": 30, "rules": {"except": ["bo"]}}]
+    pool = desk("ana bo", accept_within=60, escalate=steps)
+    pool.add("T1"), pool.tick(MONDAY), pool.tick(at(seconds=30))
+    assert pool.decline("T1", "ana").waiting == ("T1",)
+
+
+def test_an_offer_that_lapses_after_the_shift_pauses_nobody():
+    pool = desk("ana", accept_within=60, misses_max=1, hours="08:00-09:00")
+    pool.add("T1"), pool.tick(at(seconds=-9))
+    change = pool.tick(at(seconds=51))
+    assert (change.missed, change.paused_for_missing) == ((("T1", "ana"),), ())
+
+
+def test_subscribers_hear_of_a_wrap_up_that_is_changed():
+    pool = desk("ana", wrap_up="5m")
+    pool.add("T1"), pool.remove("T1"), pool.tick(MONDAY)
+    (longer,) = pool.update_agent("ana", rules={"wrap_up": "20m"}).record["wrapping_up"]
+    assert longer["until"] == "2027-01-04T09:20:00Z"
+    assert pool.update_agent("ana", rules={"wrap_up": 0}).record["wrapped_up"] == ["ana"]
+
+
+def test_a_cancel_frees_only_the_periods_that_counted_the_item():
+    pool = desk("ana", per_period={"day": 9})
+    pool.add("X"), pool.tick(MONDAY)
+    pool.update_agent("ana", rules={"per_period": {"day": 9, "week": 1}})
+    pool.add("Y"), pool.tick(MONDAY), pool.add("Z"), pool.cancel("X")
+    assert pool.waiting == ["Z"]
+
+
 def test_an_expired_item_is_a_repeat_if_it_is_sent_again_and_can_be_reopened():
     pool, rules = desk("ana", capacity=0), {"expire_after": timedelta(minutes=1)}
     pool.add("T1", rules=rules), pool.tick(MONDAY)

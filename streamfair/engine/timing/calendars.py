@@ -109,8 +109,8 @@ class Quotas:
         self.undated: Table[str, int] = Table(undoing, int)
         """By agent, its hand-outs since the latest tick."""
         self.undated_copies: Table[Copy, bool] = Table(undoing, bool)
-        self.dated_copies: Table[Copy, str] = Table(undoing, str)
-        """The `local_hour` of each held copy's hand-out, in case it must be taken off the count."""
+        self.dated_copies: Table[Copy, tuple[str, ...]] = Table(undoing, tuple)
+        """The names of the periods in which each held copy counts, in case it must come off."""
         self._zones: set[str] | None = None
         self._running: set[tuple[str, str]] | None = None
         """The time zones and kinds of period in which some agent has a tally."""
@@ -129,12 +129,12 @@ class Quotas:
 
     def release(self, copy: Copy, counts: bool) -> None:
         """The agent has lost the copy. Unless it still `counts`, it comes off the count."""
-        agent, hour = copy[1], self.dated_copies.entries.get(copy)
+        agent, periods = copy[1], self.dated_copies.entries.get(copy)
         if not counts and copy in self.undated_copies.entries:
             self.undated.put(agent, self.undated.entries[agent] - 1 or None)
-        if not counts and hour and (tally := self.tallies.entries.get(agent)):
+        if not counts and periods and (tally := self.tallies.entries.get(agent)):
             less = {
-                period: (name, max(0, count - (name == schedules.period_name(period, hour))))
+                period: (name, max(0, count - (name in periods)))
                 for period, (name, count) in tally.items()
             }
             self.tallies.put(agent, less)
@@ -188,7 +188,8 @@ class Quotas:
                 self._board.undoing.append(self._forget_summaries)
         for copy in list(self.undated_copies.entries):
             self.undated_copies.put(copy, None)
-            self.dated_copies.put(copy, self._hour(copy[1]))
+            tally = self.tallies.entries[copy[1]]
+            self.dated_copies.put(copy, tuple(name for name, _ in tally.values()))
 
     def _drop_past_periods(self, agent: str) -> bool:
         tally, hour = self.tallies.entries[agent], self._hour(agent)

@@ -1,9 +1,10 @@
 """Tables whose writes the board's rollback undoes, and that go into snapshots."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from heapq import heapify, heappop, heappush
+from itertools import islice
 from typing import Any, Generic, NamedTuple, TypeVar
 
 Copy = tuple[str, str]
@@ -11,13 +12,14 @@ Copy = tuple[str, str]
 Key = TypeVar("Key", str, Copy)
 Value = TypeVar("Value")
 Undoing = list[Callable[[], object]]
+_ENTRIES_PER_BLOCK = 5000
 
 
 class Table(Generic[Key, Value]):
     def __init__(self, undoing: Undoing, restored: Callable[[Any], Value]) -> None:
         """`restored` makes a value of what JSON has made of it."""
         self.entries: OrderedDict[Key, Value] = OrderedDict()
-        """Oldest first. Write it only through `put`."""
+        """Oldest first. During an event, write it only through `put`."""
         self._undoing, self._restored = undoing, restored
 
     def put(self, key: Key, value: Value | None) -> None:
@@ -25,6 +27,12 @@ class Table(Generic[Key, Value]):
         if (old := self.entries.get(key)) is not value:
             self._undoing.append(partial(self._store, key, old))
             self._store(key, value)
+
+    def blocks(self) -> Iterator[list[tuple[Key, object]]]:
+        """The entries as JSON data, for the lines of a snapshot."""
+        entries = iter(self.entries.items())
+        while block := list(islice(entries, _ENTRIES_PER_BLOCK)):
+            yield [(key, tuple(one) if isinstance(one, tuple) else one) for key, one in block]
 
     def load(self, entries: Iterable[tuple[Any, Any]]) -> None:
         for key, value in entries:

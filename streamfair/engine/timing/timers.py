@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 from typing import Any, NamedTuple
 
 from streamfair.board import AgentRules, Board, ItemRules, Obstacle
@@ -13,7 +12,6 @@ from streamfair.engine.timing.tables import Copy, Table, Timer, TimerTable
 from streamfair.events.rules import Escalation
 from streamfair.events.times import in_seconds, instant_text
 
-_ENTRIES_PER_BLOCK = 5000
 _NO_RULES = AgentRules()
 
 
@@ -133,6 +131,11 @@ class Timers:
             return Obstacle.PERIOD_FULL
         return Obstacle.WRAPPING_UP if agent in self.wrap_ups.entries else None
 
+    def is_overdue(self, item: int) -> bool:
+        progress = self.progress.entries.get(self._names.ids[item])
+        mark = None if progress is None else self._next_mark(item, progress.applied)
+        return mark is not None and mark <= (progress or FRESH).reached and self.is_on_offer(item)
+
     def next_up(self, item: int, able: list[int]) -> list[int]:
         if missed := self.passed_over.entries.get(self._names.ids[item]):
             return [seat for seat in able if self._board.agents[seat] not in missed] or able
@@ -221,8 +224,17 @@ class Timers:
         if old.paused and not new.paused:
             self.misses.put(agent, None)
         if new.wrap_up != old.wrap_up and (running := self.wrap_ups.entries.get(agent)):
-            self.wrap_ups.put(agent, Timer(running.since, new.wrap_up) if new.wrap_up else None)
+            self.set_wrap_up(agent, Timer(running.since, new.wrap_up) if new.wrap_up else None)
         board.check_room(seat)
+
+    def set_wrap_up(self, agent: str, timer: Timer | None) -> None:
+        """Change or end a wrap-up, and tell subscribers."""
+        self.wrap_ups.put(agent, timer)
+        if timer is None:
+            self.news.add("wrapped_up", agent)
+        elif timer.due is not None:
+            self.news.add("wrapping_up", {"agent": agent, "until": instant_text(timer.due)})
+        self._board.check_room(self._board.seats[agent])
 
     def leaving(self, seat: int) -> None:
         """The agent holds nothing any more, and is about to leave its seat."""
@@ -271,10 +283,7 @@ class Timers:
 
     def blocks(self) -> Iterator[dict[str, Any]]:
         for name, table in self._tables().items():
-            entries = iter(table.entries.items())
-            while block := list(islice(entries, _ENTRIES_PER_BLOCK)):
-                plain = [(key, tuple(one) if isinstance(one, tuple) else one) for key, one in block]
-                yield {"timers": name, "entries": plain}
+            yield from ({"timers": name, "entries": block} for block in table.blocks())
 
     def load_block(self, block: Mapping[str, Any]) -> None:
         self._tables()[block["timers"]].load(block["entries"])
