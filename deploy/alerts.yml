@@ -59,6 +59,19 @@ groups:
           or increase(streamfair_mqtt_left_out_total[15m]) > 0
         labels: { severity: page }
         annotations: { summary: "Events or changes may be missing on MQTT. The log says which." }
+      - alert: StreamfairWebhookBehind
+        expr: max without (instance, pod, partition) (streamfair_webhook_lag_seconds) > 300
+        labels: { severity: page }
+        annotations: { summary: "A webhook is over five minutes behind. The log says why it fails." }
+      # A counter can rise before its first scrape, so after a start any count at all is news.
+      - alert: StreamfairWebhookLoss
+        expr: >-
+          increase(streamfair_webhook_expired_total[15m]) > 0
+          or increase(streamfair_webhook_skipped_total[15m]) > 0
+          or (streamfair_webhook_expired_total + streamfair_webhook_skipped_total > 0
+          and on (instance) time() - process_start_time_seconds < 900)
+        labels: { severity: page }
+        annotations: { summary: "A webhook will never get some changes. The log says which." }
       - alert: StreamfairTokensStale
         expr: streamfair_tokens_stale == 1
         for: 2m

@@ -9,10 +9,10 @@ paths:
   /events:
     post:
       summary: Store one event, or JSON Lines of them
-      description: Up to 32 MiB and 500,000 lines.
+      description: Up to 32 MiB and 500,000 lines. With dry_run in the query it is a 400; see /pools/{pool}/preview.
       parameters:
         - { name: wait, in: query, description: Answer with each outcome., schema: { type: boolean } }
-      requestBody:
+      requestBody: &events
         required: true
         content:
           application/json: { schema: { $ref: event.schema.json } }
@@ -183,6 +183,20 @@ paths:
           content:
             application/json: { schema: { $ref: "#/components/schemas/Summary" } }
         default: *error
+  /pools/{pool}/preview:
+    parameters: [*pool]
+    post:
+      summary: What events would do to the pool. Nothing is stored.
+      description: >-
+        It needs only the right to read. An event that names no pool is for this one, and one that
+        names another is a 400. 503 if the memory budget has no room for a copy of the pool.
+      requestBody: *events
+      responses:
+        "200":
+          description: As from /events with wait. A rejection's source has the file "preview" and the event's number.
+          content:
+            application/x-ndjson: { schema: { $ref: "#/components/schemas/Outcome" } }
+        default: *error
   /pools/{pool}/snapshot:
     parameters: [*pool]
     get:
@@ -240,6 +254,23 @@ paths:
       responses:
         "200": { description: The metrics., content: { text/plain: {} } }
         default: *error
+webhooks:
+  change:
+    post:
+      summary: One whole change, to each endpoint of serve --webhooks
+      description: At least once, and in order for each pool. It is signed as Standard Webhooks defines.
+      security: []
+      parameters:
+        - { name: webhook-id, in: header, required: true, description: The same when it is sent again., schema: { type: string } }
+        - { name: webhook-timestamp, in: header, required: true, description: "Of this attempt, in Unix seconds.", schema: { type: integer } }
+        - { name: webhook-signature, in: header, required: true, description: One v1 signature for each secret., schema: { type: string } }
+      requestBody:
+        required: true
+        content:
+          application/json: { schema: { $ref: change.schema.json } }
+      responses:
+        2XX: { description: The change is taken. }
+        default: { description: It is sent again. Retry-After is honoured. }
 components:
   securitySchemes:
     token:

@@ -49,6 +49,9 @@ def serve(
     advertise: Annotated[
         str | None, option("advertise", "The URL by which others reach this instance.")
     ] = None,
+    webhooks: Annotated[
+        Path | None, option("webhooks", "A TOML file of endpoints to post the changes to.")
+    ] = None,
     max_items: MaxItems = Settings.items_max,
     max_pools: MaxPools = Settings.pools_max,
     memory_mb: Annotated[
@@ -80,6 +83,7 @@ def serve(
     from streamfair.service.budget import Budget
     from streamfair.service.http.access import Listener
     from streamfair.service.http.tokens import Tokens
+    from streamfair.service.webhooks import endpoints
     from streamfair.service.worker import Policy
 
     if cluster and data:
@@ -95,6 +99,7 @@ def serve(
     )
     settings = Settings(max_items, max_pools, agent_names(agents), allocator)
     _check_opening(settings)
+    hooks = endpoints.read(webhooks) if webhooks else ()
     log = (
         KafkaLog(cluster, partitions, listener.url, session_seconds)
         if cluster
@@ -102,7 +107,7 @@ def serve(
     )
     daemon.configure_logging(log_level)
     budget = Budget.of_system(memory_mb and memory_mb << 20)
-    policy = Policy(settings, accept_lost_input, budget=budget)
+    policy = Policy(settings, accept_lost_input, budget=budget, webhooks=hooks)
     daemon.run(lambda stop: daemon.serve(log, listener, policy, stop, broker), stop_seconds)
 
 

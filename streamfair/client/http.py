@@ -56,6 +56,10 @@ class HttpTransport:
         )
         return list(map(orjson.loads, body.splitlines()))
 
+    async def preview(self, pool: str, events: Sequence[bytes]) -> list[Document]:
+        body = await self._body("POST", ["pools", pool, "preview"], data=b"\n".join(events))
+        return list(map(orjson.loads, body.splitlines()))
+
     async def pools(self) -> list[Document]:
         return list((await self._document("pools"))["pools"])
 

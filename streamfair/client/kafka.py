@@ -8,6 +8,7 @@ from streamfair.client.transport import Document, Place
 from streamfair.engine import Pool
 from streamfair.errors import Damaged, NotFound
 from streamfair.events.changes import is_last
+from streamfair.logs import preview
 from streamfair.logs.following import Bookmark, Cursors, pool_records
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.log import KafkaLog
@@ -38,6 +39,11 @@ class KafkaTransport:
 
     async def ask(self, events: Sequence[bytes]) -> list[Document]:
         return await self._log.ask(events, WAIT_SECONDS)
+
+    async def preview(self, pool: str, events: Sequence[bytes]) -> list[Document]:
+        _, found = await self._partition(self._log.home(pool), pool, deciding=True)
+        copy = await asyncio.to_thread(preview.copy_of, found[0] if found else None)
+        return await asyncio.to_thread(list, preview.outcomes(pool, copy, events))
 
     async def pools(self) -> list[Document]:
         summaries = []

@@ -8,7 +8,7 @@ from typing import Any, Self, overload
 
 import orjson
 
-from streamfair.client.messages import Change, Number, Offer, Unfair, encode
+from streamfair.client.messages import Change, Event, Number, Offer, Outcome, Unfair, encode
 from streamfair.client.rules import PoolRules
 from streamfair.client.sender import Sender, opening
 from streamfair.engine import Engine
@@ -103,6 +103,13 @@ class Pool(Sender[Change | None]):
 
     def explain_item(self, item: str) -> dict[str, Any]:
         return explain_item(self._pool, str(item))
+
+    def preview(self, *events: Event) -> list[Outcome]:
+        """What would become of these events, one after another. The pool stays as it is."""
+        from streamfair.logs import preview  # it brings asyncio, which is slow to import
+
+        name, copy = self._pool.name, preview.copy_of(self._pool)
+        return list(map(Outcome.read, preview.outcomes(name, copy, map(encode, events))))
 
     @overload
     def improve(

@@ -4,6 +4,7 @@ import asyncio
 import os
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Iterable, Iterator, Sequence
 from contextlib import aclosing, asynccontextmanager, suppress
+from functools import partial
 from typing import Self
 
 import orjson
@@ -14,6 +15,7 @@ from streamfair.client.remote_pool import RemotePool
 from streamfair.client.transport import Document, Place, Transport
 from streamfair.errors import BadInput, Gone, NotFound, Refused, Unavailable
 from streamfair.events.changes import Joiner
+from streamfair.events.parsing import DEFAULT_POOL, pool_of
 from streamfair.events.rejections import near_miss
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.waiting import Backoff
@@ -66,9 +68,24 @@ class Client:
         answers = [one for batch in _batches(events) for one in await self._transport.ask(batch)]
         return list(map(Outcome.read, answers))
 
+    async def preview(self, *events: Event) -> list[Outcome]:
+        """What `ask` would answer now. Nothing is stored, and the right to read is enough."""
+        encoded = list(map(encode, events))
+        names = list(map(pool_of, encoded))
+        # An event whose pool cannot be told is rejected by any pool, so it goes with the first.
+        first = next(filter(None, names), DEFAULT_POOL)
+        places: dict[str, list[int]] = {}
+        for at, name in enumerate(names):
+            places.setdefault(name or first, []).append(at)
+        outcomes: dict[int, Outcome] = {}
+        for name, own in places.items():
+            answers = await self._preview_of(name, [encoded[at] for at in own])
+            outcomes.update(zip(own, answers, strict=True))
+        return [outcomes[at] for at in range(len(encoded))]
+
     def pool(self, name: str) -> RemotePool:
         """Typed methods for that pool's events. It need not be open yet."""
-        return RemotePool(name, self.ask)
+        return RemotePool(name, self.ask, partial(self._preview_of, name))
 
     async def pools(self) -> list[Document]:
         return await self._transport.pools()
@@ -137,6 +154,11 @@ class Client:
         async with aclosing(self._mirrored(mirror, await self._load(mirror))) as changes:
             async for change in changes:
                 yield change
+
+    async def _preview_of(self, pool: str, events: Sequence[Event]) -> list[Outcome]:
+        """All in one request, since each event must meet the copy as those before left it."""
+        answers = await self._transport.preview(pool, list(map(encode, events))) if events else []
+        return list(map(Outcome.read, answers))
 
     async def _with_suggestion(self, pool: str, look: Awaitable[Document]) -> Document:
         """Over Kafka there is no service to say which pool may have been meant."""

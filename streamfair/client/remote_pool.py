@@ -1,6 +1,6 @@
 """One pool of a running service, with the methods of a `Pool`."""
 
-from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping, Sequence
 from typing import Any
 
 from streamfair.client.messages import Event, Outcome
@@ -15,9 +15,15 @@ class RemotePool(Sender[Coroutine[Any, Any, Outcome]]):
     Each waits for a round trip, so `Client.ask` is faster for many events.
     """
 
-    def __init__(self, name: str, ask: Callable[[Event], Awaitable[list[Outcome]]]) -> None:
+    def __init__(
+        self,
+        name: str,
+        ask: Callable[[Event], Awaitable[list[Outcome]]],
+        preview: Callable[[Sequence[Event]], Awaitable[list[Outcome]]] | None = None,
+    ) -> None:
         self.name = name
         self._ask = ask
+        self._preview = preview
 
     async def open(
         self,
@@ -34,6 +40,12 @@ class RemotePool(Sender[Coroutine[Any, Any, Outcome]]):
         """Close the pool, for every client, and drop its items."""
         key = {} if idempotency_key is None else {"idempotency_key": idempotency_key}
         return await self._send({"type": "close", **key})
+
+    async def preview(self, *events: Event) -> list[Outcome]:
+        """What would become of these events, which need not name the pool. Nothing is stored."""
+        if self._preview is None:
+            raise TypeError("only a pool from Client.pool has previews")
+        return await self._preview(events)
 
     async def _send(self, event: Mapping[str, Any]) -> Outcome:
         (outcome,) = await self._ask({**event, "pool": self.name})

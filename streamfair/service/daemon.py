@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
 from functools import partial
 from typing import Any
 
@@ -21,7 +22,9 @@ from streamfair.service.http import server
 from streamfair.service.http.access import Listener
 from streamfair.service.mqtt import bridge
 from streamfair.service.mqtt.broker import Broker
-from streamfair.service.supervisor import Supervisor
+from streamfair.service.supervisor import PartitionTask, Supervisor
+from streamfair.service.webhooks import delivery
+from streamfair.service.webhooks.posting import Poster
 from streamfair.service.worker import Policy
 
 logger = structlog.get_logger()
@@ -36,12 +39,17 @@ async def serve(
     on_listening: Callable[[], None] = lambda: None,
 ) -> None:
     """Run until `stop` is set. HTTP is up from the start, so that probes get true answers."""
-    supervisor = Supervisor(log, policy, partial(bridge.run, broker) if broker else None)
+    posters = list(map(Poster, policy.webhooks))
+    jobs: list[PartitionTask] = [partial(delivery.run, poster) for poster in posters]
+    supervisor = Supervisor(log, policy, [*jobs, partial(bridge.run, broker)] if broker else jobs)
     policy.budget.stopping = stop.is_set
     metrics.READY.set_function(lambda: not supervisor.unready())
     metrics.MEMORY_BUDGET.set_function(lambda: policy.budget.size)
     metrics.MEMORY_CHARGED.set_function(lambda: policy.budget.used)
-    async with server.listening(supervisor, listener, policy.budget.limit):
+    async with AsyncExitStack() as parts:
+        for poster in posters:
+            parts.push_async_callback(poster.aclose)
+        await parts.enter_async_context(server.listening(supervisor, listener, policy.budget))
         logger.info("listening", url=listener.url)
         on_listening()
         try:

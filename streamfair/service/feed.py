@@ -6,8 +6,8 @@ that falls behind reads the log, so a slow reader costs no memory and delays nob
 
 import asyncio
 from collections import deque
-from collections.abc import AsyncGenerator, Mapping, Sequence
-from contextlib import aclosing
+from collections.abc import AsyncGenerator, Iterator, Mapping, Sequence
+from contextlib import aclosing, contextmanager
 from itertools import takewhile
 
 from streamfair.errors import Unavailable
@@ -23,13 +23,13 @@ class Feed:
     def __init__(self, log: Log, partition: int, cursor: int) -> None:
         self.cursor = cursor
         self._log = log
-        self._partition = partition
+        self.partition = partition
         self._recent: deque[tuple[Page, int]] = deque()
         self._recent_from = cursor
         self._recent_bytes = 0
         self._readers = 0
         self._published = asyncio.Event()
-        self._closed = False
+        self.closed = asyncio.Event()
 
     def publish(self, changes: Mapping[str, Sequence[bytes]], cursor: int) -> None:
         if not changes:
@@ -37,7 +37,7 @@ class Feed:
         self.cursor = cursor
         if self._readers:
             size = sum(sum(map(len, records)) for records in changes.values())
-            self._recent.append((Page(self._partition, changes, cursor), size))
+            self._recent.append((Page(self.partition, changes, cursor), size))
             self._recent_bytes += size
             while self._recent_bytes > RECENT_BYTES_MAX or len(self._recent) > RECENT_COMMITS_MAX:
                 page, size = self._recent.popleft()
@@ -49,8 +49,17 @@ class Feed:
         self._published = asyncio.Event()
 
     def close(self) -> None:
-        self._closed = True
+        self.closed.set()
         self._published.set()
+
+    @contextmanager
+    def keeping_recent(self) -> Iterator[None]:
+        """Commits stay in memory only while somebody is in this block."""
+        self._readers += 1
+        try:
+            yield
+        finally:
+            self._readers -= 1
 
     async def read(
         self, cursor: int, until: int | None = None, pool: str | None = None
@@ -59,12 +68,11 @@ class Feed:
 
         Pages hold at least `pool`'s changes. Raises `Unavailable` when the worker's session ends.
         """
-        self._readers += 1
-        try:
+        with self.keeping_recent():
             while until is None or cursor < until:
                 if cursor < self._recent_from:
                     end = min(self._recent_from, until or self._recent_from)
-                    older = self._log.changes({self._partition: (cursor, end)}, pool)
+                    older = self._log.changes({self.partition: (cursor, end)}, pool)
                     async with aclosing(older):
                         async for page in older:
                             yield page
@@ -73,14 +81,12 @@ class Feed:
                     for page in self._recent_pages(cursor, until or self.cursor):
                         yield page
                         cursor = page.cursor
-                elif self._closed:
+                elif self.closed.is_set():
                     raise Unavailable(
-                        f"partition {self._partition} is being restored or handed over"
+                        f"partition {self.partition} is being restored or handed over"
                     )
                 elif not await within(IDLE_SECONDS, self._published):
-                    yield Page(self._partition, {}, cursor)
-        finally:
-            self._readers -= 1
+                    yield Page(self.partition, {}, cursor)
 
     def _recent_pages(self, cursor: int, until: int) -> list[Page]:
         newest_first = (page for page, _ in reversed(self._recent))

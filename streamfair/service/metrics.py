@@ -1,4 +1,4 @@
-"""Prometheus metrics. Labels are partitions and fixed words, never a pool or an agent."""
+"""Prometheus metrics. Labels are partitions, webhooks and fixed words, never a pool or an agent."""
 
 from contextlib import suppress
 
@@ -44,6 +44,17 @@ DROPPED = Counter("streamfair_dropped_subscribers", "Subscribers dropped for not
 TOKENS_STALE = Gauge("streamfair_tokens_stale", "1 while the file of tokens cannot be read again.")
 MQTT_SESSIONS_LOST = Counter("streamfair_mqtt_sessions_lost", "Sessions that the broker forgot.")
 MQTT_LEFT_OUT = Counter("streamfair_mqtt_left_out", "Messages that no splitting made fit a packet.")
+WEBHOOK_LAG = Gauge(
+    "streamfair_webhook_lag_seconds",
+    "How long the oldest change that is not delivered has waited.",
+    ["webhook", "partition"],
+)
+WEBHOOK_DELIVERIES = Counter("streamfair_webhook_deliveries", "Changes it took.", ["webhook"])
+WEBHOOK_FAILURES = Counter("streamfair_webhook_failures", "Requests that failed.", ["webhook"])
+WEBHOOK_SKIPPED = Counter("streamfair_webhook_skipped", "Changes it kept refusing.", ["webhook"])
+WEBHOOK_EXPIRED = Counter(
+    "streamfair_webhook_expired", "Times that changes expired before delivery.", ["webhook"]
+)
 COMMIT_SECONDS = Histogram(
     "streamfair_commit_seconds",
     "Time to commit a batch.",

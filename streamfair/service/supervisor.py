@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import aclosing
 from typing import Any
 
@@ -22,7 +22,7 @@ PartitionTask = Callable[["Supervisor", Worker], Coroutine[Any, Any, None]]
 
 class Supervisor:
     def __init__(
-        self, log: Log, policy: Policy, partition_task: PartitionTask | None = None
+        self, log: Log, policy: Policy, partition_tasks: Sequence[PartitionTask] = ()
     ) -> None:
         self.log = log
         self.opened = False
@@ -31,7 +31,7 @@ class Supervisor:
         """Why the instance is not ready, by part. Any part may add and remove its own."""
         self._stalls = Stalls()
         self._policy = policy
-        self._partition_task = partition_task
+        self._partition_tasks = partition_tasks
         self._tasks: dict[int, asyncio.Task[None]] = {}
 
     def unready(self) -> dict[str, str]:
@@ -125,12 +125,10 @@ class Supervisor:
 
     async def _work(self, worker: Worker) -> None:
         async with asyncio.TaskGroup() as tasks:
-            partition_task = self._partition_task and tasks.create_task(
-                self._partition_task(self, worker)
-            )
+            further = [tasks.create_task(job(self, worker)) for job in self._partition_tasks]
             await worker.run()
-            if partition_task:
-                partition_task.cancel()
+            for task in further:
+                task.cancel()
 
     def _open_pools(self) -> int:
         sessions = (worker.session for worker in self.workers.values())

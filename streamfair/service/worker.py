@@ -1,11 +1,12 @@
 """The worker loop: read a batch, apply it, commit it. It is the same for every log."""
 
 import asyncio
+import secrets
 import threading
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -19,6 +20,8 @@ from streamfair.service.budget import Budget
 from streamfair.service.clock import wall_clock
 from streamfair.service.feed import Feed
 from streamfair.service.processor import Processor
+from streamfair.service.webhooks.endpoints import Endpoint
+from streamfair.state.webhook_cursors import WebhookCursors
 from streamfair.waiting import Backoff, within
 
 VIEWS_MAX = 256
@@ -41,6 +44,7 @@ class Policy:
     budget: Budget = field(default_factory=Budget)
     now: Callable[[], int] = wall_clock
     """The time for ticks, in milliseconds."""
+    webhooks: tuple[Endpoint, ...] = ()
 
 
 @dataclass
@@ -49,6 +53,7 @@ class Session:
 
     processor: Processor
     feed: Feed
+    webhooks: WebhookCursors
 
 
 class Worker:
@@ -106,9 +111,20 @@ class Worker:
         task.add_done_callback(self._views.discard)
         return await asyncio.shield(task)
 
+    async def with_each_session(
+        self, follow: Callable[[Session], Awaitable[None]], check: Callable[[], None] = lambda: None
+    ) -> None:
+        """Follow the changes through restores, for ever. `check` is called between sessions."""
+        while True:
+            if self.session:
+                with suppress(Unavailable):
+                    await follow(self.session)
+            check()
+            await asyncio.sleep(0.05)
+
     async def _work(self, claim: Claim) -> None:
-        processor, offset = await self._restore(claim)
-        self.session = session = Session(processor, Feed(self._log, self.partition, claim.cursor))
+        session, offset = await self._restore(claim)
+        self.session, processor = session, session.processor
         try:
             batch, published = Batch([], offset), processor.position.published
             lag = metrics.LAG.labels(self.partition)
@@ -121,6 +137,7 @@ class Worker:
                 if (
                     batch.end != processor.position.offset
                     or processor.position.published != published
+                    or session.webhooks.dirty
                 ):
                     published = processor.position.published
                     batch = await self._step(claim, session, batch)
@@ -130,7 +147,7 @@ class Worker:
                 self.failure = None
             async with self._state_lock:
                 await asyncio.to_thread(processor.snapshot_all)
-                await self._commit(claim, processor, Commit(processor.position.offset or 0))
+                await self._commit(claim, session, Commit(processor.position.offset or 0))
         finally:
             self.session = None
             session.feed.close()
@@ -144,6 +161,7 @@ class Worker:
                 0, self._open_pools() - len(processor.engine.pools)
             )
             commit = await self._compute(processor, batch, claim.cursor)
+            commit.state = session.webhooks.take_writes() | commit.state
             started = time.perf_counter()
             await claim.commit(commit)
             metrics.COMMIT_SECONDS.observe(time.perf_counter() - started)
@@ -164,7 +182,7 @@ class Worker:
         self.failure = None  # what holds the partition up now is not the log
         logger.info("computing a slow event", partition=self.partition)
 
-    async def _restore(self, claim: Claim) -> tuple[Processor, int]:
+    async def _restore(self, claim: Claim) -> tuple[Session, int]:
         started = time.perf_counter()
         state = await claim.load()
         processor = await asyncio.to_thread(
@@ -177,20 +195,26 @@ class Worker:
             self._policy.now,
         )
         offset = self._first_offset(processor.position.offset, await claim.offsets())
+        names = [endpoint.name for endpoint in self._policy.webhooks]
+        webhooks = WebhookCursors(self.partition, state, names, claim.cursor, secrets.token_hex(8))
+        session = Session(processor, Feed(self._log, self.partition, claim.cursor), webhooks)
         if claim.cursor < processor.position.cursor:
             logger.error("the changes topic was emptied", partition=self.partition)
             await asyncio.to_thread(processor.forget_changes, claim.cursor)
-        if offset != processor.position.offset or processor.store.dirty:
-            await self._commit(claim, processor, Commit(offset))
+            webhooks.forget_changes()
+        if offset != processor.position.offset or processor.store.dirty or webhooks.dirty:
+            await self._commit(claim, session, Commit(offset))
         seconds = time.perf_counter() - started
         metrics.RECOVERY_SECONDS.observe(seconds)
         metrics.count(processor)
         pools = len(processor.engine.pools)
         logger.info("restored", partition=self.partition, pools=pools, seconds=round(seconds, 3))
-        return processor, offset
+        return session, offset
 
-    async def _commit(self, claim: Claim, processor: Processor, commit: Commit) -> None:
-        await claim.commit(processor.seal(commit, claim.cursor))
+    async def _commit(self, claim: Claim, session: Session, commit: Commit) -> None:
+        session.processor.seal(commit, claim.cursor)
+        commit.state = session.webhooks.take_writes() | commit.state
+        await claim.commit(commit)
 
     def _first_offset(self, stored: int | None, held: range) -> int:
         if stored is None:

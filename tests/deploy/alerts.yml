@@ -50,3 +50,25 @@ tests:
     promql_expr_test:
       - { eval_time: 5m, expr: *firing, exp_samples: [{ labels: '{alertname="StreamfairMqttLoss"}', value: 1 }] }
       - { eval_time: 20m, expr: *firing }
+  - name: a webhook falls behind, also on the next owner, and then finds that changes have expired
+    interval: 1m
+    input_series:
+      - { series: 'streamfair_webhook_lag_seconds{instance="a",partition="0",webhook="w"}', values: 0+60x7 stale }
+      - { series: 'streamfair_webhook_lag_seconds{instance="b",partition="0",webhook="w"}', values: _x8 480+60x11 0x30 }
+      - { series: 'streamfair_webhook_expired_total{instance="b",webhook="w"}', values: 0x19 1x30 }
+    promql_expr_test:
+      - { eval_time: 4m, expr: *firing }
+      - { eval_time: 8m, expr: *firing, exp_samples: [{ labels: '{alertname="StreamfairWebhookBehind"}', value: 1 }] }
+      - { eval_time: 25m, expr: *firing, exp_samples: [{ labels: '{alertname="StreamfairWebhookLoss"}', value: 1 }] }
+      - { eval_time: 45m, expr: *firing }
+  - name: changes expired while the service was down, and later the file of tokens goes bad
+    interval: 1m
+    input_series:
+      - { series: 'streamfair_webhook_expired_total{instance="a",webhook="w"}', values: 1x30 }
+      - { series: 'streamfair_webhook_skipped_total{instance="a",webhook="w"}', values: 0x30 }
+      - { series: 'process_start_time_seconds{instance="a"}', values: 0x30 }
+      - { series: 'streamfair_tokens_stale{instance="a"}', values: 0x19 1x10 }
+    promql_expr_test:
+      - { eval_time: 5m, expr: *firing, exp_samples: [{ labels: '{alertname="StreamfairWebhookLoss"}', value: 1 }] }
+      - { eval_time: 21m, expr: *firing }
+      - { eval_time: 25m, expr: *firing, exp_samples: [{ labels: '{alertname="StreamfairTokensStale"}', value: 1 }] }

@@ -72,6 +72,8 @@ MALFORMED = [
     {"type": "open", "pool": "new", "agents": ["a"], "rules": {"paused": True}},
     {"pool": "pool-0", "type": "join", "agent": "z", "weight": 0},
 ]
+PREVIEW = "/pools/{pool}/preview"
+TRIED = [{"item": "z", "rules": {"needs": ["es"]}}, {"type": "leave", "agent": "a"}, {"type": "x"}]
 
 
 def validator(reference):
@@ -113,8 +115,10 @@ def test_every_route_answers_as_the_openapi_document_says(site):
         ("/events", "post", service.post(GOOD[-1:])),
         ("/events", "post", service.post([b"{"])),
         ("/pools/{pool}", "get", service.get("/pools/nope")),
+        (PREVIEW, "post", service.request("POST", "/pools/s/preview", b"\n".join(encoded(TRIED)))),
     ]
-    for path in OPENAPI["paths"].keys() - {"/events"}:
+    assert [one["status"] for one in exchanges[-1][2].lines] == ["repeat", "accepted", "rejected"]
+    for path in OPENAPI["paths"].keys() - {"/events", PREVIEW}:
         for pool, agent, item in [("pool-2", "a4", "g1"), ("r", "a", "x"), ("s", "b", "z")]:
             response = service.get(path.format(pool=pool, agent=agent, item=item) + "?follow=false")
             assert response.status == 200

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from streamfair.analysis import generate
+from tests.service.test_tokens import entry
 from tests.support.browser import browser_page
 from tests.support.streams import arrivals
 
@@ -202,3 +203,31 @@ def test_a_level_pool_shows_nodes_against_their_shares_with_zones_and_leaders(em
 
     expect(page.locator("#unfair")).to_contain_text(f"{MARKUP} is the most loaded node and n2")
     assert page.locator("img").count() == 0
+
+
+def test_a_token_that_only_reads_can_ask_what_if_an_agent_left(embedded, page):
+    (embedded.folder / "tokens.toml").write_text(entry("wall", ["desk*"]))
+    service = embedded.serve("--tokens", "tokens.toml", env={"STREAMFAIR_TOKEN": "admin"})
+    opening = {"type": "open", "agents": ["ana", MARKUP], "allocator": "rota"}
+    items = [{"item": f"T{number}", "rules": {"held_by": ["ana"]}} for number in range(3)]
+    desk = [{**opening, "rules": {"capacity": 3}}, *items, {"item": "T3"}]
+    service.ask(*({**event, "pool": pool} for pool in ("desk", "payroll") for event in desk))
+    page.goto(service.url)
+    page.locator("#token").fill("wall")
+    page.keyboard.press("Enter")
+    expect(page.locator("#pools li")).to_have_count(1)
+
+    page.locator("#shares").get_by_role("button", name="ana").click()
+    page.get_by_role("button", name="What if it left?").click()
+
+    summary = "If ana left, 2 items would go to 1 agent, and 1 item would wait."
+    expect(page.locator("#preview-summary")).to_have_text(summary)
+    expect(page.locator("#preview li")).to_have_text(["1 would waitT2", f"{MARKUP} gets 2T0, T1"])
+    (outcome,) = service.ask({"pool": "desk", "item": "T4"})
+    assert outcome["seq"] == 5
+    expect(page.locator("#sentences")).to_contain_text("seq 5")
+    expect(page.locator("#preview-note")).to_contain_text("at seq 4")
+    page.locator("#sought").fill("T1")
+    page.keyboard.press("Enter")
+    expect(page.locator("#what-if")).to_be_hidden()
+    expect(page.locator("#preview")).to_be_hidden()

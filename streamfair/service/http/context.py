@@ -1,17 +1,21 @@
 """What every handler shares."""
 
-from dataclasses import dataclass
+import asyncio
+from dataclasses import dataclass, field
 
 import orjson
 from aiohttp import ClientSession, web
 
 from streamfair.errors import BadInput, Unavailable
 from streamfair.logs.protocol import Log
+from streamfair.service.budget import Budget
 from streamfair.service.http.access import Connections, Listener
 from streamfair.service.http.shared_reader import SharedReader
 from streamfair.service.supervisor import Supervisor
 
 JSON_LINES = "application/x-ndjson"
+PREVIEWS_MAX = 2
+"""So many are computed at once. Each takes processor time from the real events."""
 
 
 @dataclass
@@ -21,7 +25,10 @@ class Context:
     peers: ClientSession
     connections: Connections
     shared_reader: SharedReader
-    memory_limit: int
+    budget: Budget
+    preview_turns: asyncio.Semaphore = field(
+        default_factory=lambda: asyncio.Semaphore(PREVIEWS_MAX)
+    )
     subscribers: int = 0
     body_bytes: int = 0
     """The memory that the bodies of the requests under way are taken to use."""

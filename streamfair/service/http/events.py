@@ -15,7 +15,6 @@ from streamfair.events.changes import to_json
 from streamfair.events.envelopes import likely_format
 from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.logs.protocol import Record
-from streamfair.logs.replies import Outcome
 from streamfair.service.http import rights
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, json_response, whole_number
 
@@ -35,11 +34,14 @@ _REGISTRY_HEADER = re.compile(rb"\x00.{4}", re.DOTALL)
 """The Schema Registry's: a zero and a schema id, of which any byte may be a newline."""
 _LINE = re.compile(rb"((?:%b)?[^\r\n]*)(?:\r\n?|\n|\Z)" % _REGISTRY_HEADER.pattern, re.DOTALL)
 _SEPARATOR = re.compile(r"[\s,]*")
+_DRY_RUN = re.compile("dry[-_]?run|preview", re.IGNORECASE)
 _IN_EACH_CLOUDEVENT = b'"specversion"'
 
 
 async def post(request: web.Request) -> web.Response:
     log, wait = request.app[CONTEXT].log, flag(request, "wait", default=False)
+    if any(_DRY_RUN.fullmatch(name) for name in request.query):
+        raise BadInput("there is no dry run here; POST the events to /pools/{pool}/preview")
     allowed = rights.of_caller()
     async with received(request) as events:
         if not allowed.pools.all:
@@ -48,11 +50,11 @@ async def post(request: web.Request) -> web.Response:
             await log.append([Record(event) for event in events])
             return json_response({"stored": len(events)}, 202)
         outcomes = await log.ask(events, WAIT_SECONDS)
-    return outcomes_response(rights.without_other_pools(allowed, one) for one in outcomes)
+    return lines_response(to_json(rights.without_other_pools(allowed, one)) for one in outcomes)
 
 
-def outcomes_response(outcomes: Iterable[Outcome]) -> web.Response:
-    return web.Response(body=b"\n".join([*map(to_json, outcomes), b""]), content_type=JSON_LINES)
+def lines_response(lines: Iterable[bytes]) -> web.Response:
+    return web.Response(body=b"\n".join([*lines, b""]), content_type=JSON_LINES)
 
 
 @asynccontextmanager
@@ -68,7 +70,7 @@ async def received(request: web.Request) -> AsyncIterator[list[bytes]]:
         if held > BODIES_BYTES_MAX:
             raise _too_large(f"the body has too many lines; send at most {LINES_MAX:,} at a time")
         others = context.body_bytes - held
-        if context.body_bytes > BODIES_BYTES_MAX or others > context.memory_limit // 16:
+        if context.body_bytes > BODIES_BYTES_MAX or others > context.budget.limit // 16:
             raise Overloaded("too many events are being stored at once")
 
     try:

@@ -9,7 +9,7 @@ from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
 from contextlib import AbstractAsyncContextManager
 from typing import Any
 
-from aiohttp import ClientError, ClientResponse, web
+from aiohttp import ClientError, ClientResponse, ClientTimeout, web
 from aiohttp.typedefs import Handler
 from yarl import URL
 
@@ -21,6 +21,8 @@ from streamfair.service.worker import Worker
 RELAYED = "Streamfair-Relayed"
 """Marks a request from another instance, which must not be passed on again."""
 EPOCH = "Streamfair-Epoch"
+_POST_TIMEOUT = ClientTimeout(sock_connect=3, sock_read=110)
+"""A preview answers only when it is done."""
 PoolHandler = Callable[[web.Request, Worker, str], Awaitable[web.StreamResponse]]
 
 
@@ -63,7 +65,13 @@ async def gather(request: web.Request, field: str) -> list[Any]:
 def _ask(request: web.Request, owner: str) -> AbstractAsyncContextManager[ClientResponse]:
     headers = {RELAYED: "1"} | _picked(request.headers, "Authorization", "Last-Event-ID")
     url = URL(owner + request.rel_url.raw_path_qs, encoded=True)
-    return request.app[CONTEXT].peers.get(url, headers=headers, allow_redirects=False)
+    peers = request.app[CONTEXT].peers
+    if request.method == "GET":
+        return peers.get(url, headers=headers, allow_redirects=False)
+    headers |= _picked(request.headers, "Content-Type")
+    return peers.post(
+        url, data=request.content, headers=headers, allow_redirects=False, timeout=_POST_TIMEOUT
+    )
 
 
 async def _relay(request: web.Request, owner: str) -> web.StreamResponse:

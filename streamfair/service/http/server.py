@@ -12,7 +12,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from streamfair import errors
 from streamfair.service import os_limits
-from streamfair.service.http import changes, events, pools, rights, streams
+from streamfair.service.budget import Budget
+from streamfair.service.http import changes, events, pools, previews, rights, streams
 from streamfair.service.http.access import Connections, Listener
 from streamfair.service.http.context import CONTEXT, Context, json_response
 from streamfair.service.http.peers import at_owner
@@ -40,7 +41,7 @@ logger = structlog.get_logger()
 
 @asynccontextmanager
 async def listening(
-    supervisor: Supervisor, listener: Listener, memory_limit: int
+    supervisor: Supervisor, listener: Listener, budget: Budget
 ) -> AsyncIterator[None]:
     connections = Connections(files_max := os_limits.files_max())
     if connections.subscribers_max < listener.subscribers_max:
@@ -52,9 +53,7 @@ async def listening(
     timeout = ClientTimeout(sock_connect=3, sock_read=30)
     async with ClientSession(timeout=timeout, connector=TCPConnector(limit=0)) as peers:
         app = application(
-            Context(
-                supervisor, listener, peers, connections, SharedReader(supervisor.log), memory_limit
-            )
+            Context(supervisor, listener, peers, connections, SharedReader(supervisor.log), budget)
         )
         runner = web.AppRunner(
             app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2
@@ -104,6 +103,7 @@ def _routes() -> list[tuple[str, str, Handler, Need]]:
         ("GET", "/rejects", events.rejects, Need.READ_SOME),
         ("GET", "/changes", changes.of_all_pools, Need.READ_SOME),
         ("GET", "/pools", pools.index, Need.READ_SOME),
+        ("POST", pool + "/preview", at_owner(previews.post), Need.READ_POOL),
         *(
             ("GET", pool + rest, at_owner(handler), Need.READ_POOL)
             for rest, handler in about_a_pool.items()

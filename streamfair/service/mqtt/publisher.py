@@ -1,8 +1,8 @@
 """Publishes a partition's committed changes to MQTT, in messages that fit the broker's packets."""
 
-import asyncio
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import aclosing, suppress
+from contextlib import aclosing
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -10,7 +10,6 @@ import orjson
 import structlog
 from aiomqtt import Client, MqttError
 
-from streamfair.errors import Unavailable
 from streamfair.events.changes import LONG_LISTS, Change
 from streamfair.logs.protocol import Page
 from streamfair.service import metrics
@@ -144,12 +143,8 @@ class Publisher:
         self._on_progress = on_progress
 
     async def run(self, worker: Worker) -> None:
-        while True:
-            if worker.session:
-                with suppress(Unavailable):
-                    await self._publish_session(worker.session)
-            internals.check_connected(self._client)
-            await asyncio.sleep(0.05)
+        connected = partial(internals.check_connected, self._client)
+        await worker.with_each_session(self._publish_session, connected)
 
     async def _publish_session(self, session: Session) -> None:
         position, messages = (

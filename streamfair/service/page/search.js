@@ -2,6 +2,7 @@
 
 import * as api from "./api.js";
 import { element, explainable, fill, note, part } from "./elements.js";
+import * as whatIf from "./what_if.js";
 
 // An agent's explanation reads every item, so in a larger pool it stays as of its own seq.
 const FOLLOWED_ITEMS_MAX = 50_000;
@@ -30,6 +31,7 @@ async function explain(asked) {
   const { text } = await api.explanation(pool, asked.kind, asked.name).catch((error) => ({ text: [error.message] }));
   if (subject !== asked) return;
   part("explanation").hidden = false;
+  whatIf.offer(pool, asked);
   part("explained").replaceChildren(asked.name, " ", note(asked.kind));
   fill("sentences", text.map((sentence) => element("p", {}, sentence)));
 }
