@@ -32,7 +32,9 @@ def serve(
     cluster: Cluster | None,
     broker: Broker | None,
     data: Data = None,
-    http: Annotated[str, option("http", "Listen here.", metavar="HOST:PORT")] = "127.0.0.1:8420",
+    http: Annotated[
+        str, option("http", "Listen here, or at several, with commas.", metavar="HOST:PORT")
+    ] = "127.0.0.1:8420",
     agents: Agents = None,
     allocator: AllocatorName = None,
     token_file: TokenFile = None,

@@ -35,7 +35,7 @@ class Pool(Sender[Change | None]):
     ) -> None:
         self._engine = Engine()
         event = opening(agents, allocator, rules, terms)
-        self._pool, _ = self._engine.apply(encode(event), name.encode())
+        self._pool, _ = self._engine.apply(encode({"pool": name or None, **event}))
         self._note = self._pool.note
 
     @classmethod

@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
+from streamfair.events import framing
 from streamfair.events.envelopes import unwrap
 
 Event = Mapping[str, Any] | bytes
@@ -18,7 +19,7 @@ _OF_THE_OUTCOME = frozenset(["status", "owner", "holders", "waits", "note"])
 def encode(event: Event) -> bytes:
     """JSON on one line. A `Decimal` goes as a string, so that it keeps every digit."""
     if isinstance(event, bytes):
-        if event.startswith(b"\0"):  # the Schema Registry's header may hold the byte of a line end
+        if event.startswith(framing.FIRST_BYTES):  # A header may hold the byte of a line end.
             event = unwrap(event)
         return event.replace(b"\n", b" ").replace(b"\r", b" ")
     return json.dumps(event, separators=(",", ":"), default=_plain).encode()

@@ -13,7 +13,7 @@ from streamfair.events.changes import seq_of
 from streamfair.events.times import SECOND
 from streamfair.logs import replies
 from streamfair.logs.deliveries import Deliveries
-from streamfair.logs.protocol import Batch, Commit, Log, Record
+from streamfair.logs.protocol import Batch, Commit, Log, Record, event_of
 from streamfair.service.budget import Account, Budget, Undetermined
 from streamfair.service.clock import Clock, wall_clock
 from streamfair.state import parts
@@ -167,7 +167,8 @@ class Processor:
 
     def _apply_one(self, record: Record, commit: Commit) -> Progress | None:
         try:
-            pool, records = self.engine.apply(record.value, record.key)
+            event = event_of(record) if record.headers else record.value
+            pool, records = self.engine.apply(event, record.key)
         except Rejected as rejected:
             self._reject(record, rejected, commit)
             return None

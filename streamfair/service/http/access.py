@@ -13,12 +13,15 @@ from aiohttp import web
 from yarl import URL
 
 from streamfair.errors import BadInput, Overloaded
+from streamfair.service.http import binary_mode
 from streamfair.service.http.tokens import Rights, Tokens
 
 ANY = "*"
 _PREFLIGHT = {
     "Access-Control-Allow-Methods": "GET, POST",
-    "Access-Control-Allow-Headers": "Authorization, Content-Encoding, Content-Type, Last-Event-ID",
+    "Access-Control-Allow-Headers": ", ".join(
+        ["Authorization", "Content-Encoding", "Content-Type", "Last-Event-ID", *binary_mode.HEADERS]
+    ),
     "Access-Control-Max-Age": "600",
 }
 
@@ -78,6 +81,8 @@ class Listener:
     origins: Origins = field(default_factory=Origins)
     tokens: Tokens | None = None
     """Tokens with rights of their own. `token` has every right."""
+    further: tuple[tuple[str, int], ...] = ()
+    """More hosts and ports to listen on."""
 
     @classmethod
     def at(
@@ -91,26 +96,24 @@ class Listener:
         origins: str | None = None,
         tokens: Tokens | None = None,
     ) -> "Listener":
-        host, _, port = address.rpartition(":")
-        host = host.strip("[]") or "127.0.0.1"
-        if "/" in host or not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
-            raise BadInput(f"{address!r} is not an address to listen on; write HOST:PORT")
-        if not (token or tokens or anonymous or _is_loopback(host)):
+        (host, port), *further = addresses = list(map(_host_and_port, address.split(",")))
+        exposed = [one for one, _ in addresses if not _is_loopback(one)]
+        if exposed and not (token or tokens or anonymous):
             raise BadInput(
-                f"{host} is open to other machines: set STREAMFAIR_TOKEN, "
+                f"{exposed[0]} is open to other machines: set STREAMFAIR_TOKEN, "
                 "or pass --tokens or --allow-anonymous"
             )
-        if advertised and not (
-            advertised.startswith(("http://", "https://")) and _host(advertised)
-        ):
-            raise BadInput("--advertise takes a URL, such as http://streamfair-0:8420")
+        if advertised and not _is_url(advertised):
+            raise BadInput(
+                "--advertise takes a URL, such as http://streamfair-0:8420 or http://[fd00::7]:8420"
+            )
         allowed = Origins(origins)
         if allowed.any and not (token or tokens):
             raise BadInput(
                 "--allow-origin '*' lets any site in: name them, or set STREAMFAIR_TOKEN"
             )
         advertised = advertised and advertised.rstrip("/")
-        return cls(host, int(port), token, advertised, subscribers_max, allowed, tokens)
+        return cls(host, port, token, advertised, subscribers_max, allowed, tokens, tuple(further))
 
     @property
     def needs_token(self) -> bool:
@@ -149,9 +152,26 @@ class Listener:
 
     def _is_own(self, host: str) -> bool:
         """Guards against DNS rebinding: anyone can point a name at us, but not an IP address."""
-        if _is_loopback(host) or host in (self.host, _host(self.url)):
+        own = [self.host, *(one for one, _ in self.further)]
+        if _is_loopback(host) or host in (*own, _host(self.url)):
             return True
-        return not _is_loopback(self.host) and _is_address(host)
+        return not all(map(_is_loopback, own)) and _is_address(host)
+
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    """The port is required, so an IPv6 address needs no brackets."""
+    host, _, port = address.strip().rpartition(":")
+    if "/" in host or not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
+        raise BadInput(f"{address!r} is not an address to listen on; write HOST:PORT")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _is_url(text: str) -> bool:
+    try:
+        url = urlsplit(text)
+        return url.scheme in ("http", "https") and bool(url.hostname) and url.port != 0
+    except ValueError:  # The port is no number, as when an IPv6 address lacks its brackets.
+        return False
 
 
 def _host(url: str) -> str:

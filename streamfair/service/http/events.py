@@ -11,11 +11,12 @@ import orjson
 from aiohttp import web
 
 from streamfair.errors import BadInput, Overloaded
+from streamfair.events import framing
 from streamfair.events.changes import to_json
 from streamfair.events.envelopes import likely_format
 from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.logs.protocol import Record
-from streamfair.service.http import rights
+from streamfair.service.http import binary_mode, rights
 from streamfair.service.http.context import CONTEXT, JSON_LINES, flag, json_response, whole_number
 
 BODY_BYTES_MAX = 32 << 20
@@ -30,9 +31,7 @@ WAIT_SECONDS = 30
 REJECTS_MAX = 1000
 CLOUDEVENTS_BATCH = "application/cloudevents-batch+json"
 
-_REGISTRY_HEADER = re.compile(rb"\x00.{4}", re.DOTALL)
-"""The Schema Registry's: a zero and a schema id, of which any byte may be a newline."""
-_LINE = re.compile(rb"((?:%b)?[^\r\n]*)(?:\r\n?|\n|\Z)" % _REGISTRY_HEADER.pattern, re.DOTALL)
+_LINE = re.compile(rb"((?:%b)?[^\r\n]*)(?:\r\n?|\n|\Z)" % framing.HEADER.pattern, re.DOTALL)
 _SEPARATOR = re.compile(r"[\s,]*")
 _DRY_RUN = re.compile("dry[-_]?run|preview", re.IGNORECASE)
 _IN_EACH_CLOUDEVENT = b'"specversion"'
@@ -81,7 +80,11 @@ async def received(request: web.Request) -> AsyncIterator[list[bytes]]:
         else:
             split, count = _split, body.count(b"\n") + body.count(b"\r") - body.count(b"\r\n")
         hold(count * EVENT_COST_BYTES)
-        yield await asyncio.to_thread(split, body) if len(body) > 1 << 16 else split(body)
+
+        def events() -> list[bytes]:
+            return binary_mode.with_keys(split(body), request.headers)
+
+        yield await asyncio.to_thread(events) if len(body) > 1 << 16 else events()
     finally:
         context.body_bytes -= held
 
@@ -118,10 +121,13 @@ async def _read(request: web.Request, hold: Callable[[int], None]) -> bytes:
 
 def _split(body: bytes) -> list[bytes]:
     """The events of a body that is one JSON object, on any number of lines, or JSON Lines."""
+    if body.startswith(framing.COMPRESSED):
+        body = framing.without_header(body)
     if _syntax_error(body) is None:
         lines = [body]
     else:
-        lines = _LINE.findall(body) if b"\x00" in body else body.splitlines()
+        is_framed = any(byte in body for byte in framing.FIRST_BYTES)
+        lines = _LINE.findall(body) if is_framed else body.splitlines()
     events = []
     for number, line in enumerate(lines, start=1):
         if event := line.strip():
@@ -159,7 +165,7 @@ def _split_batch(body: bytes) -> list[bytes]:
 
 
 def _syntax_error(text: bytes) -> str | None:
-    header = _REGISTRY_HEADER.match(text)
+    header = framing.HEADER.match(text)
     try:
         orjson.loads(text[header.end() :] if header else text)
     except orjson.JSONDecodeError as error:

@@ -64,13 +64,13 @@ async def listening(
         if listener.tokens:
             chores.append(asyncio.create_task(listener.tokens.watch()))
         try:
-            try:
-                await web.TCPSite(runner, listener.host, listener.port).start()
-            except OSError as error:
-                raise errors.StreamfairError(
-                    f"cannot listen on {listener.host}:{listener.port} ({error.strerror}); "
-                    "pass another --http"
-                ) from None
+            for host, port in (listener.host, listener.port), *listener.further:
+                try:
+                    await web.TCPSite(runner, host, port).start()
+                except OSError as error:
+                    raise errors.StreamfairError(
+                        f"cannot listen on {host}:{port} ({error.strerror}); pass another --http"
+                    ) from None
             yield
         finally:
             for chore in chores:
