@@ -9,7 +9,10 @@ paths:
   /events:
     post:
       summary: Store one event, or JSON Lines of them
-      description: Up to 32 MiB and 500,000 lines. With dry_run in the query it is a 400; see /pools/{pool}/preview.
+      description: >-
+        Up to 32 MiB and 500,000 lines. A CloudEvent in binary mode gets its idempotency key from the
+        headers ce-specversion, ce-source and ce-id. With dry_run in the query it is a 400; see
+        /pools/{pool}/preview.
       parameters:
         - { name: wait, in: query, description: Answer with each outcome., schema: { type: boolean } }
       requestBody: &events

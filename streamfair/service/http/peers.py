@@ -14,6 +14,7 @@ from aiohttp.typedefs import Handler
 from yarl import URL
 
 from streamfair.errors import Unavailable
+from streamfair.service.http import binary_mode
 from streamfair.service.http.context import CONTEXT
 from streamfair.service.http.streams import stream
 from streamfair.service.worker import Worker
@@ -68,7 +69,7 @@ def _ask(request: web.Request, owner: str) -> AbstractAsyncContextManager[Client
     peers = request.app[CONTEXT].peers
     if request.method == "GET":
         return peers.get(url, headers=headers, allow_redirects=False)
-    headers |= _picked(request.headers, "Content-Type")
+    headers |= _picked(request.headers, "Content-Type", *binary_mode.HEADERS)
     return peers.post(
         url, data=request.content, headers=headers, allow_redirects=False, timeout=_POST_TIMEOUT
     )
