@@ -4,10 +4,11 @@ import asyncio
 import json
 import re
 import ssl
+import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack, asynccontextmanager, closing
+from contextlib import ExitStack, aclosing, asynccontextmanager, closing
 from itertools import count
 
 import pytest
@@ -27,8 +28,8 @@ from tests.service.test_instances import share_out
 from tests.support import in_process
 from tests.support.in_process import until
 from tests.support.manual import BLOCK, ROOT
-from tests.support.processes import free_port
-from tests.support.service import run
+from tests.support.processes import end, free_port
+from tests.support.service import environment, run
 from tests.support.streams import arrivals, chunks, mixed, replayed
 from tests.support.webhooks import SECRET, Receiver, entry, write_file
 
@@ -357,18 +358,19 @@ def test_a_bad_file_stops_serve(tmp_path):
     assert (done.returncode, "hooks.toml, line 2: this is not TOML" in done.stderr) == (2, True)
 
 
-async def test_the_receiver_in_the_manual_works_as_printed(serving, tmp_path):
-    manual, port = (ROOT / "docs/webhooks.md").read_text(), str(free_port())
-    blocks = {kind: text for kind, text, _ in BLOCK.findall(manual.replace("8000", port))}
+async def test_the_receiver_in_the_manual_accepts_an_offer(tmp_path):
+    manual = (ROOT / "docs/webhooks.md").read_text().replace("8000", str(free_port()))
+    blocks = {kind: text for kind, text, _ in BLOCK.findall(manual)}
     (tmp_path / "hook.secret").write_text(SECRET + "\n")
-    receiver = await asyncio.create_subprocess_exec(
-        sys.executable, "-c", blocks["py"], cwd=tmp_path, stdout=asyncio.subprocess.PIPE
-    )
-    try:
-        async with serving(others=blocks["toml"]) as send, asyncio.timeout(60):
-            await send([{"type": "open", "pool": "desk", "agents": ["ana"]}])
-            await send([{"pool": "desk", "item": "T1", "value": 1}])
-            await receiver.stdout.readuntil(b"T1 goes to ana\n")
-    finally:
-        receiver.kill()
-        await receiver.wait()
+    (path := tmp_path / "webhooks.toml").write_text(blocks["toml"])
+    async with in_process.serving(tmp_path, webhooks=endpoints.read(path)) as client:
+        command = [sys.executable, "-c", blocks["py"].replace("http://127.0.0.1:8420", client.url)]
+        receiver = subprocess.Popen(command, cwd=tmp_path, env=environment())
+        try:
+            await (desk := client.pool("desk")).open(["ana"], "rota", rules={"accept_within": "1h"})
+            await desk.add("T1")
+            async with asyncio.timeout(90), aclosing(client.changes("desk")) as following:
+                accepted = await anext(one async for one in following if one.cause == "accept")
+        finally:
+            end(receiver)
+    assert (accepted.record["item"], accepted.record["agent"]) == ("T1", "ana")
