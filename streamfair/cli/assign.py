@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import orjson
 import typer
 
+from streamfair.allocators.level.report import LevelReport
 from streamfair.cli.inputs import Notes, Stages, takes_reading
+from streamfair.cli.level_summary import LevelSummary, plan_of, restore_positions
 from streamfair.cli.options import AllocatorName, option
 from streamfair.cli.report import AssignReport, Earlier
 from streamfair.cli.report_output import Format, Output
@@ -17,13 +19,13 @@ from streamfair.cli.terminal import tell
 from streamfair.engine import Engine, Pool, Rejected
 from streamfair.engine.best_total import best_total
 from streamfair.errors import BadInput, StreamfairError
+from streamfair.events.changes import to_json
 from streamfair.events.parsing import WHOLE_MAX
-from streamfair.files import ReadOptions, source
+from streamfair.events.rules import SIZE, PoolRules
+from streamfair.files import ReadOptions, rule_text, source
 from streamfair.files.forms import Reader
-from streamfair.files.listings import Listing
 from streamfair.files.options import Numbered
-from streamfair.files.plans import Plan
-from streamfair.views.envy_report import report_of
+from streamfair.files.plans import ClusterPlan, PlanOptions
 from streamfair.words import counted
 
 _REJECTIONS_TOLD_MAX = 20
@@ -51,6 +53,21 @@ def assign(
         int | None,
         option("moves", "The most moves to improve by (default: any; see --from).", min=0),
     ] = None,
+    move_size: Annotated[
+        str | None,
+        option(
+            "move-size", "The most size that level moves to improve, as in 500gb.", metavar="SIZE"
+        ),
+    ] = None,
+    wave_limit: Annotated[
+        int | None,
+        option(
+            "wave-limit",
+            "Write a plan in waves, each with at most N copies into or out of a node.",
+            min=1,
+            metavar="N",
+        ),
+    ] = None,
     allocator: AllocatorName = None,
 ) -> None:
     """Share out the items of a file, and print who holds what.
@@ -61,11 +78,20 @@ def assign(
 
     Example: streamfair assign bids.csv --copies 3 --capacity 10 --output reviewers.xlsx
     """
-    if moves and (no_improve or reading.keep):
-        raise BadInput(f"pass --moves or {'--no-improve' if no_improve else '--keep'}, not both")
+    budget = _Budget(moves, move_size)
+    if (moves or move_size) and (no_improve or reading.keep):
+        given, other = (
+            "--moves" if moves else "--move-size",
+            "--no-improve" if no_improve else "--keep",
+        )
+        raise BadInput(f"pass {given} or {other}, not both")
+    if no_improve and "lottery" in reading.pool_rules:
+        raise BadInput("--lottery is drawn while improving; drop it, or --no-improve")
     negative = reading.negative or "stop"
     reading = replace(reading, allocator=allocator, negative=negative, mend=not no_improve)
-    target = Output(output, form, [file, reading.agents_file, reading.except_file])
+    target = Output(
+        output, form, [file, reading.agents_file, reading.except_file], bool(wave_limit)
+    )
     reader = Reader(file, Notes(), on_summary=tell, planning=True)
     run = _Run(source.name_of(file))
     with Stages() as stages:
@@ -74,16 +100,20 @@ def assign(
         target.check_fits(reader.listing)
         run.play(events, stages)
         for pool in run.pools:
-            run.improve(pool, _usual_moves(pool, reading) if moves is None else moves, stages)
+            if pool.terms.allocator == "level" and (reader.listing or reading.from_file):
+                restore_positions(pool, partial(reader.listed_holders, pool.name))
+            run.improve(pool, budget.improvement(pool, reading), stages)
     _check_outcome(run, target, reading)
-    plan = _plan(reader.listing, run.pools) if reader.listing else None
-    if plan:
-        reports: list[AssignReport] = [_ClusterReport(run.pools[0], plan)]
-    else:
-        earlier = reader.earlier_holders if reading.from_file else None
-        reports = [AssignReport(pool, earlier) for pool in run.pools]
-        for report in reports:
-            report.extra_lines += _advice(report, earlier, reading)
+    plan = None
+    if reader.listing:
+        if len(run.pools) != 1:
+            raise BadInput("a cluster's listing goes with the items of one pool")
+        options = PlanOptions(wave_limit, copies_stated=reading.copies is not None)
+        plan = plan_of(reader.listing, run.pools[0], reader.successors, options)
+        if move_size and not reader.listing.has_sizes:
+            raise BadInput(f"--move-size needs the sizes, which {run.file} does not have")
+    earlier = reader.earlier_holders if reading.from_file else None
+    reports = [_report(run, pool, plan or earlier, budget, reading) for pool in run.pools]
     target.write(reports, plan)
     for report in reports:
         for line in report.summary():
@@ -94,10 +124,59 @@ def assign(
         raise StreamfairError(f"this is without {counted(run.rejections, 'rejected event')}")
 
 
-def _usual_moves(pool: Pool, reading: ReadOptions) -> int:
-    """Any number, except that an earlier assignment is left alone unless it is to be levelled."""
-    stays = reading.keep or (reading.from_file and pool.terms.allocator != "level")
-    return WHOLE_MAX if reading.mend and not stays else 0
+class _Budget:
+    """What `--moves` and `--move-size` allow."""
+
+    def __init__(self, moves: int | None, size_text: str | None) -> None:
+        self._moves, self._size_text, self._size = moves, size_text, None
+        if size_text is not None:
+            self._size = rule_text.value_of(PoolRules, "size_max", size_text.strip())
+            try:
+                SIZE.read(self._size, "size")
+            except Rejected:
+                raise BadInput(
+                    f"--move-size takes a size such as 500gb, not {size_text!r}"
+                ) from None
+
+    def improvement(self, pool: Pool, reading: ReadOptions) -> dict[str, object] | None:
+        """The fields of the `improve` to send. An earlier assignment is left alone unless it is to
+        be levelled, or moves are asked for. With no moves, `level` still levels the leaders."""
+        is_level = pool.terms.allocator == "level"
+        if self._size is not None and not is_level:
+            raise BadInput(f"{pool.terms.allocator} does not take --move-size; level does")
+        is_asked = self._moves is not None or self._size is not None
+        stays = (
+            reading.keep or not reading.mend or (reading.from_file and not (is_level or is_asked))
+        )
+        if stays or (self._moves == 0 and not is_level):
+            return None
+        moves = WHOLE_MAX if self._moves is None else min(self._moves, WHOLE_MAX)
+        return {"moves": moves} if self._size is None else {"moves": moves, "size": self._size}
+
+    def in_words(self, reading: ReadOptions) -> str | None:
+        if reading.keep or not reading.mend:
+            return "--keep" if reading.keep else "--no-improve"
+        given = {"--moves": self._moves, "--move-size": self._size_text}
+        return (
+            " with ".join(f"{name} {one}" for name, one in given.items() if one is not None) or None
+        )
+
+
+def _report(
+    run: "_Run",
+    pool: Pool,
+    start: ClusterPlan | Earlier | None,
+    budget: _Budget,
+    reading: ReadOptions,
+) -> AssignReport:
+    if start is not None and pool.terms.allocator == "level":
+        return LevelSummary(pool, start, run.size_to_level[pool.name], budget.in_words(reading))
+    earlier = None if isinstance(start, ClusterPlan) else start
+    report = AssignReport(pool, earlier)
+    report.extra_lines += (
+        start.summary() if isinstance(start, ClusterPlan) else _advice(report, earlier, reading)
+    )
+    return report
 
 
 def _check_outcome(run: "_Run", target: Output, reading: ReadOptions) -> None:
@@ -108,31 +187,6 @@ def _check_outcome(run: "_Run", target: Output, reading: ReadOptions) -> None:
         raise StreamfairError(f"{reading.from_file} is left as it was, {cause}")
     if not run.items_seen:
         raise BadInput(f"{run.file} holds no items to assign")
-
-
-def _plan(listing: Listing, pools: Sequence[Pool]) -> Plan:
-    if len(pools) != 1:
-        raise BadInput("a cluster's listing goes with the items of one pool")
-    pool, view = pools[0], pools[0].view
-    zones = {node: view.agent_rules[seat].zone for node, seat in view.seats.items()}
-    if not listing.has_sizes and any(view.size(i) != view.scale.one for i in view.numbers.values()):
-        for name, shard in listing.shards.items():  # the sizes came from a table
-            shard.size = (
-                view.size(view.numbers[name]) // view.scale.one if name in view.numbers else 0
-            )
-    return Plan(listing, pool.holders(), zones, pool.waiting())
-
-
-class _ClusterReport(AssignReport):
-    """The plan's figures replace the allocator's, whose leaders a cluster may be unable to take."""
-
-    def __init__(self, pool: Pool, plan: Plan) -> None:
-        super().__init__(pool)
-        self.extra_lines += plan.summary()
-
-    def summary(self) -> Iterator[str]:
-        replaced = set(report_of(self.pool).summary())
-        return (line for line in super().summary() if line not in replaced)
 
 
 def _advice(report: AssignReport, earlier: Earlier | None, reading: ReadOptions) -> Iterator[str]:
@@ -164,6 +218,8 @@ class _Run:
         self.file, self._engine = file, Engine()
         self.rejections = 0
         self.items_seen = False
+        self.size_to_level: dict[str, int] = {}
+        """By `level` pool, the least that its `improve` had to move to level the sizes."""
 
     @property
     def pools(self) -> list[Pool]:
@@ -184,8 +240,9 @@ class _Run:
                 tell(f"note: {self.file}, line {line}: {pool.note}")
         notes.finish()
 
-    def improve(self, pool: Pool, moves: int, stages: Stages) -> None:
-        if moves and pool.terms.traits.rules and pool.terms.kind.moves_items:
+    def improve(self, pool: Pool, fields: dict[str, object] | None, stages: Stages) -> None:
+        if pool.terms.allocator == "level":
+            self.size_to_level[pool.name] = LevelReport(pool.view).size_to_level()
+        if fields and pool.terms.traits.rules and pool.terms.kind.moves_items:
             stages.begin("improving")
-            event = {"type": "improve", "pool": pool.name, "moves": min(moves, WHOLE_MAX)}
-            self._engine.apply(orjson.dumps(event))
+            self._engine.apply(to_json({"type": "improve", "pool": pool.name, **fields}))

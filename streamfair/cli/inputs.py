@@ -37,6 +37,7 @@ _POOL_RULE_HELP = {
     "minimum": ("N", "The fewest items that an agent should hold."),
     "aim": ("AIM", "What comes first: weakest or total on match, counts or size on level."),
     "size_max": ("SIZE", "The most total size that a node holds, such as 2tb."),
+    "keep_leaders": ("true|false", "Whether a leader changes only when it must."),
     "zone_capacity": ("N|ZONE=N", "The most items that the agents of one zone hold together."),
     "lottery": ("SEED", "Any text. Ties are then decided by lot, and not by the order of rows."),
     "tolerance": ("FRACTION", "How far from its share a node's size counts as level."),

@@ -1,6 +1,7 @@
 """Where `assign` writes its reports, and in which form."""
 
 import io
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import StrEnum, auto
@@ -14,8 +15,9 @@ from streamfair.cli.results import write_result
 from streamfair.cli.terminal import shown, tell
 from streamfair.errors import BadInput
 from streamfair.files import source, write_csv, write_workbook
-from streamfair.files.listings import Listing, System
-from streamfair.files.plans import Plan
+from streamfair.files.listings import ClusterListing, System
+from streamfair.files.plans import ClusterPlan
+from streamfair.words import span
 
 Row = Sequence[object]
 
@@ -45,8 +47,13 @@ _BY_ENDING = {
 class Output:
     """Checked at once, so that no work is done for a result that cannot be saved."""
 
-    def __init__(self, path: Path | None, form: Format | None, inputs: Iterable[str | None]):
+    def __init__(
+        self, path: Path | None, form: Format | None, inputs: Iterable[str | None], in_waves: bool
+    ) -> None:
+        if in_waves and form not in _PLANS:
+            raise BadInput("--wave-limit is for a plan; add --format kafka or --format reroute")
         self._path = path = None if path == Path("-") else path
+        self._in_waves = in_waves
         if path is None:
             self._form = form or (Format.TABLE if sys.stdout.isatty() else Format.CSV)
             if form is Format.XLSX and sys.stdout.isatty():
@@ -63,7 +70,7 @@ class Output:
     def replaces(self, name: str | None) -> bool:
         return self._path is not None and _is_same(self._path, name)
 
-    def check_fits(self, listing: Listing | None) -> None:
+    def check_fits(self, listing: ClusterListing | None) -> None:
         """A plan is written for the kind of cluster that was read."""
         if system := _PLANS.get(self._form):
             if listing is None:
@@ -72,12 +79,26 @@ class Output:
                 other = next(form for form in _PLANS if form != self._form)
                 raise BadInput(f"the listing is from {listing.system}, so use --format {other}")
 
-    def write(self, reports: Sequence[AssignReport], plan: Plan | None) -> None:
-        if plan and self._form in _PLANS:
-            content = plan.reassignment() if self._form is Format.KAFKA else plan.reroute()
+    def write(self, reports: Sequence[AssignReport], plan: ClusterPlan | None) -> None:
+        if not (plan and self._form in _PLANS):
+            write_result(self._path, _WRITERS[self._form](reports))
+        elif self._in_waves and self._path:
+            _write_waves(self._path, plan.documents())
         else:
-            content = _WRITERS[self._form](reports)
-        write_result(self._path, content)
+            write_result(self._path, b"".join(plan.documents(one_line=self._in_waves)))
+
+
+def _write_waves(path: Path, documents: Sequence[bytes]) -> None:
+    """`plan.json` becomes `plan-001.json` and so on, which a shell lists in order."""
+    digits = max(len(str(len(documents))), 3)
+    numbers = range(1, len(documents) + 1)
+    paths = [path.with_stem(f"{path.stem}-{number:0{digits}}") for number in numbers]
+    is_wave = re.compile(rf"{re.escape(path.stem)}-[0-9]{{3,}}{re.escape(path.suffix)}").fullmatch
+    if stale := sorted({one for one in path.parent.iterdir() if is_wave(one.name)} - {*paths}):
+        raise BadInput(f"{stale[0]} would pass for a wave of this plan; remove the earlier waves")
+    for one, document in zip(paths, documents, strict=True):
+        write_result(one, document)
+    tell(f"wrote {span(str(paths[0]), str(paths[-1]))}")
 
 
 def _check_path(path: Path, inputs: Iterable[str | None]) -> None:

@@ -17,7 +17,8 @@ from streamfair.files.grid import Grid
 from streamfair.files.options import Numbered, ReadOptions, Remarks
 
 if TYPE_CHECKING:
-    from streamfair.files.listings import Listing
+    from streamfair.files.editing import Editable
+    from streamfair.files.listings import ClusterListing
     from streamfair.files.side_files import Pairs
 
 _DOCUMENT = re.compile(rb'\s*(\[\s*[{\]]|\{[ \t]*\n\s*")')
@@ -42,6 +43,9 @@ _KAFKA_WORDS = re.compile(
 _KAFKA_JSON = re.compile(
     rb'\{\s*("version"\s*:[^,]*,\s*)?"(partitions|brokers)"\s*:\s*\[\s*'
     rb'(\]|\{\s*"(topic|partition|replicas|log_dirs|broker|logDirs)")'
+)
+_KAFKA_TOPICS = re.compile(
+    rb"^\s*Topic: ?\S+\s+(TopicId|PartitionCount|Partition): ?\S", re.MULTILINE
 )
 _ITEM_KEY = re.compile(rb'"(item|type)"\s*:')
 _CAT_JSON = re.compile(rb'\[\s*\{[^{}]*"(prirep|pr|primaryOrReplica)"\s*:')
@@ -87,8 +91,11 @@ class Reader:
         self._remarks = Remarks(source.name_of(path), on_note)
         self._on_progress, self._on_summary, self._planning = on_progress, on_summary, planning
         self._live = source.size_of(self._file) is None
-        self.listing: Listing | None = None
+        self.listing: ClusterListing | None = None
         """The cluster, once the file or `--from` has turned out to list one."""
+        self.successors: dict[str, str] = {}
+        """By node that `--agents-file` says is replaced, the node that replaces it."""
+        self._pairs: Pairs | None = None
         self.earlier_holders: dict[tuple[str, str], list[str]] = {}
         """By pool and item, who held it at the start. It fills as the events are read."""
 
@@ -111,12 +118,16 @@ class Reader:
         note, asker, listed = self._remarks.on_note, "--agents", side_files.AgentsFile()
         if options.agents_file is not None:
             listed = side_files.read_agents(options.agents_file, options, note)
-            if not options.agents:
+            if not options.agents and listed.is_roster:
                 options, asker = replace(options, agents=tuple(listed.rules)), "--agents-file"
         barred = None
         if options.except_file is not None:
             barred = side_files.read_pairs(options.except_file, options.encoding, note, True)
         is_listing, earlier = self.listing is not None, self._earlier(options)
+        if listed.replaces:
+            self._replace(listed.replaces, earlier, options)
+        if self.listing and options.copies is None:
+            self.listing.hold_back_likely_reassignments()
         if self.listing and is_listing:
             found = self.listing  # which may now have the sizes or leaders of --from
         elif self.listing:
@@ -126,9 +137,37 @@ class Reader:
         events = editing.decoded(self._as_events(found, options, asker))
         events = RuleApplier(options, listed, barred, self._remarks).apply(events)
         if earlier:
-            starter = Starter(earlier, options, self._planning)
+            self._pairs, starter = earlier, Starter(earlier, options, self._planning)
             events, self.earlier_holders = starter.apply(events), starter.holders
+        if options.keep:
+            events = _keeping_leaders(events)
         return editing.encoded(events)
+
+    def listed_holders(self, pool: str, item: str) -> list[str]:
+        """The item's earlier holders as they were written, with those that are to go."""
+        pairs = self._pairs.of(pool, item) if self._pairs else []
+        exact = [pair for pair in pairs if pair.item == item]
+        return [pair.agent for pair in exact or pairs if pair.agent]
+
+    def _replace(
+        self, replaces: dict[str, str], pairs: "Pairs | None", options: ReadOptions
+    ) -> None:
+        """Give each new node the copies of the one that it replaces, each in its position."""
+        from streamfair.files.names import Names
+
+        file, staying = options.agents_file, Names(options.agents)
+        if pairs is None:
+            raise BadInput(f"{file} says who replaces whom; name the earlier placement with --from")
+        for new, old in replaces.items():
+            if staying.meant(old):
+                raise BadInput(f"{file}: {new!r} replaces {old!r}, so leave out the row of {old!r}")
+            if self.successors.setdefault(old, new) != new:
+                raise BadInput(f"{file}: both {self.successors[old]!r} and {new!r} replace {old!r}")
+        for old in sorted(self.successors.keys() - pairs.rename_agents(self.successors)):
+            if not (self.listing and old in self.listing.nodes):
+                raise BadInput(
+                    f"{file}: {old!r} is to be replaced, but held nothing; check the name"
+                )
 
     def _earlier(self, options: ReadOptions) -> "Pairs | None":
         """Who holds what at the start, by `--from` or else by the file's own listing."""
@@ -242,7 +281,7 @@ class Reader:
 
 
 if TYPE_CHECKING:
-    Content = Grid | Iterator[Numbered] | Listing | list[str] | None
+    Content = Grid | Iterator[Numbered] | ClusterListing | list[str] | None
     """A table, JSON events, a cluster's listing, the lines of a PrefLib file, or nothing."""
 
 
@@ -266,21 +305,32 @@ def _past_log_lines(start: bytes) -> bytes:
     return start[logged.end() if logged else 0 :][:_OPENING_BYTES]
 
 
-def _listing(start: bytes, chunks: Iterator[bytes], remarks: Remarks) -> "Listing | None":
+def _listing(start: bytes, chunks: Iterator[bytes], remarks: Remarks) -> "ClusterListing | None":
     """The cluster that the file lists, if it does. If not, no chunk has been taken."""
     opening = _past_log_lines(start)
     if _ITEM_KEY.search(opening):
         return None
     is_kafka = _KAFKA_JSON.match(opening) or _KAFKA_WORDS.search(opening)
-    is_json = _CAT_JSON.match(opening)
-    if not (is_kafka or is_json or _CAT_TEXT.search(opening)):
+    is_json, is_description = _CAT_JSON.match(opening), _KAFKA_TOPICS.search(opening)
+    if not (is_kafka or is_json or is_description or _CAT_TEXT.search(opening)):
         return None
-    from streamfair.files import listings
+    from streamfair.files import cat_shards, kafka_listings
 
     text = "".join(source.decoded(source.lines(chunks), 1, remarks))
-    if is_kafka:
-        return listings.of_kafka(text, remarks)
-    return (listings.of_cat_json if is_json else listings.of_cat_text)(text, remarks)
+    if is_kafka or is_description:
+        return (kafka_listings.of_json if is_kafka else kafka_listings.of_description)(
+            text, remarks
+        )
+    return (cat_shards.of_json if is_json else cat_shards.of_text)(text, remarks)
+
+
+def _keeping_leaders(events: "Iterator[Editable]") -> "Iterator[Editable]":
+    for line, event in events:
+        if isinstance(event, dict) and event.get("type") == "open":
+            rules = event.get("rules") or {}
+            if event.get("allocator") == "level" and isinstance(rules, dict):
+                event["rules"] = {**rules, "keep_leaders": True}
+        yield line, event
 
 
 def _is_preflib(start: bytes, name: str) -> bool:

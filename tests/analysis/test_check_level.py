@@ -1,5 +1,8 @@
 """`verify` on `level`: logs with a right and a wrong ending, and the engine's own."""
 
+import json
+from collections import Counter
+
 import pytest
 
 from streamfair.analysis import generate
@@ -8,6 +11,7 @@ from streamfair.events import changes as engine_changes
 from tests.analysis.stories import check_story, improve, item, pool, remove, unfair, update, waits
 from tests.analysis.wild import wild
 from tests.support.audits import audit, log_of
+from tests.support.files import case
 
 
 def cluster(names="abc", **rules):
@@ -83,6 +87,38 @@ STORIES = {
         *(cluster("ab"), [*held("XY", "a", group="g"), *held("VW", "b")]),
         *(improve(9), "Xab Vba", ""),
     ),
+    "'a' ends up fuller than the fullest node was": (
+        *(cluster("ab", aim="counts", tolerance=1), [*held("X", "a", 9), *held("VWY", "b")]),
+        *(improve(1), "", "Vba"),
+    ),
+    "it moves a size of 8, which is past its 'size'": (
+        *(cluster("ab", tolerance=1), held("VWXY", "a", 4)),
+        *({"type": "improve", "size": 7}, "Vab", "Vab Wab"),
+    ),
+    "the sizes are not level: 'Y' could go to 'b' from 'a'": (
+        *(cluster("ab", aim="size"), [*held("X", "a", 9), *held("Y", "a", 2)]),
+        *(improve(9), "Yab", ""),
+    ),
+    "'Y' moves, though every node was near": (  # the counts are far apart, which is no reason
+        *(cluster("ab", aim="size"), held("STUVWXYZ", "a", 0)),
+        *(remove("Z"), "Za-", "Za- Yab"),
+    ),
+    "'a' stays past its 'size_max': 'X' could go to 'b'": (
+        *(cluster("ab", agents={"a": {"size_max": 3}}), held("X", "a", 4)),
+        *(improve(9), "Xab", ""),
+    ),
+    "'X' goes to 'a', who is past its 'size_max'": (
+        *(cluster("ab", agents={"a": {"size_max": 3}}), []),
+        *(item("X", 4), "X-b", "X-a"),
+    ),
+    "'a' leads 'X', but has 'leads' false": (
+        *(cluster("ab"), [mirrored("X", "a", "b")]),
+        *(update("a", leads=False), led("", X="b"), ""),
+    ),
+    "'Y' has a new leader, in spite of 'keep_leaders'": (
+        *(cluster("ab", keep_leaders=True), [mirrored("X", "a", "b"), mirrored("Y", "a", "b")]),
+        *(improve(0), "", led("", Y="b")),
+    ),
     "'moves_max' is 0": (
         *(cluster("ab", moves_max=0), [*held("XY", "a"), *held("Z", "b")]),
         *(JOIN, "", "Xac"),
@@ -111,6 +147,15 @@ def test_the_engine_passes_on_streams_of_every_event_and_rule():
         assert report.changes == len(log)
         unfair_changes += report.unfair
     assert unfair_changes > 10
+
+
+def test_two_equal_nodes_end_level_beside_a_full_one():
+    events = list(map(json.loads, case("verify-level.jsonl").splitlines()))
+    log, loads = log_of(events), Counter()
+    for entry in (entry for change in log for entry in change["changes"]):
+        loads.update({entry["from"]: -1, entry["to"]: 1})
+    assert loads["a1"] == loads["a2"] == 4
+    assert audit(events, log).changes == len(events)
 
 
 def test_a_simulated_cluster_passes_with_its_leaders_in_slices(monkeypatch):

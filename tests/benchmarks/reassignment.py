@@ -1,11 +1,14 @@
 """A real Kafka cluster gains a broker: the plan of `assign` beside that of Kafka's `--generate`.
 
 Five brokers in three racks hold topics of unequal size, as Kafka itself placed them, and a sixth
-starts. Only Kafka's own tools read the cluster and carry out the plan. It takes one to three
-minutes, and as Kafka places new topics at random, the figures differ a little from run to run.
+starts. Only Kafka's own tools read the cluster and carry out the plan, which is in waves. Then the
+cluster is listed during a reassignment, and with a broker stopped, and neither listing may lead to
+a plan that changes a replication factor. It takes a few minutes, and as Kafka places new topics at
+random, the figures differ a little from run to run.
 """
 
 import json
+import re
 import subprocess
 import tempfile
 from collections import Counter
@@ -34,6 +37,7 @@ TOPICS = {
 }
 """How many partitions each has, and about how many kilobytes are in one."""
 COPIES = 2
+WAVE_LIMIT = 8
 TOOLS = kafka.JARS.with_name(f"kafka-tools-{kafka.VERSION}")
 
 
@@ -98,6 +102,34 @@ class Cluster:
     def reassign(self, *arguments):
         return self.tool("reassign.ReassignPartitionsCommand", *arguments)
 
+    def describe(self):
+        return self.tool("TopicCommand", "--describe")
+
+    def log_dirs(self):
+        return self.tool("LogDirsCommand", "--describe")
+
+    def carry_out(self, plan):
+        partitions = len(replicas(json.loads(plan.read_text())))
+        self.reassign("--execute", "--reassignment-json-file", plan)
+
+        def is_verified():
+            answer = self.reassign("--verify", "--reassignment-json-file", plan)
+            return answer.count("is completed") == partitions
+
+        wait_until(is_verified, "--verify to find every partition done", seconds=300)
+
+    def assign(self, *options, brokers=RACKS, **listings):
+        """The first of the listings is the file, and any other goes to `--from`."""
+        racks = "broker,rack\n" + "".join(f"{node},{RACKS[node]}\n" for node in brokers)
+        for name, text in (listings | {"racks": racks}).items():
+            (self.folder / name).write_text(text)
+        file, *others = (self.folder / name for name in listings)
+        files = [file, *(word for other in others for word in ("--from", other))]
+        files += ["--agents-file", self.folder / "racks"]
+        done = run("assign", *files, "--format", "kafka", *options)
+        print(done.stderr.replace(f"{self.folder}/", ""))
+        return done
+
     def generate(self):
         topics = self.folder / "topics.json"
         topics.write_text(json.dumps({"version": 1, "topics": [{"topic": one} for one in TOPICS]}))
@@ -125,7 +157,7 @@ def sizes_in(log_dirs):
     }
 
 
-def describe(title, placed, before, sizes):
+def print_figures(title, placed, before, sizes):
     counts, loads, leaders, by_topic = Counter(), Counter(), Counter(), Counter()
     for key, brokers in placed.items():
         assert len({RACKS[broker] for broker in brokers}) == COPIES
@@ -147,38 +179,80 @@ def describe(title, placed, before, sizes):
     )
 
 
+def placement_in(description):
+    rows = re.findall(r"Topic: (\S+)\tPartition: (\d+).*?\tReplicas: (\S+)", description)
+    return {(topic, int(number)): list(map(int, ids.split(","))) for topic, number, ids in rows}
+
+
+def gain_a_broker(cluster):
+    log_dirs, generated = cluster.log_dirs(), cluster.generate()
+    options = "--wave-limit", str(WAVE_LIMIT), "--output", cluster.folder / "plan.json"
+    assert cluster.assign(*options, sizes=log_dirs, topics=cluster.describe()).returncode == 0
+    before, proposed = map(replicas, documents(generated))
+    now, sizes = before, sizes_in(log_dirs)
+    for wave in sorted(cluster.folder.glob("plan-*.json")):
+        planned = replicas(json.loads(wave.read_text()))
+        arriving = Counter(one for key in planned for one in {*planned[key]} - {*now[key]})
+        assert max(arriving.values()) <= WAVE_LIMIT
+        cluster.carry_out(wave)
+        now = now | planned
+        assert placement_in(cluster.describe()) == now
+        assert all(len({RACKS[one] for one in ids}) == len(ids) == COPIES for ids in now.values())
+        print(f"{wave.name}: {arriving.total()} copies, executed and verified")
+    print(f"A broker's share is {COPIES * sum(sizes.values()) / len(RACKS) / 1e6:.1f} MB")
+    print_figures("Before", before, before, sizes)
+    print_figures("Kafka's --generate", proposed, before, sizes)
+    print_figures("assign", now, before, sizes)
+    return now
+
+
+def list_during_a_reassignment(cluster, placed):
+    print("\nDuring a reassignment, with the broker that it fills to go:")
+    key, slow = ("audit", 0), cluster.folder / "slow.json"
+    taker = next(node for node in RACKS if node not in placed[key])
+    entry = {"topic": "audit", "partition": 0, "replicas": [placed[key][0], taker]}
+    slow.write_text(json.dumps({"version": 1, "partitions": [entry]}))
+    cluster.reassign("--execute", "--reassignment-json-file", slow, "--throttle", 1000)
+    sizes, topics, current = cluster.log_dirs(), cluster.describe(), cluster.generate()
+    assert "Adding Replicas" in topics
+    staying = [node for node in RACKS if node != taker]
+    for listing in {"topics": topics}, {"current": current}:
+        done = cluster.assign("--keep", brokers=staying, sizes=sizes, **listing)
+        planned = replicas(json.loads(done.stdout))
+        assert key not in planned
+        assert {len(brokers) for brokers in planned.values()} == {COPIES}
+    assert cluster.assign(sizes=sizes).returncode == 2
+    cluster.reassign("--cancel", "--reassignment-json-file", slow)
+
+
+def stop_a_broker(cluster):
+    print("With broker 3 stopped, from the sizes alone:")
+    cluster.brokers[3].stop()
+    sizes, running = cluster.log_dirs(), [node for node in RACKS if node != 3]
+    done = cluster.assign(brokers=running, sizes=sizes)
+    assert (done.returncode, done.stdout, "skip broker 3" in done.stderr) == (2, "", True)
+    print("And with the assignment:")
+    plan = cluster.folder / "mend.json"
+    options = "--keep", "--output", plan
+    assert not cluster.assign(
+        *options, brokers=running, sizes=sizes, topics=cluster.describe()
+    ).returncode
+    cluster.carry_out(plan)
+    placed = placement_in(cluster.describe()).values()
+    assert all(len(brokers) == COPIES and 3 not in brokers for brokers in placed)
+    print(f"Executed and verified: every partition has {COPIES} replicas on running brokers")
+
+
 def main():
     fetch_tools()
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        cluster = Cluster(folder := Path(name), stack)
+        cluster = Cluster(Path(name), stack)
         *founders, joiner = RACKS
         cluster.start(founders)
         cluster.fill()
         cluster.start([joiner])
-        log_dirs, generated = cluster.tool("LogDirsCommand", "--describe"), cluster.generate()
-        racks = "broker,rack\n" + "".join(f"{node},{rack}\n" for node, rack in RACKS.items())
-        for file, text in ("sizes", log_dirs), ("current", generated), ("racks", racks):
-            (folder / file).write_text(text)
-        files = [folder / "sizes", "--from", folder / "current", "--agents-file", folder / "racks"]
-        done = run("assign", *files, "--format", "kafka", "--output", plan := folder / "plan.json")
-        assert done.returncode == 0, done.stderr
-        print(done.stderr.replace(f"{folder}/", ""))
-
-        planned = replicas(json.loads(plan.read_text()))
-        cluster.reassign("--execute", "--reassignment-json-file", plan)
-
-        def is_verified():
-            answer = cluster.reassign("--verify", "--reassignment-json-file", plan)
-            return answer.count("is completed") == len(planned)
-
-        wait_until(is_verified, "--verify to find every partition done", seconds=300)
-        before, proposed = map(replicas, documents(generated))
-        after, sizes = replicas(documents(cluster.generate())[0]), sizes_in(log_dirs)
-        assert after == before | planned
-        print(f"A broker's share is {COPIES * sum(sizes.values()) / len(RACKS) / 1e6:.1f} MB")
-        describe("Before", before, before, sizes)
-        describe("Kafka's --generate", proposed, before, sizes)
-        describe("assign, executed and verified", after, before, sizes)
+        list_during_a_reassignment(cluster, gain_a_broker(cluster))
+        stop_a_broker(cluster)
 
 
 if __name__ == "__main__":

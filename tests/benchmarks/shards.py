@@ -5,15 +5,22 @@ The counts are the same on every machine, and the tests of both allocators hold 
 
 import gc
 import json
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from random import Random
 
 from streamfair.engine import Engine
 from streamfair.events import changes
 from tests.benchmarks.measure import apart, peak_mb, report
+from tests.support.clusters import description, log_dirs
+from tests.support.skewed import GB, skewed
 
 SHARDS, COPIES, NODES = 3000, 3, 12
 
@@ -181,6 +188,70 @@ def level_moves(seeds=5):
     report("Bytes of a leave over the leaver's", max(leaves), at_most=1.25)
 
 
+SKEWED = {
+    "3 racks": {},
+    "no racks": {"racks": 0},
+    "four very large partitions": {"very_large": 4},
+    "the same, without racks": {"very_large": 4, "racks": 0},
+}
+
+
+def improved(start, moves=10**6, **rules):
+    """The cluster after an `improve`, and the bytes that it moved."""
+    cluster = Levelled(dict(start.racks), start.arrivals(), **rules)
+    return cluster, cluster.bytes_of(cluster.improve(moves))
+
+
+def aims(seeds=5):
+    for name, shape in SKEWED.items():
+        costs, offs, fullest = defaultdict(list), [], defaultdict(list)
+        for start in (skewed(seed, **shape) for seed in range(seeds)):
+            for aim in "counts", "size":
+                cluster, moved = improved(start, aim=aim)
+                costs[aim].append(moved / start.least_bytes())
+                loads = improved(start, 12, aim=aim)[0].tallies()["size"]
+                fullest[aim].append(max(loads.values()) / start.fullest_after_greedy(12))
+            offs.append(cluster.distances()["size"])
+        report(f"{name}: size, furthest from a share, %", 100 * max(offs), at_most=5)
+        for what, figures, most in (
+            ("bytes over the least", costs, 1.25),
+            ("the fullest after 12 moves, over a greedy search's", fullest, 1.05),
+        ):
+            detail = "counts: {:.2f} to {:.2f}".format(*(f(figures["counts"]) for f in (min, max)))
+            report(f"{name}: size, {what}", max(figures["size"]), at_most=most, detail=detail)
+
+
+def removal():
+    """`assign` as an operator runs it, from Kafka's listings, with one of 30 brokers to go."""
+    start = skewed(0, nodes=30, partitions=10_301, skew=1.3)
+    placed = {name: list(map(int, nodes)) for name, nodes in start.placed.items()}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "sizes").write_text(log_dirs(placed, start.sizes))
+        (folder / "topics").write_text(description(placed))
+
+        def assign(brokers, *options):
+            rows = (f"{node},{rack}\n" for node, rack in list(start.racks.items())[:brokers])
+            (folder / "racks").write_text("broker,rack\n" + "".join(rows))
+            files = folder / "sizes", "--from", folder / "topics", "--agents-file", folder / "racks"
+            command = [sys.executable, "-m", "streamfair", "assign", *files, "--format", "kafka"]
+            before = os.times()
+            done = subprocess.run([*command, *options], capture_output=True, text=True, check=True)
+            seconds = sum(os.times()[2:4]) - sum(before[2:4])
+            plan = json.loads(done.stdout)["partitions"]
+            after = {f"{one['topic']}-{one['partition']}": one["replicas"] for one in plan}
+            moved = sum(start.sizes[one] * len({*after[one]} - {*placed[one]}) for one in after)
+            return seconds, f"{seconds:.1f} s, {moved / GB:,.0f} GB, {len(plan):,} partitions"
+
+        reading, _ = assign(30, "--no-improve")
+        held = start.loads()["30"] / GB
+        print(f"Reading takes {reading:.1f} s, and the broker holds {held:,.0f} GB")
+        for options in "--keep", "--aim size", "--aim counts":
+            seconds, detail = assign(29, *options.split())
+            what = f"Removing a broker with {options}, over reading"
+            report(what, seconds / reading, at_most=3, detail=detail)
+
+
 def cpu_seconds(engine, events):
     encoded = [json.dumps(event).encode() for event in events]
     gc.collect()
@@ -233,6 +304,8 @@ def main():
         steady_moves()
         print("On level:")
         level_moves()
+        aims()
+        removal()
         level_times()
         report_large_join(*large.result())
 

@@ -1,13 +1,16 @@
 """What the tools of Kafka, Elasticsearch and OpenSearch list, and the plans that go back."""
 
 import json
+import re
 
 import pytest
 
+from streamfair.events.rules import AgentRules
 from streamfair.files import BadInput, ReadOptions
 from streamfair.files.forms import Reader
-from streamfair.files.plans import Plan, in_units
-from tests.support.clusters import assignment, log_dirs
+from streamfair.files.plans import ClusterPlan, PlanOptions, in_units
+from streamfair.files.waves import Node, Target
+from tests.support.clusters import assignment, description, log_dirs
 from tests.support.files import case, read, saved
 
 CAT = case("cat-shards.txt")
@@ -105,6 +108,31 @@ def test_of_the_two_assignments_that_generate_prints_the_current_one_is_read(lis
         assert found == PLACED
 
 
+def test_every_form_of_kafka_topics_reads_as_the_assignment(listed):
+    text = description(PLACED)
+    before_kafka_2 = re.sub(
+        r"(Count|Factor|Configs): ",
+        r"\1:",
+        re.sub(r"\t(TopicId|Elr).*?(?=\tPartitionC|\n)", "", text),
+    )
+    pasted, rows = text.replace("\t", "    "), re.sub(r"(?m)^Topic.*\n", "", text)
+    for form in text, before_kafka_2, pasted, rows, f"$ kafka-topics.sh --describe\n{text}":
+        assert shards(listed(form)) == shards(listed(assignment(PLACED)))
+
+
+def test_kafka_topics_tells_what_is_moving_offline_or_down(listed):
+    listing = listed(
+        "Topic: t Partition: 0 Leader: 1 Replicas: 1,3,2 Isr: 1,2 Adding Replicas: 3 "
+        "Removing Replicas: 2\n"
+        "Topic: t Partition: 1 Leader: none Replicas: 4 Isr: 4\n"
+        "Topic: t Partition: 2 Leader: 2 Replicas: 4,2 Isr: 2 Adding Replicas: Removing Replicas:\n"
+    )
+    moving, offline, behind = listing.shards.values()
+    assert (moving.nodes, "under way" in moving.held_back) == (["1", "3"], True)
+    assert "no leader" in offline.held_back
+    assert (behind.held_back, behind.behind, listing.down) == (None, ["4"], ["4"])
+
+
 def test_sizes_and_leaders_are_joined_whichever_is_the_file(listed):
     halves = log_dirs(PLACED, SIZES, idle=[10]), assignment(PLACED)
     for listing in listed(*halves), listed(*reversed(halves)):
@@ -139,6 +167,12 @@ def test_a_replica_on_its_way_to_another_disk_is_not_counted(listed):
             f"Proposed partition reassignment configuration\n{assignment(PLACED)}",
             "give the current",
         ),
+        (description(PLACED)[:-40], "no whole line"),
+        (
+            description(PLACED).rsplit("\tTopic:", 1)[0],
+            "'c' has 1 partitions, but the file lists 0",
+        ),
+        (description(PLACED).replace("Replicas: 2,1", "Replicas: 2,x"), "holds numbers"),
         (assignment({"a-0": [1, 1]}), "different brokers"),
         ('{"partitions":[{"topic":"a","partition":0}]}', "'replicas'"),
         ('{"partitions":[{"topic":"a","partition":0,"replicas":7}]}', "not as Kafka's tools"),
@@ -160,62 +194,72 @@ def plan(listing, lacking=(), zones=None, **changes):
     for at, nodes in changes.items():
         holders[list(holders)[int(at[1:])]] = nodes.split()
     nodes = dict.fromkeys(node for nodes in holders.values() for node in nodes)
-    return Plan(listing, holders, nodes | (zones or {}), lacking)
+    nodes = {node: Node(AgentRules(zone=zone)) for node, zone in (nodes | (zones or {})).items()}
+    return ClusterPlan(listing, holders, Target(nodes), PlanOptions(), lacking)
 
 
-def test_kafkas_plan_has_only_what_changes_with_the_leader_first(listed):
+def written(made):
+    (document,) = made.documents()
+    return json.loads(document)
+
+
+def test_kafkas_plan_has_only_what_changes_with_the_leader_first(listed, tmp_path):
     made = plan(listed(assignment(PLACED), log_dirs(PLACED, SIZES)), s0="1 2", s1="1 4")
-    assert json.loads(made.reassignment()) == json.loads(
+    assert written(made) == json.loads(
         assignment({"a-b-0": [1, 2], "a-b-1": [1, 4]}, log_dirs=False)
     )
     assert list(made.summary()) == [
         "copies on a node: 0 to 2 before, 1 to 2 after",
         "size on a node: 0b to 300b before, 5b to 300b after",
         "leaders on a node: 0 to 1 before, 0 to 2 after",
+        "size that a node leads: 0b to 200b before, 0b to 300b after",
         "to move: 1 copy, 200b of 610b (32.8%); a new preferred leader for 1 partition",
+        "forced: 0b; for levelling: 200b",
+        f"{tmp_path}/from lacks broker 4; is it running?",
+        "assumed: no partition in the plan is being reassigned already",
     ]
 
 
 def test_without_leaders_only_moves_are_planned_and_the_summary_warns(listed):
-    made = plan(listed(log_dirs(PLACED, SIZES)), s0="2 1", s1="1 4")
-    assert [one["replicas"] for one in json.loads(made.reassignment())["partitions"]] == [[1, 4]]
-    assert "the leaders of 1 partition in the plan are not known" in list(made.summary())[-1]
+    made = plan(listed(log_dirs(PLACED, SIZES)), s0="2 1", s1="1 2")
+    assert [one["replicas"] for one in written(made)["partitions"]] == [[1, 2]]
+    *_, warning, assumption = made.summary()
+    assert "the leaders of 1 partition in the plan are not known" in warning
+    assert assumption.startswith("assumed: no broker is down")
 
 
 def test_no_plan_drops_a_replica(listed):
     made = plan(listed(assignment(PLACED)), ["c-0"], s2="2")
-    assert json.loads(made.reassignment())["partitions"] == []
+    assert written(made)["partitions"] == []
     assert "a replica would be lost" in list(made.summary())[-1]
     one_down = log_dirs(PLACED | {"a-b-1": [1]}, SIZES)
     failed_disk = log_dirs(PLACED, SIZES).replace("null", '"KafkaStorageException"', 1)
     for sizes in one_down, failed_disk:
-        with pytest.raises(BadInput, match="could drop replicas"):
-            plan(listed(sizes), s2="2 4").reassignment()
-        assert b"[2,4]" in plan(listed(sizes, assignment(PLACED)), s2="2 4").reassignment()
+        with pytest.raises(BadInput, match="could change a replication factor"):
+            plan(listed(sizes), s2="2 1").documents()
+        assert b"[1,2]" in plan(listed(sizes, assignment(PLACED)), s2="1 2").documents()[0]
 
 
 def test_reroute_moves_and_allocates_but_changes_no_primary(listed):
     made = plan(listed(CAT), s0="n2 n4", s1="n2 n3", s2="n3 n1")
-    assert json.loads(made.reroute())["commands"] == [
-        {"move": {"index": "logs-1", "shard": 0, "from_node": "n1", "to_node": "n4"}},
+    assert written(made)["commands"] == [
         {"allocate_replica": {"index": "logs-2", "shard": 0, "node": "n3"}},
+        {"move": {"index": "logs-1", "shard": 0, "from_node": "n1", "to_node": "n4"}},
     ]
     assert "primaries on a node: 0 to 2 before, 0 to 1 after" in list(made.summary())
 
 
 def test_reroute_keeps_each_move_in_its_zone(listed):
     zones = {"n1": "a", "n2": "b", "n4": "b", "n5": "a"}
-    commands = json.loads(plan(listed(CAT), zones=zones, s0="n4 n5").reroute())["commands"]
-    assert [(one["move"]["from_node"], one["move"]["to_node"]) for one in commands] == [
-        ("n1", "n5"),
-        ("n2", "n4"),
-    ]
+    commands = written(plan(listed(CAT), zones=zones, s0="n4 n5"))["commands"]
+    moves = {one["move"]["from_node"]: one["move"]["to_node"] for one in commands}
+    assert moves == {"n1": "n5", "n2": "n4"}
 
 
 def test_reroute_leaves_out_what_the_cluster_would_refuse(listed):
     lost = "logs-3 0 p UNASSIGNED\nlogs-3 0 r UNASSIGNED\n"
     made = plan(listed(CAT + lost), s0="n1 n2 n3", s1="n1 n2", s3="n1 n2")
-    assert made.reroute() == b'{"commands":[]}\n'
+    assert made.documents() == [b'{"commands":[]}\n']
     assert list(made.summary())[-3:] == [
         "not in the plan, as reroute cannot change the number of replicas: logs-1/0",
         "not in the plan, as a copy is still arriving; plan again when it has: logs-1/1",

@@ -13,6 +13,22 @@ def assignment(placed, log_dirs=True):
     return json.dumps({"version": 1, "partitions": partitions})
 
 
+def description(placed):
+    lines, topics = [], {}
+    for name, brokers in placed.items():
+        topic, number = name.rsplit("-", 1)
+        topics.setdefault(topic, {})[number] = ",".join(map(str, brokers))
+    for topic, partitions in topics.items():
+        counts = f"PartitionCount: {len(partitions)}\tReplicationFactor: 2"
+        lines.append(f"Topic: {topic}\tTopicId: q1Zk0Yt2Rw6mXh3bVn8cLA\t{counts}\tConfigs: a=b")
+        lines += (
+            f"\tTopic: {topic}\tPartition: {number}\tLeader: {ids.split(',')[0]}"
+            f"\tReplicas: {ids}\tIsr: {ids}\tElr: \tLastKnownElr: "
+            for number, ids in partitions.items()
+        )
+    return "".join(f"{line}\n" for line in lines)
+
+
 def log_dirs(placed, sizes, idle=()):
     def folder(broker):
         held = [name for name in placed if broker in placed[name]]

@@ -7,7 +7,7 @@ envy. docs/level.md is the manual. These definitions are exact, and nothing in t
 item that any node holds, paused or not, is a *held* item.
 
 **Share.** A node's share of the count or the size is the total, divided by weight. Capacities,
-pins and who may hold what do not change it. Only a zone that is *full* does:
+`size_max`, pins and who may hold what do not change it. Only a zone that is *full* does:
 
 1. Take each value of `copies` among the held items. A zone's limit is `per_zone` or its default,
    or the zone's number of nodes if that is less. Divide the copies of one item, but no more than
@@ -22,10 +22,13 @@ pins and who may hold what do not change it. Only a zone that is *full* does:
 4. Peers divide their share by weight.
 
 A group's count is shared in the same way, as if all its items had the largest `copies` of its held
-items. The leaders of items with `copies` above 1 are shared by weight alone.
+items. The leaders of items with `copies` above 1 are shared by weight alone, among the nodes that
+have `leads`.
 
 **Near.** A count, in all or in a group, is near if it is at most 2 from its share. A size is near
 if it is at most `tolerance` times the share from it, or at most the size of the largest held item.
+
+**Fullest.** The fullest node is the one with the most size for its weight.
 
 **Unfair.** A change says `unfair` if it leaves any node's size not near. `agent` is the node whose
 size less its share is greatest, and `envies` the one for which it is least; of equals, the one that

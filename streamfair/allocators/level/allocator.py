@@ -118,13 +118,15 @@ class Level(BoardAllocator):
         return bool(board.queue.places) and chains.serve_queue(board, self._placer.hand_out)
 
     def _find_faults(self) -> Faults:
-        loads = self._loads
-        far = not (loads.by_size or loads.counts_are_near()), not loads.sizes_are_near()
+        loads, unfair = self._loads, self._loads.unfairness() is not None
+        if self._board.rules.moves_max == 0:  # only `improve` moves, and it looks at everything
+            return Faults(False, False, False, False, unfair)
+        far = not (loads.by_size or loads.counts_are_near()), unfair
         return Faults(bool(loads.overfull()), bool(loads.crowded()), bool(loads.far_groups()), *far)
 
     def _take_stock(self, faults: Faults) -> None:
         self._faults, self._active = faults, len(self._loads.cluster.nodes)
-        self.envy = self._loads.envy() if faults.sizes else None
+        self.envy = self._loads.unfairness()
 
     def _finish(
         self, budget: Budget, item: int | None, placed: bool, one_way: bool = False

@@ -152,9 +152,9 @@ class Counts:
         movable = (
             item
             for item in plan.copies_on(giver, group)
-            if plan.affords(item, giver, taker)
+            if plan.may_go(item, giver, taker)
+            and plan.affords(item, giver, taker)
             and board.size(item) <= space
-            and plan.may_go(item, giver, taker)
             and board.group_room(board.rules_of(item).group, taker) > 0
             and (group is not None or plan.keeps_group(item, giver, taker))
         )

@@ -17,9 +17,13 @@ from streamfair.allocators.level.loads import Loads, scramble
 from streamfair.allocators.level.quota import Quota, Steps, chains_from, improvements, rise, rotated
 from streamfair.board import Holders
 
+_UNLED = None, None
 _ITEMS_WEIGHED = 24
 _LOOKS_WHEN_STUCK = 100
 _LOOKS_FOR_A_GROUP = 2000
+_LOOKS_IN_VAIN_MAX = 150
+"""A search for a change that makes up for another goes on from the next node after so many. Some
+takers, such as those in the giver's own zone, may share no item with it at all."""
 _PARTNERS_WEIGHED = 4
 _GAIN_MIN = 0.1
 """Leaders are not exchanged for less than this part of what `tolerance` allows a node."""
@@ -212,7 +216,7 @@ class Leaders:
         """
         board, offers = self._board, dict[str | None, list[tuple[int, int]]]()
         for item in {*board.bundles[giver]}.intersection(board.bundles[taker]):
-            leader, group = self._of.get(item, (None, None))
+            leader, group = self._of.get(item, _UNLED)
             if leader == giver:
                 if group is not None:
                     offers.setdefault(group, []).append((board.size(item), item))
@@ -274,11 +278,13 @@ class Leaders:
         board, places = self._board, dict(zip(takers, range(len(takers)), strict=True))
         held = board.bundles[giver] if group is None else board.group_bundles[group].get(giver, [])
         found: list[tuple[int, tuple[int, bool], int]] = []
+        in_vain, in_vain_max = 0, inf if sparing is None else _LOOKS_IN_VAIN_MAX
         for item in rotated(held, scramble(len(board.holders))):
-            if self._looks_left <= 0 or not places:
+            if self._looks_left <= 0 or not places or in_vain >= in_vain_max:
                 break
             self._looks_left -= 1
-            leader, own = self._of.get(item, (None, None))
+            in_vain += 1
+            leader, own = self._of.get(item, _UNLED)
             if leader != giver or (sparing is not None and own == sparing):
                 continue
             for node in board.holders[item] or ():
@@ -286,6 +292,7 @@ class Leaders:
                     harm = self._harm(item, giver, node)
                     if sparing is None or harm[0] <= 0:
                         found.append((places[node], harm, item))
+                        in_vain = 0
             if len(found) >= _ITEMS_WEIGHED:
                 yield from _best_of_each(found, giver, takers, places)
         yield from _best_of_each(found, giver, takers, places)

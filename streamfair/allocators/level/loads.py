@@ -7,7 +7,7 @@ from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from math import ceil
+from math import lcm
 from typing import NamedTuple
 from zlib import crc32
 
@@ -50,6 +50,9 @@ class Loads:
         self._changed_items: set[int] = set()
         self._far_groups: set[str] = set()
         self._crowded: set[int] = set()
+        self._unfairness: Envy | None = None
+        self._judged: object = None
+        """The figures from which `_unfairness` was worked out."""
         for node, bundle in enumerate(board.bundles):
             for item in bundle:
                 self._count(item, node, 1)
@@ -178,10 +181,6 @@ class Loads:
     def counts_are_near(self) -> bool:
         return self.count_shares(self.cluster).are_near(self.counts, COUNT_MARGIN)
 
-    def sizes_are_near(self) -> bool:
-        tolerance = self.board.rules.tolerance
-        return self.size_shares(self.cluster).are_near(self.sizes, self.largest, tolerance)
-
     def far_groups(self) -> set[str]:
         """The groups in which some node's count is not near its share, or is over `per_group`."""
         while self._changed_groups:
@@ -218,15 +217,26 @@ class Loads:
                 self._crowded.discard(item)
         return self._crowded
 
-    def envy(self) -> Envy:
-        """The nodes that are furthest above and below their shares of the size."""
+    def unfairness(self) -> Envy | None:
+        """The nodes furthest above and below their shares, unless every node's size is near."""
+        state = self.cluster, self.largest, self._sizes_by_copies
+        if state != self._judged:
+            shares, tolerance = self.size_shares(self.cluster), self.board.rules.tolerance
+            are_near = shares.are_near(self.sizes, self.largest, tolerance)
+            self._unfairness = None if are_near else self._extremes(shares)
+            sizes = {copies: some.copy() for copies, some in self._sizes_by_copies.items()}
+            self._judged = self.cluster, self.largest, sizes
+        return self._unfairness
+
+    def _extremes(self, shares: Shares) -> Envy:
+        unit = lcm(*(bottom for _, _, bottom in shares))  # whole numbers are quicker than fractions
         ends = [
-            (self.sizes[node] - Fraction(top, bottom), node)
-            for nodes, top, bottom in self.size_shares(self.cluster)
+            (self.sizes[node] * unit - top * (unit // bottom), node)
+            for nodes, top, bottom in shares
             for node in (pick(nodes, key=self.sizes.__getitem__) for pick in (max, min))
         ]
         (above, most), (below, least) = max(ends, key=lambda end: (end[0], -end[1])), min(ends)
-        return Envy(most, least, ceil(above - below))
+        return Envy(most, least, -((below - above) // unit))
 
 
 def _add(tally: dict[int, int], key: int, amount: int) -> int:

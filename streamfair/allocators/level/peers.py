@@ -5,6 +5,8 @@ The package's docstring has the definitions. Nothing here changes until the node
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import chain
+from math import lcm
 
 from streamfair.board import Board
 
@@ -45,9 +47,9 @@ class Shares(list[tuple[list[int], int, int]]):
     """Lists of nodes that have equal shares, each with that share's numerator and denominator."""
 
     @classmethod
-    def divided(cls, totals: Iterable[tuple[Peers, int | Fraction]]) -> "Shares":
+    def divided(cls, totals: Iterable[tuple[Peers, int]]) -> "Shares":
         return cls(
-            (nodes, total.numerator * weight, total.denominator * peers.weight)
+            (nodes, total * weight, peers.weight)
             for peers, total in totals
             for weight, nodes in peers.by_weight.items()
         )
@@ -141,19 +143,22 @@ class Cluster:
             return self.shares(amounts, next(iter(by_copies)))
         if len(split := self._mixed_split(set(by_copies))) <= 1:
             return Shares.divided([(self.everyone, self.everyone.total(amounts))])
-        even = Fraction(self.everyone.total(amounts), self.everyone.weight)
-        rates = {
-            peers: Fraction(peers.total(some), peers.weight)
-            for copies, some in by_copies.items()
-            for peers in self.split(copies)
-        }
+        kinds = {copies: self.split(copies) for copies in by_copies}
+        # Amounts for each unit of weight, all over one denominator, since fractions are slow.
+        unit = lcm(self.everyone.weight, *(one.weight for one in chain(split, *kinds.values())))
 
-        def share(peers: Peers) -> Fraction:
-            zoned = sum(rates[self.split(copies).of[peers.nodes[0]]] for copies in by_copies)
-            held = Fraction(peers.total(amounts), peers.weight)
-            return Fraction(sorted([held, even, zoned])[1]) * peers.weight
+        def rate(peers: Peers, some: Amounts) -> int:
+            return peers.total(some) * unit // peers.weight
 
-        return Shares.divided((peers, share(peers)) for peers in split)
+        def median(peers: Peers) -> int:
+            zoned = sum(rate(kinds[one].of[peers.nodes[0]], by_copies[one]) for one in kinds)
+            return sorted([rate(peers, amounts), rate(self.everyone, amounts), zoned])[1]
+
+        return Shares(
+            (nodes, share * weight, unit)
+            for peers, share in zip(split, map(median, split), strict=True)
+            for weight, nodes in peers.by_weight.items()
+        )
 
     def _mixed_split(self, kinds: set[int]) -> Split:
         if kinds != self._mixed[0]:

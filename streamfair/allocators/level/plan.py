@@ -16,7 +16,7 @@ from streamfair.allocators.level.peers import Cluster
 from streamfair.allocators.level.quota import Quota, rotated
 from streamfair.board import Holders, Obstacle
 
-_NO_ROOM = Obstacle.FULL, Obstacle.GROUP_FULL, Obstacle.NO_SPACE
+_PASSABLE = None, Obstacle.FULL, Obstacle.GROUP_FULL, Obstacle.NO_SPACE
 
 
 class Budget(NamedTuple):
@@ -196,8 +196,7 @@ class Plan:
         board = self.board
         if self._one_way and self.loads.place(item, taker) <= self.loads.place(item, giver):
             return False
-        obstacle = board.obstacle(item, taker, giver)
-        if (obstacle and obstacle not in _NO_ROOM) or not board.may_move(item, giver):
+        if not board.may_move(item, giver) or board.obstacle(item, taker, giver) not in _PASSABLE:
             return False
         peers = self.cluster.split(board.rules_of(item).copies).of
         return not peers[giver].full or peers[giver] is peers[taker]

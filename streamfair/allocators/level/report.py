@@ -43,6 +43,8 @@ class Zone(NamedTuple):
 
 
 class LevelReport(Report):
+    move_limit: str | None = None
+    """What limited the moves, for a caller that has set `moves_max` for ends of its own."""
     _drawn: dict[int, Node]
     """The nodes as `page` found them, for `rows`."""
 
@@ -75,7 +77,20 @@ class LevelReport(Report):
 
     def why_unfair(self, unfair: Mapping[str, str]) -> str:
         most, least = (self.view.seats[unfair[role]] for role in ("agent", "envies"))
-        return self.in_the_way((self.view.bundles[most], most, least))
+        items = self.view.bundles[most]
+        if self.move_limit is None:
+            return self.in_the_way((items, most, least))
+        reasons = filter(None, [*self._obstacles(items, most, least), self.move_limit])
+        return "; ".join(reasons) or "no move was found that lessens it"
+
+    def size_to_level(self) -> int:
+        """The least size that must move to bring every node within `tolerance` of its share."""
+        tolerance, above, below = Fraction(self.view.rules.tolerance, 10**9), Fraction(), Fraction()
+        for node in self._nodes().values():
+            if node.share:
+                above += max(node.size - node.share.size * (1 + tolerance), Fraction())
+                below += max(node.share.size * (1 - tolerance) - node.size, Fraction())
+        return round(max(above, below))
 
     def page(self, seats: Sequence[int]) -> Page:
         self._drawn = nodes = self._nodes()

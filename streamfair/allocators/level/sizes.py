@@ -113,16 +113,16 @@ class Sizes:
         swaps = self._many_swaps(given, returned, wanted)
         if light in plan.board.free and self._counts.allows(heavy, light):
             returned.setdefault(None, []).insert(0, _NOTHING)
-        best: tuple[float, list[Swap]] = 0, []
+        best: tuple[float, int, list[Swap]] = 0, 0, []
         for some in chain(swaps, _single_swaps(given, returned, wanted)):
             shift, traffic, price = map(sum, zip(*map(_effect, some), strict=True))
             useful = 0 < shift < 1.9 * even and traffic <= BYTES_PER_GAIN_MAX * shift
             affordable = price <= plan.moves_left and traffic <= plan.size_left
             if useful and affordable and shift <= space:
                 gain = min(shift, wanted, 2 * even - shift)
-                best = max(best, (gain / (max(traffic, 0) + wanted * _PER_TRADE), some))
-        moves = [Move(out[2], heavy, light) for out, _ in best[1]]
-        moves += [Move(back[2], light, heavy) for _, back in best[1] if back is not _NOTHING]
+                best = max(best, (gain / (max(traffic, 0) + wanted * _PER_TRADE), -price, some))
+        moves = [Move(out[2], heavy, light) for out, _ in best[2]]
+        moves += [Move(back[2], light, heavy) for _, back in best[2] if back is not _NOTHING]
         return (best[0], moves) if moves else None
 
     def _many_swaps(self, given: Offers, returned: Offers, wanted: float) -> list[list[Swap]]:
