@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from streamfair.analysis.verify import Violation
+from streamfair.analysis.verify import Entry, Violation, verify
 from tests.analysis.stories import change, desk, item, pool, update, waits
 from tests.analysis.wild import wild
 from tests.support.audits import as_bytes, audit, log_of
@@ -81,6 +81,27 @@ def test_what_release_2_itself_made_of_later_events_passes(tmp_path):
     assert audit(events, log, release_2=True).changes == len(log) > 60
     with pytest.raises(Violation, match="pass --release-2"):
         audit(events, log)
+
+
+def test_a_pool_is_held_to_the_rules_of_time_from_its_upgrade_to_release_4():
+    first, second = item("X", accept_within=5), item("Y", accept_within=5)
+    events, options = [desk("a"), first, second], {"release_4_from": {"default": 2}}
+    offer = {"offers": [{"item": "Y", "agent": "a", "within": 5}]}
+    steps = (events[0], ""), (first, "X-a")
+    assert audit(events, log_with(*steps, (second, ("Y-a", offer))), **options).changes == 3
+    with pytest.raises(Violation, match=r"seq 2 .*but 'offers' does not list it$"):
+        audit(events, log_with(*steps, (second, "Y-a")), **options)
+
+
+def test_release_3_took_no_key_from_a_records_headers():
+    resume = update("a", paused=False)
+    events = [(desk("a"), None), (PAUSE, update("a", paused=True)), (resume, None)]
+    events.append(events[1])
+    entries = [Entry("", as_bytes(data), None, bare and as_bytes(bare)) for data, bare in events]
+    log = [("", as_bytes(one)) for one in log_with(*((event, "") for event, _ in events))]
+    assert verify(entries, log, release_3=True).changes == 4
+    with pytest.raises(Violation, match=r"no event accounts for .* pass --release-3"):
+        verify(entries, log)
 
 
 def test_a_pool_is_held_to_the_later_rules_from_its_upgrade_to_release_3():

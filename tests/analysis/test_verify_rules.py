@@ -5,6 +5,7 @@ import pytest
 from streamfair.analysis import generate
 from streamfair.analysis.model import Dues
 from streamfair.analysis.verify import Violation
+from streamfair.analysis.verify.check_time import FIELDS
 from streamfair.events import changes as engine_changes
 from tests.analysis.stories import (
     X_WITH_A,
@@ -269,6 +270,16 @@ def test_the_engine_passes_on_streams_with_zones_and_groups(allocator):
         assert audit(events, log).changes == len(log)
         changes += len(log)
     assert changes > 500
+
+
+@pytest.mark.parametrize("allocator", ["steady", "rota", "level"])
+def test_the_engine_passes_on_streams_of_the_newest_events_and_rules(allocator):
+    seen = set()
+    for seed in range(25 if allocator == "rota" else 6):
+        log = log_of(events := wild(seed, allocator, newest=True))
+        assert audit(events, log).changes == len(log)  # also if an allocator has failed
+        seen.update(word for change in log for word in (*change, change["cause"]))
+    assert seen >= {"decline", "paused_agents", *(FIELDS if allocator == "rota" else ())}
 
 
 @pytest.mark.parametrize(("kind", "allocator"), [("desk", "steady"), ("conference", None)])

@@ -8,12 +8,21 @@ from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from heapq import heappop, heappush, heapreplace
 from math import inf
 from typing import NamedTuple, Protocol
 
 Place = tuple[int, int]
 """Of two items that wait, the one with the lower place is served first."""
+
+
+class Unavailable(StrEnum):
+    """Why a rule of time lets an agent take nothing."""
+
+    OFF_DUTY = "is off duty"
+    WRAPPING_UP = "is wrapping up"
+    AT_LIMIT = "is at its 'per_period' limit"
 
 
 @dataclass(eq=False, slots=True)
@@ -32,6 +41,7 @@ class Agent:
     size_max: int | None = None
     """In the pool's units."""
     leads: bool = True
+    unavailable: frozenset[Unavailable] = frozenset()
     size: int = 0
     """The total size of its items."""
     items: dict["Item", None] = field(default_factory=dict)
@@ -95,6 +105,9 @@ class Item:
     """Whether it is pinned to whoever holds it."""
     pins: tuple[Agent, ...] = ()
     holders: tuple[Agent, ...] = ()
+    declined_by: frozenset[str] = frozenset()
+    overdue: bool = False
+    """Whether a step or its expiry waits for an open offer. It then gets no further one."""
 
     @property
     def place(self) -> Place:
@@ -112,6 +125,11 @@ class Item:
     def value(self, agent: Agent) -> int:
         return self.values.get(agent, self.default_value)
 
+    def forget_values(self) -> None:
+        for agent in self.values:
+            del agent.named_in[self]
+        self.values, self.default_value = {}, 0
+
     def open_to(self, agent: Agent) -> bool:
         """Whether the agent could take a copy, leaving aside capacity, zones and groups."""
         return not agent.paused and agent not in self.holders and self.limits.allow(agent)
@@ -120,7 +138,7 @@ class Item:
         return not (self.stays or holder.paused or holder in self.pins)
 
 
-_Kind = tuple[Limits, tuple[Agent, ...], str | None, int, int]
+_Kind = tuple[Limits, tuple[Agent, ...], str | None, int, int, bool]
 """All that decides who is able to take a copy of an item."""
 
 
@@ -200,7 +218,8 @@ class Queue:
         heappush(self._to_try, (item.place, self._pushes, self._kind(item)))
 
     def _kind(self, item: Item) -> _Kind:
-        return item.limits, item.holders, item.group, item.copies, item.size * self._by_size
+        size = item.size * self._by_size
+        return item.limits, item.holders, item.group, item.copies, size, item.overdue
 
 
 def _place(item: Item) -> Place:
@@ -242,6 +261,24 @@ class Effects:
     """The agents that gained or lost a copy."""
     altered: list[Agent] = field(default_factory=list)
     """The agents that joined or left, or whose weight or rules changed."""
+    taken_back: set[tuple[Item, str]] = field(default_factory=set)
+    """The `released` copies that lapsed or were declined. The same agent may get one anew."""
+    pinned_by_steps: dict[tuple[Item, Agent], None] = field(default_factory=dict)
+    """The copies that a step of `escalate` gives to an agent."""
+    announced: dict[str, list[object]] = field(default_factory=dict)
+    """The lists that the change must have for the rules of time, such as `missed`."""
+    new_hours: Mapping[str, str] = field(default_factory=dict)
+    """What a tick must have in `local_hours`."""
+
+    def announce(self, name: str, entry: object) -> None:
+        self.announced.setdefault(name, []).append(entry)
+
+    def sends(self, item: Item, agent: Agent | None) -> bool:
+        """Whether the item must go to this agent, so that no allocator has a say."""
+        return (item is self.item and agent in self.sent_to) or (
+            item,
+            agent,
+        ) in self.pinned_by_steps
 
 
 class Model:
@@ -259,14 +296,16 @@ class Model:
         self.items: dict[str, Item] = {}
         self.queue = Queue()
         self.free: dict[Agent, None] = {}
-        """The agents that have room and are not paused."""
+        """The agents that have room, and are neither paused nor unavailable."""
         self.effects = Effects("open")
         self.watchers: list[Watcher] = []
 
     def able(self, item: Item) -> Iterator[Agent]:
         only, free = item.limits.only, self.free
         agents: Iterable[Agent] = free
-        if only is not None and len(only) < len(free):
+        if item.overdue:
+            agents = ()
+        elif only is not None and len(only) < len(free):
             agents = [agent for name in sorted(only) if (agent := self.agents.get(name)) in free]
         full_zones = self.full_zones(item)
         return (
@@ -340,6 +379,14 @@ class Model:
         self.effects.released[item, holder.name] = holder
         self.transfer(item, holder, None)
 
+    def remove(self, item: Item) -> None:
+        del self.items[item.name]
+        for holder in item.holders:
+            self.release(item, holder)
+        self.withdraw(item)
+        item.copies = 0
+        item.forget_values()
+
     def withdraw(self, item: Item) -> None:
         """Take the item out of the queue, before its rules change or it goes."""
         self.effects.waited.setdefault(item, item.waits)
@@ -362,9 +409,24 @@ class Model:
         if agent.size_max is not None:
             self.queue.tell_sizes_apart()
         self.free.pop(agent, None)
-        self._check_room(agent)
+        self.check_room(agent)
         for watcher in self.watchers:
             watcher.on_agent(agent, revalued)
+
+    def mark(self, agent: Agent, reason: Unavailable, applies: bool) -> None:
+        """The agent is unavailable for this reason, or no longer. Other reasons stand."""
+        if applies != (reason in agent.unavailable):
+            agent.unavailable ^= {reason}
+            self.check_room(agent)
+
+    def check_room(self, agent: Agent) -> None:
+        """Call after anything that bears on whether the agent is `free`."""
+        present = self.agents.get(agent.name) is agent
+        if agent.paused or agent.unavailable or agent.full or not present:
+            self.free.pop(agent, None)
+        elif agent not in self.free:
+            self.free[agent] = None
+            self.queue.offer(agent)
 
     def _zones(self) -> dict[str | Agent, list[Agent]]:
         if self._members is None:
@@ -384,13 +446,6 @@ class Model:
                 del agent.groups[item.group]
             if sign < 0 and agent.room_in(item.group) == 1 and agent in self.free:
                 self.queue.offer(agent)
-        self._check_room(agent)
+        self.check_room(agent)
         for watcher in self.watchers:
             watcher.on_copy(item, agent, sign)
-
-    def _check_room(self, agent: Agent) -> None:
-        if agent.paused or agent.full or self.agents.get(agent.name) is not agent:
-            self.free.pop(agent, None)
-        elif agent not in self.free:
-            self.free[agent] = None
-            self.queue.offer(agent)

@@ -6,40 +6,28 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 from itertools import islice, tee
-from typing import NamedTuple
 
 from streamfair.analysis.verify.change_log import ChangeLog, Located, Violation
 from streamfair.analysis.verify.check_rules import Check
-from streamfair.analysis.verify.earlier_releases import Releases, Span
+from streamfair.analysis.verify.earlier_releases import (
+    Entry,
+    Reading,
+    Releases,
+    Span,
+    without_ignored,
+)
 from streamfair.analysis.verify.pool_audit import PoolAudit, Unrecorded
 from streamfair.engine import Code, Rejected
-from streamfair.engine.compatibility import FORMAT, counts
+from streamfair.engine.compatibility import FORMAT
 from streamfair.engine.event_types import read
-from streamfair.engine.keys import Keys, checksum_of, key_of
-from streamfair.engine.leniency import without_rules
+from streamfair.engine.keys import Keys
 from streamfair.engine.terms import Terms
 from streamfair.errors import StreamfairError
-from streamfair.events.parsing import (
-    Event,
-    Imprecise,
-    addressed,
-    parse,
-    parse_exactly,
-    pool_name,
-    pool_of,
-)
+from streamfair.events.parsing import Event, Imprecise, addressed, pool_of
 from streamfair.events.rejections import quoted
 
 _LOOK_AHEAD_EVENTS = 10_000
 _EARLY_ITEMS_MAX = 100
-
-
-class Entry(NamedTuple):
-    """An event, with where it is in words, and the key of its Kafka record."""
-
-    where: str
-    data: bytes | None
-    key: bytes | None = None
 
 
 @dataclass
@@ -68,6 +56,8 @@ def verify(
     rules_from: Mapping[str, int] | None = None,
     release_2: bool = False,
     release_3_from: Mapping[str, int] | None = None,
+    release_3: bool = False,
+    release_4_from: Mapping[str, int] | None = None,
 ) -> Report:
     """Raise the first `Violation`, or say what was checked. Each change comes with where it is.
 
@@ -75,10 +65,15 @@ def verify(
     `still_running` allows that only after the last change of the event's pool.
     `ignore_rules` reads the events as release 1 did, which knew no rules. `rules_from` does so for
     the pools that it names, up to the `seq` of the first change after their upgrade.
-    `release_2` and `release_3_from` say the same of release 2.
+    `release_2` and `release_3_from` say the same of release 2, and `release_3` and `release_4_from`
+    of release 3.
     """
     log = ChangeLog(changes)
-    releases = Releases(Span(ignore_rules, rules_from or {}), Span(release_2, release_3_from or {}))
+    releases = Releases(
+        Span(ignore_rules, rules_from or {}),
+        Span(release_2, release_3_from or {}),
+        Span(release_3, release_4_from or {}),
+    )
     try:
         return _Auditor(events, log, allow_missing, still_running, releases).run()
     except Violation as violation:
@@ -145,79 +140,66 @@ class _Auditor:
 
     def _receive(self, entry: Entry) -> bool:
         """Whether the event took a `seq`. Raises `Rejected`, `Unrecorded` or `Violation`."""
-        fields, data, name = addressed(entry.data, entry.key)
-        if (release := self._release(name)) < FORMAT:  # which knew no envelopes and no keys
-            parse(entry.data)
-            self._releases.check_known(event := parse_exactly(entry.data), release)
-            return self._apply(pool_name(event, entry.key), event, entry, release)
-        if data != entry.data:
-            self._releases.note_envelope()
-            entry = entry._replace(data=data)
-        if "idempotency_key" in fields and (key := key_of(fields, data)):
-            return self._apply_once(name, fields, entry, key)
-        return self._apply_now(name, entry)
-
-    def _apply_once(self, name: str, fields: Event, entry: Entry, key: str) -> bool:
-        checksum, keys = checksum_of(fields), self._keys[name]
-        if key in keys.checksums:
-            if keys.checksums[key] != checksum:
+        reading = self._releases.read(entry, self._next_seq)
+        if reading.key is None:
+            return self._apply_as_read(reading, entry)
+        checksum, keys = reading.checksum, self._keys[reading.pool]
+        if reading.key in keys.checksums:
+            if keys.checksums[reading.key] != checksum:
                 raise Rejected(Code.CONFLICT, "the key has come before with other content")
             return False
-        changed = self._apply_now(name, entry)
-        keys.add(key, checksum)
+        changed = self._apply_as_read(reading, entry)
+        keys.add(reading.key, checksum)
         return changed
 
-    def _release(self, name: str) -> int:
-        audit = self._audits.get(name)
-        return self._releases.of(name, audit.pool.seq + 1 if audit else 0)
+    def _next_seq(self, name: str) -> int:
+        return self._audits[name].pool.seq + 1 if name in self._audits else 0
 
-    def _apply_now(self, name: str, entry: Entry) -> bool:
-        """A `rules` that is rejected is ignored instead, where the engine does so."""
-        self._releases.check_known(event := parse_exactly(entry.data), FORMAT)
+    def _apply_as_read(self, reading: Reading, entry: Entry) -> bool:
+        apply = partial(self._apply, reading, entry)
         try:
-            return self._apply(name, event, entry, FORMAT)
+            return apply(reading.release)
         except Rejected as rejected:
-            if name not in self._audits:
-                raise
-            again = partial(self._apply, name, event, entry)
-            return without_rules(event, rejected, again, self._audits[name].pool)
+            audit = self._audits.get(reading.pool)
+            return self._releases.retry(reading, rejected, apply, audit.pool if audit else None)
 
-    def _apply(self, name: str, event: Event, entry: Entry, version: int) -> bool:
-        """The checks never see a `rules` that this format version ignores."""
+    def _apply(self, reading: Reading, entry: Entry, version: int) -> bool:
+        name, event = reading.pool, without_ignored(reading.event, version)
         kind = event.get("type")
-        if "rules" in event and kind != "update" and not counts(event["rules"], version):
-            event = {**event, "rules": None}
         if kind == "open":
-            return self._open(name, event)
+            return self._open(name, event, version)
         if name not in self._audits:
             if kind == "close" and name in self._closed:
                 return False
             self._open_for_item(name, event, entry)
         audit = self._audits[name]
-        changed = audit.apply(event, read(event, entry.data or b"", version))
+        changed = audit.apply(event, read(event, reading.data, version))
         if audit.pool.closed:
             self._sum_up(self._audits.pop(name).check)
             self._closed.add(name)
+            self._keys[name].pool_closed()
         return changed
 
-    def _open(self, name: str, event: Event) -> bool:
+    def _open(self, name: str, event: Event, version: int) -> bool:
         """An `open` that names no allocator has the log's, since a run may have chosen one."""
         if name in self._audits:
             terms = self._audits[name].pool.terms
-            if Terms.read(_with_allocator(event, terms.allocator)) != terms:
+            if self._releases.terms(_with_allocator(event, terms.allocator), version) != terms:
                 raise Rejected(Code.CONFLICT, "the pool is open on other terms")
             return False
         located = self._log.peek(name)
         recorded = located[1].get("allocator") if located else None
         if event.get("allocator") is None:
-            Terms.read(event)
-        self._start(name, _with_allocator(event, recorded), located)
+            Terms.read(event, version=version)
+        self._start(name, _with_allocator(event, recorded), located, version)
         self._early.pop(name, None)
         return True
 
-    def _start(self, name: str, event: Event, located: Located | None) -> None:
+    def _start(
+        self, name: str, event: Event, located: Located | None, version: int = FORMAT
+    ) -> None:
         try:
-            terms = Terms.read(event)
+            terms = self._releases.terms(event, version)
             self._audits[name] = PoolAudit(name, terms, self._log, event)
         except Rejected as rejected:
             plug_in = rejected.code in (Code.UNKNOWN_ALLOCATOR, Code.UNKNOWN_VALUATION)
@@ -264,7 +246,7 @@ class _Auditor:
     def _comes_again(self, name: str, item: str | None) -> bool:
         """Whether the pool soon gets an `open` event and then, if one is given, this item."""
         opened = False
-        for _, data, key in islice(tee(self._events)[1], _LOOK_AHEAD_EVENTS):
+        for _, data, key, _ in islice(tee(self._events)[1], _LOOK_AHEAD_EVENTS):
             if data and (opened or b"open" in data) and pool_of(data, key) == name:
                 event = addressed(data, key)[0]
                 opened = opened or event.get("type") == "open"

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 import orjson
 
 from streamfair.errors import StreamfairError
-from streamfair.events.changes import Change
+from streamfair.events.changes import LONG_LISTS, Change
 from streamfair.events.rejections import quoted
 
 Located = tuple[str, Change]
 """Where a change is, in words, and the change."""
 
 _NAME_OR_NULL = (str, type(None))
-_OF_A_PART = {"changes", "waiting", "leaders", "part", "more"}
+_OF_A_PART = {"changes", "leaders", "part", "more", *LONG_LISTS}
 
 
 class Violation(StreamfairError):
@@ -80,7 +80,8 @@ class ChangeLog:
             if _head(whole[1]) != _head(record):
                 raise Violation.of(whole, "the rest of this split change is missing")
             whole[1]["changes"] += record["changes"]
-            whole[1].setdefault("waiting", []).extend(record.get("waiting", ()))
+            for field in record.keys() & LONG_LISTS:
+                whole[1].setdefault(field, []).extend(record[field])
             whole[1].setdefault("leaders", {}).update(record.get("leaders", {}))
         if record.get("more"):
             self._unfinished[record["pool"]] = (whole, parts + 1)
@@ -109,6 +110,9 @@ def _parsed(where: str, data: bytes | None) -> Change:
     waiting = record.get("waiting", [])
     if type(waiting) is not list or not all(type(name) is str for name in waiting):
         raise Violation.of((where, record), "its 'waiting' is no list of items")
+    for field in record.keys() & LONG_LISTS:
+        if type(record[field]) is not list:
+            raise Violation.of((where, record), f"its {field!r} is no list")
     leaders = record.get("leaders", {})
     if type(leaders) is not dict or not all(type(name) is str for name in leaders.values()):
         raise Violation.of((where, record), "its 'leaders' is no object from items to agents")

@@ -38,10 +38,11 @@ class RotaCheck(Check):
                 raise Fault(f"{taken}, but rota moves nothing")
             if giver:
                 self._overruled += cancelled * self._dues.let_go(item, giver, cancelled)
+                self._check_loser(item, giver, handovers)
 
     def before_taking(self, handover: Handover, taker: Agent) -> None:
         item = handover.item
-        able = list(self.model.able(item))
+        able = self.reader.in_turn_for(item)
         self._dues.make_due(item, able or [taker])
         if handover.sent:
             self._overruled += item.size
@@ -61,14 +62,26 @@ class RotaCheck(Check):
         if any(handover.taker for handover in handovers):
             self._check_bound()
 
+    def _check_loser(self, item: Item, giver: Agent, handovers: Sequence[Handover]) -> None:
+        """With fewer copies, open offers are withdrawn before a copy that has been taken on."""
+        timers = self.reader.timers
+        if timers and giver in item.holders and (item, giver) not in timers.offers:
+            givers = {handover.giver for handover in handovers if handover.item is item}
+            for other in item.holders:
+                if (item, other) in timers.offers and other not in (*givers, *item.pins):
+                    taken = f"item {quoted(item.name)} is taken from {quoted(giver.name)}"
+                    raise Fault(f"{taken}, though {quoted(other.name)} has only an offer of it")
+
     def _check_turn(self, item: Item, taker: Agent, able: list[Agent]) -> None:
         """An item of several copies may go to any of equals, so that teams vary."""
+        goes = f"item {quoted(item.name)} goes to {quoted(taker.name)}"
+        if taker not in able:
+            raise Fault(f"{goes}, who has missed it in this round, before {quoted(able[0].name)}")
         tiers = ([agent for agent in able if agent.name in tier] for tier in item.prefer)
         preferred = next(filter(None, tiers), able)
         if len(preferred) < len(able):
             self._overruled += item.size
         right = self._dues.next_up(item, preferred, self.reader.slack)
-        goes = f"item {quoted(item.name)} goes to {quoted(taker.name)}"
         if taker not in preferred:
             raise Fault(f"{goes}, but its 'prefer' puts {quoted(right.name)} first, who is able")
         if taker is not right and not (item.copies > 1 and self._dues.tied(item, taker, right)):

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from streamfair.analysis.model import Agent, EventReader, Item, Model
+from streamfair.analysis.verify import check_time
 from streamfair.analysis.verify.change_log import Fault, shown
 from streamfair.engine.terms import Terms
 from streamfair.events.changes import Change, Transfer
@@ -22,7 +23,7 @@ class Handover(NamedTuple):
     forced: bool
     """Whether the giver had to lose the copy, whatever the allocator would like."""
     sent: bool
-    """Whether the event itself names the taker, in `pinned` or `held_by`."""
+    """Whether the event or a step of `escalate` names the taker, in `pinned` or `held_by`."""
 
     @property
     def chosen(self) -> bool:
@@ -49,6 +50,14 @@ class Check:
         self.model, self.scale = self.reader.model, self.reader.scale
         self.moves = self.unfair = 0
 
+    def check_opening(self, change: Change) -> None:
+        check_time.check_what_was_due(self.reader, {}, change)
+        check_time.check_offers(self.reader, change)
+
+    def check_repeat(self, event: Event) -> None:
+        """The engine takes this event for a repeat, so it has no change."""
+        check_time.check_repeat(self.reader, event)
+
     @property
     def furthest_from_due(self) -> Fraction | None:
         """For the summary, if the allocator promises anything about dues."""
@@ -57,8 +66,10 @@ class Check:
     def follow(self, event: Event, change: Change) -> None:
         """Entries are net, so all copies are given up first, and then taken in their order."""
         model = self.model
+        check_time.check_no_repeat(self.reader, event)
         self.reader.read(event)
-        _check_published_rules(model, change)
+        check_time.check_what_was_due(self.reader, event, change)
+        _check_published_rules(model, event, change)
         if change.get("leaders") and not self.has_leaders:
             raise Fault("it names 'leaders', which its allocator does not have")
         handovers = _read_entries(model, change["changes"])
@@ -68,15 +79,17 @@ class Check:
         self.before_change(handovers)
         for item, giver, *_ in handovers:
             if giver and giver in item.holders:
-                model.transfer(item, giver, None)
+                self.reader.take_away(item, giver)
         for handover in sorted(handovers, key=lambda handover: not handover.sent):
             if handover.taker:
                 _check_taker(model, handover, handover.taker)
                 self.before_taking(handover, handover.taker)
-                model.transfer(handover.item, None, handover.taker)
+                self.reader.hand_out(handover.item, handover.taker)
+        self.reader.finish()
         _check_subject(model)
         _check_queue_is_served(model)
         _check_waiting(model, change.get("waiting", []))
+        check_time.check_offers(self.reader, change)
         self.after_change(event, change, handovers)
         self.moves += sum(1 for handover in handovers if handover.giver and handover.taker)
         self.unfair += "unfair" in change
@@ -91,13 +104,15 @@ class Check:
         """The whole change has been carried out, and has kept the hard rules."""
 
 
-def _check_published_rules(model: Model, change: Change) -> None:
+def _check_published_rules(model: Model, event: Event, change: Change) -> None:
     """A change repeats the rules that a subscriber needs to order the queue and see who is away."""
     effects = model.effects
-    usual: dict[str, object] = {"copies": 1, "priority": 0, "paused": False}
+    usual: dict[str, object] = {"copies": 1, "priority": 0, "paused": False, "paused_agents": []}
     due = dict(usual)
     if effects.item and effects.kind in ("item", "reopen", "update"):
         due.update(copies=effects.item.copies, priority=effects.item.priority)
+    elif effects.kind == "update" and event.get("agent") is None:
+        due.update(paused_agents=[agent.name for agent in effects.altered if agent.paused])
     elif effects.kind in ("join", "update"):
         due.update(paused=effects.altered[0].paused)
     for field, value in due.items():
@@ -115,38 +130,41 @@ def _check_queue_is_served(model: Model) -> None:
 def _read_entries(model: Model, entries: list[Transfer]) -> list[Handover]:
     """Look up the items and agents of each entry, and check that every `from` is true."""
     effects, handovers = model.effects, []
-    released, named = dict(effects.released), set[tuple[Item, str]]()
+    released, named = dict(effects.released), set[tuple[Item, str, str]]()
+    touched = {item.name: item for item in effects.waited}  # some may have left the pool
     for entry in entries:
-        item = _item(model, entry, named)
+        if (item := touched.get(name := str(entry["item"])) or model.items.get(name)) is None:
+            raise Fault(f"the pool has no item {quoted(name)}")
+        _check_named_once(model, item, entry, named)
         giver, taker = released.pop((item, entry["from"] or ""), None), _taker(model, item, entry)
         forced = giver is not None
         if entry["from"] is not None and not forced:
             giver = model.agents.get(entry["from"])
             if giver is None or giver not in item.holders:
                 raise _wrong_giver(model, item, entry["from"])
-        handovers.append(
-            Handover(item, giver, taker, forced, item is effects.item and taker in effects.sent_to)
-        )
+        handovers.append(Handover(item, giver, taker, forced, effects.sends(item, taker)))
     for item, holder in released:
         if model.items.get(item.name) is not item:
             raise _fault(item, f"is removed, yet keeps its owner {quoted(holder)}")
         why = "may no longer hold it" if holder in model.agents else "has left"
+        why = "has missed it" if effects.kind == "tick" else why
         raise _fault(item, f"stays with {quoted(holder)}, who {why}")
     return handovers
 
 
-def _item(model: Model, entry: Transfer, named: set[tuple[Item, str]]) -> Item:
-    name, subject = str(entry["item"]), model.effects.item
-    item = subject if subject and subject.name == name else model.items.get(name)
-    if item is None:
-        raise Fault(f"the pool has no item {quoted(name)}")
+def _check_named_once(
+    model: Model, item: Item, entry: Transfer, named: set[tuple[Item, str, str]]
+) -> None:
+    """Entries are net. Only an agent that loses a copy and gets it anew is named on both sides."""
     if entry["from"] == entry["to"]:
         raise _fault(item, f"has 'from' equal to 'to', {shown(entry['to'])}")
-    for party in filter(None, (entry["from"], entry["to"])):
-        if (item, party) in named:
-            raise _fault(item, f"is in the change twice with {quoted(party)}")
-        named.add((item, party))
-    return item
+    for side in ("from", "to"):
+        if (party := entry[side]) is not None:
+            if (item, party, side) in named:
+                raise _fault(item, f"is in the change twice with {quoted(party)}")
+            named.add((item, party, side))
+            if side == "to" or (item, party) not in model.effects.taken_back:
+                named.add((item, party, "to" if side == "from" else "from"))
 
 
 def _taker(model: Model, item: Item, entry: Transfer) -> Agent | None:
@@ -212,6 +230,10 @@ def _check_taker_is_able(model: Model, item: Item, taker: Agent) -> None:
     goes = f"goes to {quoted(taker.name)}"
     if taker.paused:
         raise _fault(item, f"{goes}, who is paused")
+    if taker.unavailable:
+        raise _fault(item, f"{goes}, who {min(taker.unavailable)}")
+    if item.overdue:
+        raise _fault(item, f"{goes}, though it is overdue and on offer")
     if taker.full:
         raise _fault(item, f"{goes}, who is past its capacity of {taker.capacity} with it")
     if taker.room_in(item.group) <= 0:
@@ -227,7 +249,10 @@ def _check_taker_is_able(model: Model, item: Item, taker: Agent) -> None:
 
 
 def _check_subject(model: Model) -> None:
-    """The item that the event is about is where the event sent it, and has no copy too many."""
+    """Items are where the event sent them, and the one that it is about has no copy too many."""
+    for pinned, agent in model.effects.pinned_by_steps:
+        if agent not in pinned.holders:
+            raise _fault(pinned, f"is not with {quoted(agent.name)}, as its 'escalate' demands")
     if item := model.effects.item:
         for agent in model.effects.sent_to:
             if agent not in item.holders:

@@ -47,8 +47,12 @@ class PoolAudit:
         self._log = log
         opening = self.pool.opening()
         self._check_empty(self._change_for({**event, "type": "open"}, seq=0))
-        self._check_head(log.take(name), opening)
+        self._check_head(located := log.take(name), opening)
         self.check = _check_for(terms)(event, terms)
+        try:
+            self.check.check_opening(located[1])
+        except Fault as fault:
+            raise Violation.of(located, str(fault)) from None
 
     def apply(self, event: Event, typed: Typed) -> bool:
         """Whether the event took a `seq`. Raises `Rejected`, `Unrecorded` or `Violation`."""
@@ -58,7 +62,17 @@ class PoolAudit:
         records = pool.follow(typed, lambda: self._checked(event))
         if records:
             self._check_head(self._log.take(pool.name), records)
+        else:
+            self._check_repeat(event)
         return bool(records)
+
+    def _check_repeat(self, event: Event) -> None:
+        try:
+            self.check.check_repeat(event)
+        except Fault as fault:
+            raise Violation(
+                f"pool {quoted(self.pool.name)}, after seq {self.pool.seq}: {fault}"
+            ) from None
 
     def _checked(self, event: Event) -> Change:
         """Called for an accepted event, so the engine never sees a change that is at fault."""
