@@ -24,7 +24,11 @@ _REJECTIONS_KEPT_MAX = 1000
 _MISFITS = frozenset([Code.UNSUPPORTED, Code.UNKNOWN_ALLOCATOR, Code.ALLOCATOR_FAILED])
 _IGNORED = "'rules' was ignored"
 """How the engine's note begins, for an event that it has accepted without its rules."""
-_NOT_FOR_ALL = frozenset(key for key, rule in rules.KEYS.items() if rule.allocators)
+_NOT_FOR_ALL = frozenset(
+    key for key, rule in rules.KEYS.items() if rule.allocators and not rule.timed
+)
+"""These are dropped for the other allocators. Time is not, since that would ease their job."""
+_ANSWERS = ("accept", "decline")
 
 OnProgress = Callable[[str, int, int], None]
 """Is told the allocator, the events it has taken, and the events there are."""
@@ -80,6 +84,7 @@ def compare(
     with tempfile.TemporaryFile() as file:
         stream = _Stream(events, file)
         budget = 10 + stream.length // 20_000 if budget_seconds is None else budget_seconds
+        stream.try_answers(budget)
 
         jobs = _jobs(stream.outline, allocators or ())
         names = allocators or _contenders(jobs)
@@ -135,6 +140,11 @@ class _Stream:
         self._file = file
         self.length = 0
         self.outline = Outline()
+        self._idle_answers: dict[int, bytes | None] = {}
+        """By line, each `accept` or `decline` that did nothing where it was given.
+
+        One that was late or a repeat is None, and is left out. A bad one stays, to be rejected.
+        """
         for line, data in events:
             file.write(b"%d %b %b\n" % (line, *self._read(data)))
             self.length += 1
@@ -145,6 +155,41 @@ class _Stream:
         for record in self._file:
             line, mark, data = record[:-1].split(b" ", 2)
             yield int(line), mark, data
+
+    def try_answers(self, budget_seconds: float) -> None:
+        """Play the stream with its own allocator, to whose hand-outs its answers were given."""
+        if self.outline.kinds.isdisjoint(_ANSWERS):
+            return
+        engine, deadline = Engine(), time.perf_counter() + budget_seconds
+        for line, mark, data in self:
+            if time.perf_counter() > deadline:
+                return
+            try:
+                if not engine.apply(data)[1] and mark == b"answer":
+                    self._idle_answers[line] = None
+            except Rejected as rejected:
+                if mark == b"answer":
+                    self._idle_answers[line] = None if rejected.code is Code.NOT_OFFERED else data
+
+    def answer_in(self, engine: Engine, line: int, data: bytes) -> bytes | None:
+        """The answer as from the agent that has the item in this engine, if there is one.
+
+        Another allocator may have chosen another agent, who then answers as the recorded one did.
+        """
+        if line in self._idle_answers:
+            return self._idle_answers[line]
+        event, _, name = addressed(data, None)
+        pool, item = engine.pools.get(name), str(event.get("item"))
+        if pool is None or not pool.terms.traits.rules:
+            return data
+        view, timers = pool.view, pool.timers
+        holders = list(
+            map(view.name, view.holders(view.numbers[item]) if item in view.numbers else ())
+        )
+        offered = [one for one in holders if timers and (item, one) in timers.offers.entries]
+        if str(event.get("agent")) in (holders if event["type"] == "decline" else offered):
+            return data
+        return with_field(data, "agent", (offered or holders)[0]) if holders else None
 
     def _read(self, data: bytes) -> tuple[bytes, bytes]:
         """Note the event in the outline, and mark it if a trial must do more than pass it on."""
@@ -163,6 +208,8 @@ class _Stream:
             outline.allocators.add(str(event.get("allocator")))
         if kind in ("open", "close"):
             return kind.encode(), data
+        if kind in _ANSWERS:
+            return b"answer", data
         return b"rules" if _NOT_FOR_ALL.intersection(listed) else b"-", data
 
 
@@ -223,6 +270,8 @@ class _Trial:
             if mark == b"close" and (pool := self._engine.pools.get(pool_of(data) or "")):
                 self._measure(pool)
             adapted = _adapted(data, outcome.allocator) if mark in (b"open", b"rules") else data
+            if mark == b"answer":
+                adapted = stream.answer_in(self._engine, line, data)
             if adapted is not None and (misfit := self._apply(line, adapted)):
                 return Outcome(outcome.allocator, "unfit", misfit)
             outcome.events += 1

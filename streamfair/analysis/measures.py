@@ -187,23 +187,24 @@ class DueShares(Measure):
             item = model.items[name]
             giver, taker = (model.agents.get(entry[end] or "") for end in ("from", "to"))
             if giver and giver in item.holders:
-                if taker and not (item is effects.item and taker in effects.sent_to):
+                if taker and not effects.sends(item, taker):
                     accounts.pass_on(item, giver, taker)
                     model.transfer(item, giver, taker)
                     continue
                 accounts.let_go(item, giver, cancelled=False)
-                model.transfer(item, giver, None)
+                self._reader.take_away(item, giver)
             if taker:
                 hand_outs.append((item, taker))
         for item, taker in hand_outs:
             self._hand_out(item, taker)
+        self._reader.finish()
         model.first_servable()  # lets the queue forget what it has noted
 
     def _hand_out(self, item: Item, taker: Agent) -> None:
-        able = list(self._model.able(item)) or [taker]
+        able = self._reader.in_turn_for(item) or [taker]
         self._accounts.make_due(item, able)
         self._accounts.receive(item, taker)
-        self._model.transfer(item, None, taker)
+        self._reader.hand_out(item, taker)
         if able != [taker]:
             self._run, self._runner = self._run + 1 if taker is self._runner else 1, taker
             self._longest_run = max(self._longest_run, self._run)
@@ -252,8 +253,12 @@ class Balance(Measure):
         for entry in change["changes"]:
             if item := model.items.get(entry["item"]):
                 giver, taker = (model.agents.get(entry[end]) for end in ("from", "to"))
-                model.transfer(item, giver if giver in item.holders else None, taker)
+                if giver and giver in item.holders:
+                    self._reader.take_away(item, giver)
+                if taker:
+                    self._reader.hand_out(item, taker)
                 self._moved += item.size if entry["from"] and taker else 0
+        self._reader.finish()
         model.first_servable()  # lets the queue forget what it has noted
 
     def figures(self, pool: Pool) -> Sequence[Fraction | int]:
