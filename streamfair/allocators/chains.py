@@ -1,8 +1,9 @@
 """Making room for a copy that no agent is able to take: a full agent passes another item on.
 
-Placing copies is a flow from each item through (item, zone) and (agent, group) to an agent, with
-the hard rules as its capacities. A chain of moves is an augmenting path of that flow, found breadth
-first. When none is left for any waiting copy, as many are placed as any assignment could place.
+Placing copies is a flow from each item through (item, zone) and (agent, group) to an agent and its
+zone, with the hard rules as its capacities. A chain of moves is an augmenting path of that flow,
+found breadth first. When none is left for any waiting copy, as many are placed as any assignment
+could place.
 Any allocator that moves items can use this.
 """
 
@@ -14,13 +15,14 @@ from streamfair.board import Board, Obstacle
 
 WHY = "items were passed along to make room for one that had no taker"
 Link = tuple[int, str | None]
-"""An agent that can take a copy if it passes an item on: one of this group, or with None any."""
+"""An agent that makes room by passing an item on: one of this group, or with None any."""
 DeadEnds = set[Link]
 """Links from which no chain leads to room. They stay so for as long as only chains move items."""
 Worth = Callable[[int, int], float]
 """`worth(item, agent)` is how good that pair is. It decides among chains of one length."""
 
 _EXITS_WEIGHED = 16
+_NO_ROOM = (Obstacle.FULL, Obstacle.ZONE_AT_CAPACITY)
 
 
 def serve_queue(board: Board, hand_out: Callable[[int, DeadEnds], None]) -> bool:
@@ -52,38 +54,70 @@ def make_room(board: Board, item: int, dead_ends: DeadEnds, worth: Worth | None 
 
     A failed search adds to `dead_ends`. `worth` is the agents' values unless it is given.
     """
-    worth = worth or board.value
-    # An agent that is over its capacity would still be so after passing one item on.
-    unseen = [agent for agent in sorted(board.seats.values()) if board.room(agent) >= 0]
+    worth, search = worth or board.value, _Search(board, dead_ends)
+    if search.mates and not any(board.zone_places(agent) > 0 for agent in board.free):
+        return False
+    # An agent that is over a limit would still be so after passing one item on.
+    unseen = [agent for agent in sorted(board.seats.values()) if room_of(board, agent) >= 0]
     if not board.group_bundles:
-        unseen = [agent for agent in unseen if agent not in board.free]
-    links = [link for link in _links(board, item, None, unseen) if _is_new(link, dead_ends)]
-    links.sort(key=lambda link: -worth(item, link[0]))
-    reached_by: dict[Link, tuple[Move, Link] | None] = dict.fromkeys(links)
-    seen, kinds = dead_ends.union(links), set()
-    for link in links:  # it grows as the search goes
+        unseen = [
+            agent for agent in unseen if room_of(board, agent) == 0 or agent not in board.free
+        ]
+    for link in sorted(_links(board, item, None, unseen), key=lambda link: -worth(item, link[0])):
+        search.reach(link, item, None)
+    kinds = set()
+    for link in search.links:  # it grows as the search goes
         agent, group = link
         held = board.bundles[agent] if group is None else board.group_bundles[group][agent]
         movable = [one for one in held if board.may_move(one, agent)]
         if move := best_exit(board, agent, movable, worth):
             board.move(*move)
-            while step := reached_by[link]:
-                move, link = step
-                board.move(*move)
-            board.give(item, link[0])
+            search.make_moves_to(link)
             return True
         for one in movable:
             kind = board.rules_of(one), board.holders[one], board.agent_rules[agent].zone
             if kind not in kinds:
                 kinds.add(kind)
-                unseen = [other for other in unseen if (other, None) not in seen]
+                unseen = [other for other in unseen if (other, None) not in search.seen]
                 for onward in _links(board, one, agent, unseen):
-                    if _is_new(onward, seen):
-                        reached_by[onward] = Move(one, agent, onward[0]), link
-                        links.append(onward)
-                        seen.add(onward)
-    dead_ends.update(links)
+                    search.reach(onward, one, link)
+    dead_ends.update(search.links)
     return False
+
+
+class _Search:
+    """The links that `make_room` has reached, in order, and the move that led to each."""
+
+    def __init__(self, board: Board, dead_ends: DeadEnds) -> None:
+        self._board, self.mates = board, zone_mates(board)
+        self.links: list[Link] = []
+        self.seen = set(dead_ends)
+        self._reached_by: dict[Link, tuple[int, int, Link | None]] = {}
+        """The item, its taker, and the link that passes it on; None for the copy that waits."""
+
+    def reach(self, link: Link, item: int, before: Link | None) -> None:
+        """Note that the link's agent could take the item, given room.
+
+        If only its zone lacks room, then any agent of that zone can make it.
+        """
+        taker, group = link
+        # An agent that may pass any item on has been tried for each of its groups too.
+        if link in self.seen or (taker, None) in self.seen:
+            return
+        mates = self.mates.get(taker, ()) if group is None and taker in self._board.free else ()
+        for one in (link, *((mate, None) for mate in mates)):
+            if one not in self.seen:
+                self.seen.add(one)
+                self.links.append(one)
+                self._reached_by[one] = item, taker, before
+
+    def make_moves_to(self, link: Link) -> None:
+        """The link has made room. Fill that, and so on back to the copy that waits."""
+        item, taker, before = self._reached_by[link]
+        while before:
+            self._board.move(item, before[0], taker)
+            item, taker, before = self._reached_by[before]
+        self._board.give(item, taker)
 
 
 def _links(board: Board, item: int, giver: int | None, agents: list[int]) -> Iterator[Link]:
@@ -92,7 +126,7 @@ def _links(board: Board, item: int, giver: int | None, agents: list[int]) -> Ite
     holders = board.group_bundles.get(group or "", ())
     for agent in agents:
         obstacle = Obstacle.HOLDS if agent == giver else board.obstacle(item, agent, giver)
-        if obstacle is Obstacle.FULL:
+        if obstacle in _NO_ROOM or (obstacle is None and board.zone_places(agent) <= 0):
             yield agent, None
         elif (
             obstacle is Obstacle.GROUP_FULL
@@ -102,17 +136,14 @@ def _links(board: Board, item: int, giver: int | None, agents: list[int]) -> Ite
             yield agent, group
 
 
-def _is_new(link: Link, seen: set[Link]) -> bool:
-    """An agent that may pass any item on has been tried for each of its groups too."""
-    return link not in seen and (link[0], None) not in seen
-
-
 def best_exit(
     board: Board, agent: int, items: Sequence[int], worth: Worth | None = None
 ) -> Move | None:
     """The move of one of these items to an able agent that loses least."""
     value = worth or board.value
     takers = ((item, board.able(item, giver=agent)) for item in reversed(items))
+    if board.rules.zone_capacity is not None:  # a move within a full zone makes no room in it
+        takers = ((item, [a for a in able if board.zone_places(a) > 0]) for item, able in takers)
     exits = (
         Move(item, agent, max(able, key=lambda taker: value(item, taker)))
         for item, able in takers
@@ -123,6 +154,24 @@ def best_exit(
         key=lambda move: value(move.item, move.taker) - value(move.item, agent),
         default=None,
     )
+
+
+def room_of(board: Board, agent: int) -> float:
+    """How many more items `capacity` and `zone_capacity` allow. Negative if either is exceeded."""
+    room = board.room(agent)
+    return room if board.rules.zone_capacity is None else min(room, board.zone_places(agent))
+
+
+def zone_mates(board: Board) -> dict[int, list[int]]:
+    """For each agent whose zone has a `zone_capacity`, all the agents of that zone."""
+    if board.rules.zone_capacity is None:
+        return {}
+    zones: dict[str | int, list[int]] = {}
+    for agent in sorted(board.seats.values()):
+        zone = board.agent_rules[agent].zone
+        if board.rules.capacity_of(zone) is not None:
+            zones.setdefault(agent if zone is None else zone, []).append(agent)
+    return {agent: mates for mates in zones.values() for agent in mates}
 
 
 def over_limits(board: Board) -> Iterator[tuple[int, int]]:

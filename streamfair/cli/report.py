@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from streamfair.allocators.match.report import MatchReport
 from streamfair.engine import Pool
 from streamfair.events.rules import Obstacle
 from streamfair.views.allocation import allocation
@@ -104,12 +105,32 @@ class AssignReport:
             yield self._changes(self._earlier)
         if self.shares:
             yield from self._report.summary()
+        if self._tie:
+            yield self._tie
         yield from self.extra_lines
         yield from self._waiting()
         if unfair := why_unfair(self.pool, self._report):
             yield unfair[0].lower() + unfair[1:].removesuffix(".")
         elif verdict := self._report.verdict():
             yield verdict
+
+    @cached_property
+    def _tie(self) -> str | None:
+        """After `--from`, it is the earlier pairs that decide ties."""
+        is_fresh = self._earlier is None
+        return (
+            self._report.about_tie() if is_fresh and isinstance(self._report, MatchReport) else None
+        )
+
+    def _room(self) -> float:
+        """How many more copies the agents could take, by their capacities and their zones'."""
+        view, by_zone = self._view, dict[str | int, float]()
+        for seat in view.active():
+            zone = view.agent_rules[seat].zone or seat
+            by_zone[zone] = min(
+                by_zone.get(zone, 0) + max(view.room(seat), 0), view.zone_places(seat)
+            )
+        return sum(max(room, 0) for room in by_zone.values())
 
     def _why(self, item: int) -> str:
         others = by_obstacle(self._view, item)
@@ -141,10 +162,15 @@ class AssignReport:
             yield "nothing waits"
             return
         missing = sum(wait.missing for wait in self.waits)
-        room = sum(max(self._view.room(seat), 0) for seat in self._view.active())
+        room = self._room()
         lack = f", {missing:,} copies in all" if missing > len(self.waits) else ""
         short = f"; the agents lack room for {missing - room:,}" if room < missing else ""
         yield f"waiting: {counted(len(self.waits), 'item')}{lack}{short}"
+        if self.pool.timers and (untold := len(self.pool.timers.roster.untold.entries)):
+            yield (
+                f"  assign has no clock, so it takes {counted(untold, 'agent')} with 'hours' or "
+                "'away' to be off duty; leave those rules out, or send the file to the service"
+            )
         by_reason = defaultdict(list)
         for wait in self.waits[:_EXPLAINED_MAX]:
             by_reason[wait.why].append(wait.item)

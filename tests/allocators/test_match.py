@@ -1,9 +1,7 @@
 """`match` on small cases, on real bids and choices, and on simulated scores."""
 
-import json
 import subprocess
 import sys
-from collections import Counter
 from random import Random
 
 import numpy as np
@@ -13,42 +11,10 @@ from scipy.sparse import eye, hstack, kron
 
 from streamfair.allocators import chains
 from streamfair.allocators.match import best_total, flow, problem
-from streamfair.engine import Engine, snapshot
+from streamfair.engine import snapshot
 from tests.support import reviewing
 from tests.support.datasets import dataset
-
-ENOUGH = 10**6
-
-
-class Pool:
-    def __init__(self, agents, allocator="match", own=None, **rules):
-        self.engine, self.values = Engine(), {}
-        rules |= {"agents": own or {}}
-        self.send(type="open", agents=list(agents), allocator=allocator, rules=rules, precision=4)
-
-    def send(self, **event):
-        """Return what changed hands, as (item, from, to)."""
-        self.pool, records = self.engine.apply(json.dumps(event).encode())
-        self.change = json.loads(records[0])
-        entries = (entry for record in records for entry in json.loads(record)["changes"])
-        return [(entry["item"], entry["from"], entry["to"]) for entry in entries]
-
-    def add(self, item, values, **rules):
-        self.values[item] = values
-        return self.send(item=item, values=values, rules=rules)
-
-    def improve(self, moves=ENOUGH, **more):
-        return self.send(type="improve", moves=moves, **more)
-
-    def holders(self):
-        return {item: sorted(agents) for item, agents in self.pool.holders().items()}
-
-    def loads(self):
-        return Counter(agent for agents in self.holders().values() for agent in agents)
-
-    def scores(self):
-        held = self.holders().items()
-        return sorted(sum(self.values[i].get(a, 0) for a in agents) for i, agents in held)
+from tests.support.matching import ENOUGH, Pool
 
 
 def conference(scores, order=None, **rules):

@@ -1,7 +1,10 @@
 """`verify` on `match`: logs with a right and a wrong ending, and the engine's own."""
 
+from random import Random
+
 import pytest
 
+from streamfair.allocators import chains
 from streamfair.analysis import generate
 from tests.analysis.stories import check_story, improve, item, pool, remove, unfair, update, waits
 from tests.analysis.wild import wild
@@ -21,6 +24,8 @@ LOPSIDED = [  # swapping raises the total from 7 to 9, and lowers the weakest fr
     (item("X", {"a": 5}), "X-a"),
     (item("Y", {"a": 9, "b": 2}), "Y-b"),
 ]
+SUPERVISED = {"agents": {"a": EAST, "b": EAST}, "zone_capacity": {"east": 1}}
+TWINS = [(item("X", {"a": 2, "b": 1}), "X-a"), (item("Y", {"a": 2, "b": 1}), "Y-b")]
 SURPLUS = [(item("X", {"a": 1}), "X-a"), (item("Y", {"a": 9}), waits("", "Y"))]
 
 STORIES = {
@@ -89,6 +94,26 @@ STORIES = {
         *(panel("ab", minimum=1), [CROSSED[0], (CROSSED[1][0], "Y-a")]),
         *(improve(2), "Xab", ""),
     ),
+    "'Y' goes to 'b', whose zone is past its 'zone_capacity'": (
+        *(panel(**SUPERVISED), CROSSED[:1]),
+        *(item("Y", {"b": 9}), "Y-c", "Y-b"),
+    ),
+    "'Y' waits, though moves make room: 'Y' to 'b', 'X' to 'c'": (
+        *(panel(**SUPERVISED), CROSSED[:1]),
+        *(item("Y", only=["b"]), "Y-b Xac", waits("", "Y")),
+    ),
+    "'X' is taken from 'a', but match moves only to make room,": (  # the zone has room for both
+        *(panel(**SUPERVISED | {"zone_capacity": 2}), CROSSED[:1]),
+        *(item("Y", only=["b"]), "Y-b", "Y-b Xac"),
+    ),
+    "swapping 'Y' and 'X' would raise": (  # between two zones that are full
+        *(panel("ab", zone_capacity=1, aim="total"), CROSSED),
+        *(improve(2), "Xab Yba", ""),
+    ),
+    "moves items for no gain, and the pool has no 'lottery'": (
+        *(panel("ab", capacity=1), TWINS),
+        *(improve(2), "", "Xab Yba"),
+    ),
     "further under their 'minimum'": (
         *(panel("ab", minimum=1), [CROSSED[0], (item("Y", {"a": 9}, held_by=["b"]), "Y-b")]),
         *(improve(1), "", "Yba"),
@@ -109,6 +134,26 @@ def test_the_engine_passes_on_streams_of_every_event_and_rule():
         assert report.changes == len(log)
         moves += report.moves
     assert moves > 5
+
+
+def supervised(seed):
+    """A stream of every event and rule, in a pool with capacities for zones and maybe a lottery."""
+    (opening, *events), random = wild(seed, "match", zones=True), Random(seed)
+    by_zone = {"east": random.randint(0, 3), "west": random.randint(1, 4)}
+    opening["rules"]["zone_capacity"] = random.choice([1, 2, 3, by_zone, by_zone])
+    opening["rules"]["lottery"] = random.choice([None, "seed"])
+    for rules in opening["rules"]["agents"].values():
+        rules.setdefault("zone", random.choice(["east", "west", None]))
+    return [opening, *events]
+
+
+def test_the_engine_passes_with_capacities_for_zones_and_a_lottery():
+    reasons = set()
+    for seed in range(12):
+        log = log_of(events := supervised(seed))
+        assert audit(events, log).changes == len(log)
+        reasons.update(change.get("why") for change in log)
+    assert chains.WHY in reasons
 
 
 @pytest.mark.parametrize("aim", ["weakest", "total"])

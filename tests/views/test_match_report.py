@@ -2,9 +2,11 @@
 
 import json
 
+from streamfair.allocators.reporting import Entry
 from streamfair.analysis import generate
 from streamfair.cli.report import AssignReport
 from streamfair.views.allocation import allocation
+from streamfair.views.envy_report import report_of
 from streamfair.views.explanation import explain, explain_item
 from streamfair.views.overview import Overview
 from tests.views.pools import pool_after
@@ -92,3 +94,22 @@ def test_a_pool_without_items_or_agents_can_be_shown():
         assert allocation(pool)["weakest"] == []
         assert Overview(pool).read()["page"]["facts"] == ["total score 0"]
     assert explain_item(pool, "p")["why"] == "the pool has no agents"
+
+
+def test_a_zones_capacity_shows_in_explain_in_the_summary_and_on_the_page():
+    own = {"ana": {"zone": "lab"}, "bo": {"zone": "lab"}}
+    opening = OPENING | {"rules": {"agents": own, "zone_capacity": {"lab": 1}}}
+    pool = pool_after(
+        opening,
+        {"item": "x", "values": {"ana": 1}},
+        {"item": "y", "rules": {"only": ["bo"]}},
+        {"item": "z", "rules": {"only": ["ana"]}},
+    )
+    told = explain(pool, "ana")
+    assert (told["zone_load"], told["zone_capacity"]) == (1, 1)
+    assert "Its zone holds 1 item, and has a 'zone_capacity' of 1." in json.dumps(told)
+    assert "zone_load" not in explain(pool, "cy")
+    assert "ana is in a zone that is at its 'zone_capacity'" in json.dumps(explain_item(pool, "z"))
+    assert "1 zone at the 'zone_capacity': lab (1 of 1)" in AssignReport(pool).summary()
+    listings = report_of(pool).page([0]).listings
+    assert (listings[-1].title, listings[-1].entries) == ("Full zones", [Entry("lab", "1 of 1")])

@@ -16,16 +16,10 @@ from typing import ClassVar
 
 from streamfair.allocators import chains
 from streamfair.allocators.base import Allowance, BoardAllocator
+from streamfair.allocators.match import footprint
 from streamfair.allocators.match.report import MatchReport
 from streamfair.allocators.protocol import Traits
 from streamfair.board import Board, ItemRules, rows
-
-UNNAMED_PAIRS_MAX = 400_000
-"""How many pairs that no value names a flow may be given, to make it exact; see `problem`."""
-_PAIR_BYTES = 330
-"""What a flow takes at its peak for each pair of an item and an agent."""
-_COPY_BYTES = 1500
-_AGENT_BYTES = 2000
 
 
 class Match(BoardAllocator):
@@ -42,23 +36,17 @@ class Match(BoardAllocator):
 
     @classmethod
     def footprint(cls, board: Board) -> int:
-        """All of it is needed only during `improve`."""
-        items, agents = len(board.holders), len(board.agents)
-        listed = sum(len(rules.only or ()) for rules in board.item_rules.values())
-        copies = items + sum(rules.copies - 1 for rules in board.item_rules.values())
-        pairs = min(board.cells + board.entries + UNNAMED_PAIRS_MAX, items * agents) + listed
-        return _PAIR_BYTES * pairs + _COPY_BYTES * copies + _AGENT_BYTES * agents
+        return footprint.of_pool(board)
 
     @classmethod
     def growth(cls, board: Board, values: int, rules: ItemRules) -> int:
-        agents = len(board.agents)
-        if len(board.holders) * agents < board.cells + board.entries + UNNAMED_PAIRS_MAX:
-            values = max(values, agents)
-        return _PAIR_BYTES * (values + len(rules.only or ())) + _COPY_BYTES * rules.copies
+        return footprint.of_arrival(board, values, rules)
 
     def arrive(self, item: int, seeded: bool) -> None:
         self.why, self._searched = "", None
         self._hand_out(item, set())
+        if self.why and self._board.rules.zone_capacity is not None:
+            self._serve()  # the chain may have relieved an agent that was over its capacity
 
     def settle(self, cause: str, item: int | None) -> None:
         board = self._board
@@ -80,12 +68,11 @@ class Match(BoardAllocator):
             self.why = "the update took a copy from its holder"
 
     def improve(self, allowance: Allowance) -> None:
-        moves_max, envy_only = allowance.moves, allowance.envy_only
         self.why = ""
-        if moves_max:
+        if allowance.moves:
             from streamfair.allocators.match import planning
 
-            self.why = planning.improve(self._board, moves_max, envy_only, self._serve)
+            self.why = planning.improve(self._board, allowance, self._serve)
             self._searched = None
 
     def _opens_no_chain(self, item: int) -> bool:

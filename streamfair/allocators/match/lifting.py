@@ -2,6 +2,7 @@
 
 A *lift* gives the weakest item a better holder. If that agent is full it passes another item on,
 and so on, until the chain reaches an agent with room or the holder that the weakest item gave up.
+If only the agent's zone is full, any agent of that zone may pass an item on.
 Every item that loses by it must stay above the score that the weakest had, so each lift makes the
 sorted list of scores greater, and lifting ends. An item that no lift can help is set aside, and we
 go on to the next weakest until a tenth of the items have been set aside.
@@ -18,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamfair.allocators import chains
 from streamfair.allocators.match.flow import Numbers
 from streamfair.allocators.match.problem import Problem, Scope
 from streamfair.board import Board, Obstacle
@@ -36,6 +38,7 @@ _STEPS_A_SEARCH = range(20, 1000)
 _STEPS_AFTER_A_FIND = 60
 _ITEMS_PASSED_ON_MAX = 32
 _SPARE_AGENTS = 12
+_ABLE_GIVEN_ROOM = (None, Obstacle.FULL, Obstacle.ZONE_AT_CAPACITY)
 
 Options = tuple[list[int], list[int]]
 """The agents that may hold some item, and their values."""
@@ -49,6 +52,12 @@ def protected(items: int) -> int:
 def scores_of(board: Board, items: Sequence[int]) -> dict[int, int]:
     value = board.value
     return {item: sum(value(item, agent) for agent in board.holders[item] or ()) for item in items}
+
+
+def floors_of(scores: Mapping[int, int]) -> dict[int, int]:
+    """What each item must keep, if the weakest are to lose nothing and no other is to join them."""
+    level = sorted(scores.values())[protected(len(scores)) - 1]
+    return {item: min(score, level + 1) for item, score in scores.items()}
 
 
 class Guide:
@@ -109,6 +118,7 @@ class _Lifter:
         self.median = ranked[len(ranked) // 2] if ranked else 0
         self.poor_below = self.median - abs(self.median) // 2
         self.lots: list[int] = scope.pairs.item_lots.tolist()
+        self.mates = chains.zone_mates(self.board)
         self.spent = best_total - sum(ranked)
         self.size = sum(map(abs, ranked)) + max(self.spent, 0)
         self.moves_left = moves_max - moves_from(self.board, scope.home)
@@ -256,25 +266,34 @@ class _Search:
         """The step's taker has a copy more. End the chain there, or have it pass an item on."""
         board, agent, released = self._board, step.taker, self._released
         assert agent is not None
-        if agent in self._seen or agent == released or board.room(agent) < 0:
+        if agent in self._seen or agent == released or chains.room_of(board, agent) < 0:
             return
         obstacle = board.obstacle(step.item, agent, step.giver)
         if obstacle is Obstacle.GROUP_FULL:
             group = board.rules_of(step.item).group or ""
             self._pass_on(agent, board.group_bundles.get(group, {}).get(agent, ()), step)
-        elif obstacle in (None, Obstacle.FULL):
+        elif obstacle in _ABLE_GIVEN_ROOM:
             self._seen.add(agent)
-            if obstacle is None:
-                if released is None or _surplus(board, released) > 0 or _surplus(board, agent) < 0:
-                    self._end(step)
-                elif not self._refilling:
-                    self._refill(step)
+            if agent in board.free:
+                self._leave_with(agent, step)
             self._pass_on(agent, board.bundles[agent], step)
 
-    def _refill(self, step: _Step) -> None:
-        """The released agent needs another item, from one that has more than its minimum."""
-        self._refilling = True
-        for agent in self._lifter.givers():
+    def _leave_with(self, agent: int, step: _Step) -> None:
+        """The agent has room to keep the item. Its zone, or a minimum, may need one more move."""
+        board, lifter, released = self._board, self._lifter, self._released
+        is_under = _surplus(board, agent) < 0
+        if agent in lifter.mates and board.zone_places(agent, released) <= 0:
+            mates = (one for one in lifter.mates[agent] if is_under or _surplus(board, one) > 0)
+            self._pass_on_from(sorted(mates, key=lifter.scope.pairs.agent_lots.__getitem__), step)
+        elif released is None or is_under or _surplus(board, released) > 0:
+            self._end(step)
+        elif not self._refilling:
+            # The released agent needs another item, from one that has more than its minimum.
+            self._refilling = True
+            self._pass_on_from(lifter.givers(), step)
+
+    def _pass_on_from(self, agents: Sequence[int], step: _Step) -> None:
+        for agent in agents:
             if agent not in self._seen:
                 self._seen.add(agent)
                 self._pass_on(agent, self._board.bundles[agent], step)
@@ -282,10 +301,11 @@ class _Search:
     def _pass_on(self, agent: int, held: Sequence[int], before: _Step) -> None:
         board, lifter, released = self._board, self._lifter, self._released
         touched = {step.item for step in before.chain()}
+        held = sorted(held, key=lifter.lots.__getitem__)
         if len(held) > _ITEMS_PASSED_ON_MAX:
             start = lifter.work_left % (len(held) - _ITEMS_PASSED_ON_MAX + 1)
             held = held[start : start + _ITEMS_PASSED_ON_MAX]
-        for item in sorted(held, key=lifter.lots.__getitem__):
+        for item in held:
             if item in touched or item not in lifter.scores:
                 continue
             if lifter.scope.may_move(item, agent):
@@ -305,7 +325,7 @@ class _Search:
         obstacle = board.obstacle(step.item, step.taker, step.giver)
         if obstacle is Obstacle.GROUP_FULL:
             return board.rules_of(step.item).group == board.rules_of(self._item).group
-        return obstacle in (None, Obstacle.FULL) and board.room(step.taker) >= 0
+        return obstacle in _ABLE_GIVEN_ROOM and chains.room_of(board, step.taker) >= 0
 
     def _end(self, last: _Step, is_allowed: Callable[[_Step], bool] | None = None) -> None:
         rise, lifter = self._rise(last.lowest), self._lifter

@@ -4,20 +4,23 @@ A pair's *key* is `item * seats + agent`. Keys are kept sorted, so the order of 
 whichever seats are vacant, and whether a row is stored dense or sparse.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from zlib import crc32
 
 import numpy as np
 
+from streamfair.allocators.match import lottery
 from streamfair.allocators.match.flow import Numbers, numbers, scrambled
-from streamfair.board import Board
+from streamfair.board import Board, rows
 
 
 class Pairs:
     """The values of some items. Reading them is slow, so all flows of one event share this."""
 
-    def __init__(self, board: Board, items: Sequence[int]) -> None:
+    def __init__(self, board: Board, items: Sequence[int], item_names: Sequence[str] = ()) -> None:
+        """With `item_names`, the lots are those of the pool's lottery."""
         self.board, self.items, self.seats = board, items, max(len(board.agents), 1)
         self.skilled = cache(self._skilled)
         agents: list[int] = []
@@ -39,9 +42,27 @@ class Pairs:
         self.agent_lots = np.array([crc32((name or "").encode()) for name in board.agents])
         """By seat, a number that breaks ties. It comes from the name, and an item's from its
         values, so that the order in which they came has no say."""
-        self.item_lots = self._item_lots()
+        self.item_lots = self._digests = self._digests_of_values()
+        if item_names and (seed := board.rules.lottery) is not None:
+            self.agent_lots = np.array(lottery.lots(seed, "agent", board.agents))
+            self.item_lots = np.array(lottery.lots(seed, "item", item_names))
 
-    def _item_lots(self) -> Numbers:
+    def alike(self) -> list[list[int]]:
+        """Each set of items that have the same values and rules, in the order of their lots."""
+        board, digests = self.board, self._digests.tolist()
+        shared = Counter(digests[item] for item in self.items)
+        sets = defaultdict(list)
+        for item in sorted(self.items, key=self.item_lots.__getitem__):
+            if shared[digests[item]] > 1:
+                default, named = board.default_values[item], rows.named(board.rows[item])
+                own = {pair for pair in named if pair[1] != default and board.agents[pair[0]]}
+                sets[default, frozenset(own), board.rules_of(item)].append(item)
+        return [items for items in sets.values() if len(items) > 1]
+
+    def count_distinct_values(self) -> int:
+        return len(np.unique(self._values))
+
+    def _digests_of_values(self) -> Numbers:
         items, agents = np.divmod(self.named, self.seats)
         seated = np.array([name is not None for name in self.board.agents], bool)[agents]
         parts = scrambled((self._values % (1 << 60)).astype(np.int64) + self.agent_lots[agents])

@@ -3,17 +3,22 @@
 Both try assignments on the board itself, and keep one only if its `Merit` is higher. With the aim
 "total", one flow is the answer. With "weakest" there are three steps: the flow with the best total,
 `lifting`, and a second flow that wins back what it can while the weakest keep their scores.
+
+A lottery is the same search with two differences. No holder counts as an item's present one, so
+saving a move never decides. And an assignment that is only as good as the present one is adopted.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from streamfair.allocators import chains
-from streamfair.allocators.match import budget, lifting
+from streamfair.allocators.base import Allowance
+from streamfair.allocators.match import budget, lifting, lottery
 from streamfair.allocators.match.flow import Flows, Numbers
 from streamfair.allocators.match.lifting import Guide, moves_from, scores_of
 from streamfair.allocators.match.pairs import Pairs
@@ -21,6 +26,8 @@ from streamfair.allocators.match.problem import Assignment, Problem, Scope, best
 from streamfair.board import Board
 
 _ROUNDS_MAX = 12
+_TIED_VALUES_MAX = 1000
+"""Among more distinct values than this a tie is a coincidence, and not worth solving for."""
 
 
 class Merit(NamedTuple):
@@ -43,24 +50,22 @@ _REASONS = (
     "the total score rose",
     "the loads became more even",
 )
+_BY_LOT = "the lottery decided among equally good assignments"
 
 
-def improve(board: Board, moves_max: int, repairs_only: bool, serve: Callable[[], None]) -> str:
+def improve(board: Board, allowance: Allowance, serve: Callable[[], None]) -> str:
     """Move at most so many copies, and return why. `serve` serves the queue."""
-
-    def may_move(item: int, agent: int) -> bool:
-        return board.may_move(item, agent) and board.rules_of(item).pinned is not True
-
-    def is_open(item: int) -> bool:
-        return bool(board.lacking(item)) or any(
-            may_move(item, a) for a in board.holders[item] or ()
-        )
-
-    items = list(filter(is_open, board.items()))
-    if not items or not board.seats:
+    may_move, repairs_only = partial(_may_move, board), allowance.envy_only
+    if not (items := _open_items(board)):
         return ""
-    scope = Scope(Pairs(board, items), _holders(board, items), may_move, not repairs_only)
-    planner = _Planner(scope, moves_max, serve)
+    home = _holders(board, items)
+    is_full = allowance.moves >= sum(may_move(item, a) for item in items for a in home[item])
+    if by_lot := board.rules.lottery is not None and is_full and not repairs_only:
+        home = dict.fromkeys(items, ())
+    pairs = Pairs(board, items, allowance.item_names if by_lot else ())
+    planner = _Planner(
+        Scope(pairs, home, may_move, not repairs_only), allowance.moves, serve, by_lot
+    )
     start = planner.merit()
     # A flow gives nothing to an agent that is over a limit, and cannot move what it has pinned
     # itself. So when either has changed, there is a new problem to solve.
@@ -73,7 +78,8 @@ def improve(board: Board, moves_max: int, repairs_only: bool, serve: Callable[[]
         else:
             planner.raise_weakest()
     changes = zip(_REASONS, start, planner.merit(), strict=True)
-    return ", and ".join([reason for reason, old, new in changes if new > old][:2])  # type: ignore[operator]
+    gains = [reason for reason, old, new in changes if new > old]  # type: ignore[operator]
+    return ", and ".join(gains[:2]) or (_BY_LOT if by_lot else "")
 
 
 def place_together(board: Board, serve: Callable[[], None]) -> bool:
@@ -120,9 +126,41 @@ def best_total(board: Board) -> int:
     return sum(board.value(item, agent) for item, agents in best.items() for agent in agents)
 
 
+def tie(board: Board) -> tuple[int, int] | None:
+    """Two items, of which an equally good assignment would serve the first worse and the second
+    better. None if there are none, or if the present assignment is not the best. Nothing changes.
+    """
+    if not (items := _open_items(board)):
+        return None
+    pairs, scores = Pairs(board, items), scores_of(board, items)
+    for alike in pairs.alike():
+        fates = {one: (-board.lacking(one), scores[one]) for one in _all_movable(board, alike)}
+        if len(set(fates.values())) > 1:
+            return max(fates, key=fates.__getitem__), min(fates, key=fates.__getitem__)
+    if pairs.count_distinct_values() > _TIED_VALUES_MAX:
+        return None
+    choices: list[dict[int, int]] = [{}]
+    if board.rules.aim == "weakest":
+        choices = [dict.fromkeys(items, min(scores.values())), lifting.floors_of(scores)]
+    for floors in choices:
+        problem = Problem(Scope(pairs, {}, partial(_may_move, board), True, floors))
+        best = problem.evenest(_needs_met(problem)[0].cheapest(problem.loss()))
+        for costs in (problem.favouring(), -problem.favouring()):
+            other = problem.scores(best.cheapest(costs).any())
+            if other != scores and _weakest_and_total(board, other) == _weakest_and_total(
+                board, scores
+            ):
+                by_gain = sorted(items, key=lambda item: other[item] - scores[item])
+                return by_gain[0], by_gain[-1]
+    return None
+
+
 class _Planner:
-    def __init__(self, scope: Scope, moves_max: int, serve: Callable[[], None]) -> None:
+    def __init__(
+        self, scope: Scope, moves_max: int, serve: Callable[[], None], by_lot: bool = False
+    ) -> None:
         self._scope, self._moves_max, self._serve = scope, moves_max, serve
+        self._by_lot = by_lot
         self._board, self._items = scope.pairs.board, scope.pairs.items
 
     def fill(self) -> None:
@@ -146,8 +184,9 @@ class _Planner:
                 self._solve(replace(self._scope, may_displace=False), choose)
 
     def raise_total(self) -> None:
-        with self._if_better():
-            self._solve(self._scope, self._best_within(self._moves_max))
+        scope = replace(self._scope, counts_moves=not self._by_lot)
+        with self._if_better(or_equal=self._by_lot):
+            self._solve(scope, self._best_within(self._moves_max))
 
     def raise_weakest(self) -> None:
         """Start from the best total. If that ends too far away, or worse, start from here.
@@ -157,9 +196,13 @@ class _Planner:
         """
         board, present, mark = self._board, self.merit(), len(self._board.trail)
         guide, total = self._start_afresh()
-        self._lift_and_regain(guide, total, sum(map(len, self._scope.home.values())))
+        self._lift_and_regain(
+            guide, total, sum(len(board.holders[one] or ()) for one in self._items)
+        )
         merit = self.merit()
-        if merit > present and moves_from(board, self._scope.home) <= self._moves_max:
+        if (merit > present or (merit == present and self._by_lot)) and moves_from(
+            board, self._scope.home
+        ) <= self._moves_max:
             return
         _undo(board, mark)
         if merit == present:
@@ -171,16 +214,17 @@ class _Planner:
                 self._lift_and_regain(guide, total, self._moves_max)
             if len(board.trail) == mark or moves_from(board, self._scope.home) >= self._moves_max:
                 break
+        if self._by_lot and not self._excess():
+            # The search is not exact, and the present assignment has beaten it. Even so, the order
+            # of arrival must not decide between items that are alike.
+            for alike in self._scope.pairs.alike():
+                _adopt(board, lottery.deal(board, _all_movable(board, alike)))
 
     def merit(self) -> Merit:
         board, rules = self._board, self._board.agent_rules
         waiting: Counter[int] = Counter()
         for item in self._items:
             waiting[board.rules_of(item).priority] -= board.lacking(item)
-        scores, weakest = sorted(scores_of(board, self._items).values()), []
-        if board.rules.aim == "weakest":
-            weakest = scores[: lifting.protected(len(scores))]
-            weakest.append(-scores.count(weakest[-1]))
         loads = {agent: len(board.bundles[agent]) for agent in board.active()}
         squares: Counter[int] = Counter()
         for agent, load in loads.items():
@@ -189,8 +233,7 @@ class _Planner:
             [waiting[priority] for priority in sorted(waiting, reverse=True)],
             -self._excess(),
             sum(min(load - rules[agent].minimum, 0) for agent, load in loads.items()),
-            weakest,
-            sum(scores),
+            *_weakest_and_total(board, scores_of(board, self._items)),
             -sum((Fraction(square, weight) for weight, square in squares.items()), Fraction()),
         )
 
@@ -198,14 +241,19 @@ class _Planner:
         """All about the present assignment that decides which others a flow can reach."""
         board = self._board
         pinned = (item for item in self._items if board.rules_of(item).pinned is True)
-        overfull = [list(board.bundles[agent]) for agent in board.active() if board.room(agent) < 0]
+        overfull = [
+            list(board.bundles[agent])
+            for agent in board.active()
+            if chains.room_of(board, agent) < 0
+        ]
         over = sorted(chains.over_limits(board))
         return self.merit().placed, over, overfull, list(map(board.lacking, pinned))
 
     def _excess(self) -> int:
-        """How many copies are beyond a capacity, a limit of a group, or a limit of a zone."""
+        """How many copies are beyond `capacity`, `zone_capacity`, `per_group` or `per_zone`."""
         board, rules = self._board, self._board.agent_rules
         rooms = list(map(board.room, board.seats.values()))
+        rooms += map(board.zone_places, {zone[0] for zone in chains.zone_mates(board).values()})
         for group, held in board.group_bundles.items():
             rooms += (board.group_room(group, agent) for agent in held)
         for item in self._items if board.zone_sizes else ():
@@ -227,9 +275,7 @@ class _Planner:
 
     def _lift_and_regain(self, guide: Guide, best_total: int, moves_max: int) -> None:
         lifting.lift(self._scope, guide, best_total, moves_max)
-        scores = scores_of(self._board, self._items)
-        level = sorted(scores.values())[lifting.protected(len(scores)) - 1]
-        floors = {item: min(score, level + 1) for item, score in scores.items()}
+        floors = lifting.floors_of(scores_of(self._board, self._items))
         with self._if_better(or_equal=True):
             self._solve(replace(self._scope, floors=floors), self._best_within(moves_max))
 
@@ -253,6 +299,32 @@ class _Planner:
             new = self.merit()
             if new < old or (new == old and not or_equal):
                 _undo(self._board, mark)
+
+
+def _may_move(board: Board, item: int, agent: int) -> bool:
+    return board.may_move(item, agent) and board.rules_of(item).pinned is not True
+
+
+def _open_items(board: Board) -> list[int]:
+    """Those of which `improve` may place or move a copy."""
+    return [
+        item
+        for item in (board.items() if board.seats else ())
+        if board.lacking(item) or any(_may_move(board, item, a) for a in board.holders[item] or ())
+    ]
+
+
+def _all_movable(board: Board, items: list[int]) -> list[int]:
+    """Those of which no copy is bound to its holder."""
+    return [one for one in items if all(_may_move(board, one, a) for a in board.holders[one] or ())]
+
+
+def _weakest_and_total(board: Board, scores: Mapping[int, int]) -> tuple[list[int], int]:
+    ranked, weakest = sorted(scores.values()), []
+    if board.rules.aim == "weakest":
+        weakest = ranked[: lifting.protected(len(ranked))]
+        weakest.append(-ranked.count(weakest[-1]))
+    return weakest, sum(ranked)
 
 
 def _needs_met(problem: Problem, of_capacity: bool = True) -> tuple[Flows, list[Numbers]]:

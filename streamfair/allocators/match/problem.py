@@ -1,6 +1,6 @@
 """An assignment as a flow, in which each unit is a copy and the hard rules are capacities.
 
-    item -> (item, zone) -> (agent, group) -> agent -> sink
+    item -> (item, zone) -> (agent, group) -> agent -> its zone, if that has a capacity -> sink
     item -> the queue of its priority -> sink
 
 The arc in the middle is a pair. Copies that must stay are not in the flow, and use up capacity.
@@ -19,12 +19,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from heapq import heapify, heappop, heappush
 from math import lcm
+from zlib import crc32
 
 import numpy as np
 
 from streamfair.allocators import chains
-from streamfair.allocators.match.allocator import UNNAMED_PAIRS_MAX
-from streamfair.allocators.match.flow import Flows, Network, Numbers, numbers
+from streamfair.allocators.match.flow import Flows, Network, Numbers, numbers, scrambled, times
+from streamfair.allocators.match.footprint import UNNAMED_PAIRS_MAX
 from streamfair.allocators.match.pairs import Pairs, among, union
 from streamfair.board import Board
 
@@ -86,14 +87,15 @@ def best_assignment(scope: Scope, choose: Callable[["Problem"], Numbers]) -> Ass
 class Problem:
     """The network, and what each aim costs on each of its arcs."""
 
-    def __init__(self, scope: Scope, listed: _Listed) -> None:
+    def __init__(self, scope: Scope, listed: _Listed | None = None) -> None:
         self._scope, self._pairs = scope, scope.pairs
         self._board = scope.pairs.board
         self._network = Network()
         self._excess_arcs: list[Numbers] = []
+        self._hub_lots: dict[int, int] = {}
         self._find_open_copies()
         self._add_agents()
-        self._add_options(listed)
+        self._add_options(listed or _Listed())
         self.flows = self._network.flows()
         del self._network
 
@@ -104,8 +106,9 @@ class Problem:
         return self._costs(self._queue_arcs, np.arange(len(self._queue_arcs)) + 1)
 
     def excess(self, of_capacity: bool) -> Numbers:
-        costs = self._costs(np.concatenate([self._load_arcs[2], *self._excess_arcs]), 1)
-        costs[self._load_arcs[2]] = of_capacity
+        """Copies beyond `per_zone` or `per_group`, and if asked beyond either capacity."""
+        costs = self._costs(np.concatenate([self._overload_arcs, *self._excess_arcs]), 1)
+        costs[self._overload_arcs] = of_capacity
         return costs
 
     def shortfall(self) -> Numbers:
@@ -117,6 +120,11 @@ class Problem:
         best = np.zeros(len(self._board.holders), self.values.dtype)
         np.maximum.at(best, self.option_items, self.values)
         return self._costs(self._option_arcs, best[self.option_items] - self.values)
+
+    def favouring(self) -> Numbers:
+        """Each option's value, times a weight that is drawn for its item."""
+        weights = scrambled(self.option_items) >> 16
+        return self._costs(self._option_arcs, times(self.values, weights))
 
     def moves(self) -> Numbers:
         """A copy that is not with a holder from `Scope.home`. The count is off by `moves_base`."""
@@ -144,8 +152,12 @@ class Problem:
         lots, keys = np.append(self._pairs.agent_lots, [0, 1]), 0 * flows.tails
         item_lots = self._pairs.item_lots[self.option_items]
         keys[self._option_arcs] = (item_lots << 32) + lots[self.option_agents]
-        for agents, arcs in self._hub_exits.values():
-            keys[arcs] = lots[agents]
+        for hub, (agents, arcs) in self._hub_exits.items():
+            keys[arcs] = lots[agents] - (self._hub_lots[hub] << 31)
+        if self._hub_lots:
+            entries = np.flatnonzero(self.option_agents == _HUB)
+            hubs = self._option_hubs[entries].tolist()
+            keys[self._option_arcs[entries]] += [self._hub_lots[hub] for hub in hubs]
         return flows.chosen(keys)
 
     def present(self) -> Numbers:
@@ -160,13 +172,23 @@ class Problem:
     def prices(self, flow: Numbers) -> list[int]:
         """By seat, about what the total of this best flow would lose if the agent had less room."""
         low, high = self.flows.low.copy(), self.flows.high.copy()
-        decided = [self._queue_arcs, self._load_arcs[0], self._load_arcs[2], *self._excess_arcs]
+        decided = [self._queue_arcs, self._load_arcs[0], self._overload_arcs, *self._excess_arcs]
         for arcs in decided:
             low[arcs] = high[arcs] = flow[arcs]
         potentials = replace(self.flows, low=low, high=high).potentials(flow, self.loss())
         prices = np.zeros(self._pairs.seats, potentials.dtype)
         prices[self.agents] = potentials[self._sink] - potentials[self._agent_nodes[self.agents]]
         return list(prices.tolist())
+
+    def scores(self, flow: Numbers) -> dict[int, int]:
+        """Of every item that the scope has."""
+        value, kept = self._board.value, self._kept
+        scores = {item: sum(value(item, agent) for agent in kept[item]) for item in kept}
+        used = np.flatnonzero(counts := flow[self._option_arcs])
+        columns = (one[used].tolist() for one in (self.option_items, self.values, counts))
+        for item, worth, count in zip(*columns, strict=True):
+            scores[item] += worth * count
+        return scores
 
     def assignment(self, flow: Numbers) -> tuple[Assignment, _Listed]:
         """Also the items and agents of any copies that passed a hub and found no pair."""
@@ -181,11 +203,11 @@ class Problem:
                 sent.setdefault(hub, Counter())[item] = count
         unpaired = _Listed()
         if sent:
-            pairing = _Pairing(self._board, holders)
-            for hub, items in sent.items():
+            pairing = _Pairing(self._pairs, holders)
+            for hub in sorted(sent, key=self._hub_lots.__getitem__):
                 agents, arcs = self._hub_exits[hub]
                 takers = Counter(dict(zip(agents.tolist(), flow[arcs].tolist(), strict=True)))
-                pairing.pair(items, +takers, unpaired)
+                pairing.pair(sent[hub], +takers, unpaired)
         return holders, unpaired
 
     def _costs(self, arcs: Numbers, costs: Numbers | int) -> Numbers:
@@ -242,7 +264,7 @@ class Problem:
         return bool(self._board.zone_sizes) and self._board.rules_of(item).copies > 1
 
     def _add_agents(self) -> None:
-        """Each has three arcs to the sink: up to its minimum, up to its capacity, and excess."""
+        """Each has three arcs for its load: up to its minimum, up to its capacity, and excess."""
         board, network, copies = self._board, self._network, sum(self._copies.values())
         movable = Counter(agent for agents in self._movable.values() for agent in agents)
         self.agents = sorted(board.free.union(movable))
@@ -257,10 +279,27 @@ class Problem:
         nodes = network.add_nodes(0 * table[0])
         self._agent_nodes = np.full(self._pairs.seats, -1)
         self._agent_nodes[self.agents] = nodes
-        self._load_arcs = np.array([network.add_arcs(nodes, self._sink, row) for row in table[1:]])
+        heads, zone_excess_arcs = self._add_zones(movable, copies)
+        self._load_arcs = np.array([network.add_arcs(nodes, heads, row) for row in table[1:]])
+        self._overload_arcs = np.concatenate([self._load_arcs[2], zone_excess_arcs])
         self._load_starts = np.cumsum(table[:3], axis=0)
         self._takes_more = np.zeros(self._pairs.seats, bool)
-        self._takes_more[[agent for agent in self.agents if board.room(agent) >= 0]] = True
+        self._takes_more[[agent for agent in self.agents if chains.room_of(board, agent) >= 0]] = (
+            True
+        )
+
+    def _add_zones(self, movable: Counter[int], copies: int) -> tuple[Numbers, Numbers]:
+        """Add a node for each zone with a capacity. Return the node that each agent's load goes
+        to, and the zones' excess arcs."""
+        board, mates = self._board, chains.zone_mates(self._board)
+        zones = {zone[0]: zone for zone in mates.values()}
+        held = np.array([sum(movable[one] for one in zone) for zone in zones.values()], np.int64)
+        places = np.array([min(board.zone_places(first), copies) for first in zones], np.int64)
+        nodes = self._network.add_nodes(0 * held)
+        arcs = _add_limits(self._network, nodes, 0 * nodes + self._sink, places + held, held)
+        node_of = dict(zip(zones, nodes.tolist(), strict=True))
+        heads = [node_of[mates[one][0]] if one in mates else self._sink for one in self.agents]
+        return np.array(heads, np.int64), arcs
 
     def _add_options(self, listed: _Listed) -> None:
         """An *option* is an arc by which a copy leaves its item: to an agent, a hub or a queue."""
@@ -363,11 +402,12 @@ class Problem:
         if mixed:
             kinds = {(frozenset(), None): items}
         exits, options = [], []
-        for (needs, _), members in kinds.items():
+        for (needs, group), members in kinds.items():
             senders, copies = np.array(members), np.array([self._copies[one] for one in members])
             for zone in np.unique(agent_zones).tolist():
                 takers = agents[(agent_zones == zone) & pairs.skilled(needs)[agents]]
                 (hub,) = self._network.add_nodes([0]).tolist()
+                self._hub_lots[hub] = crc32(repr((sorted(needs), group, zone)).encode())
                 exits.append((-1 if mixed else members[0], takers, hub, len(members)))
                 sizes = np.minimum(copies, len(takers))
                 options.append(_options(senders, _HUB, pairs.defaults(senders), zone, hub, sizes))
@@ -477,8 +517,10 @@ class _GroupNodes:
 class _Pairing:
     """Finds an agent for each copy that passed through a hub, and adds it to `holders`."""
 
-    def __init__(self, board: Board, holders: Assignment) -> None:
-        self._board, self._holders = board, holders
+    def __init__(self, pairs: Pairs, holders: Assignment) -> None:
+        self._board = board = pairs.board
+        self._holders = holders
+        self._item_lots, self._agent_lots = pairs.item_lots.tolist(), pairs.agent_lots.tolist()
         self._group_gains: Counter[tuple[str | None, int]] = Counter()
         for item, agents in holders.items():
             if (group := board.rules_of(item).group) is not None:
@@ -487,28 +529,28 @@ class _Pairing:
 
     def pair(self, items: Counter[int], takers: Counter[int], unpaired: _Listed) -> None:
         """The agent with the most copies still to get goes first, as in the Gale-Ryser theorem."""
-        due = [(-count, agent) for agent, count in takers.items()]
+        due = [(-count, self._agent_lots[agent], agent) for agent, count in takers.items()]
         heapify(due)
         made: list[tuple[int, int]] = []
-        for item, count in items.most_common():
-            passed: list[tuple[int, int]] = []
+        for item in sorted(items, key=lambda one: (-items[one], self._item_lots[one])):
+            count, passed = items[item], list[tuple[int, int, int]]()
             while count and due:
-                left, agent = heappop(due)
+                left, lot, agent = heappop(due)
                 if self._fits(item, agent):
                     self._add(item, agent, made)
                     count, left = count - 1, left + 1
                 if left:
-                    passed.append((left, agent))
-            for at, (left, agent) in enumerate(passed[:4] if count else ()):
+                    passed.append((left, lot, agent))
+            for at, (left, lot, agent) in enumerate(passed[:4] if count else ()):
                 while count and left and self._swap_in(item, agent, made):
                     count, left = count - 1, left + 1
-                passed[at] = left, agent
+                passed[at] = left, lot, agent
             for entry in passed:
                 if entry[0]:
                     heappush(due, entry)
             if count:
                 unpaired.items.add(item)
-        unpaired.agents.update(agent for _, agent in due)
+        unpaired.agents.update(agent for _, _, agent in due)
 
     def _swap_in(self, item: int, spare: int, made: list[tuple[int, int]]) -> bool:
         """Give the item the agent of a recent pair, whose item takes the spare agent."""
@@ -544,7 +586,8 @@ class _Pairing:
 
 
 def _is_over_a_limit(board: Board) -> bool:
-    return any(board.room(agent) < 0 for agent in board.active()) or any(chains.over_limits(board))
+    overfull = any(chains.room_of(board, agent) < 0 for agent in board.active())
+    return overfull or any(chains.over_limits(board))
 
 
 def _options(

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from heapq import nsmallest
 from itertools import islice
+from typing import NamedTuple
 
+from streamfair.allocators import chains
 from streamfair.allocators.reporting import (
     AgentRow,
     Bar,
@@ -25,6 +27,17 @@ WEAKEST_LISTED_MAX = 10
 WEAKEST_IN_NOTES_MAX = 5
 SPARE_LISTED_MAX = 3
 UNDER_MINIMUM_SHOWN_MAX = 50
+FULL_ZONES_SHOWN_MAX = 50
+
+
+class _Zone(NamedTuple):
+    name: str
+    load: int
+    capacity: int
+
+    @property
+    def figure(self) -> str:
+        return f"{self.load:,} of {self.capacity:,}"
 
 
 class MatchReport(Report):
@@ -49,6 +62,12 @@ class MatchReport(Report):
             sentences.append(f"It is {short:,} under its minimum of {counted(minimum, 'item')}.")
         elif minimum:
             sentences.append(f"It has its minimum of {counted(minimum, 'item')}.")
+        if zone := self._zone(seat):
+            fields |= {"zone_load": zone.load, "zone_capacity": zone.capacity}
+            sentences.append(
+                f"Its zone holds {counted(zone.load, 'item')}, "
+                f"and has a 'zone_capacity' of {zone.capacity:,}."
+            )
         return Explained(fields, sentences)
 
     def explain_item(self, item: int) -> Explained:
@@ -84,6 +103,15 @@ class MatchReport(Report):
                 f"{counted(len(under), 'agent')} in all. The furthest under come first.",
                 "agent",
                 short,
+            ),
+            Listing(
+                "Full zones",
+                "Their agents hold together all that 'zone_capacity' allows.",
+                None,
+                [
+                    Entry(zone.name, zone.figure)
+                    for zone in self._full_zones()[:FULL_ZONES_SHOWN_MAX]
+                ],
             ),
         ]
         note = "How many items each agent holds, and its average score for them."
@@ -123,8 +151,37 @@ class MatchReport(Report):
             notes.append(f"{counted(len(under), 'agent')} under the minimum: {listed(names)}")
         elif any(view.agent_rules[seat].minimum for seat in view.seats.values()):
             notes.append("every agent has its minimum")
+        if full := self._full_zones():
+            names = [f"{zone.name} ({zone.figure})" for zone in full]
+            notes.append(f"{counted(len(full), 'zone')} at the 'zone_capacity': {listed(names)}")
         column = [self.rounded(self.value(seat)) for seat in view.seats.values()]
         return Description(fields, {"score": column}, notes)
+
+    def about_tie(self) -> str | None:
+        """For `assign`, if items were tied and no lottery decided. It may solve a flow."""
+        from streamfair.allocators.match import planning
+
+        if self.view.rules.lottery is not None or not (tie := planning.tie(self.board)):
+            return None
+        winner, loser = (self.view.ids[item] for item in tie)
+        return (
+            f"the order of rows and names has decided a tie, as for {winner} against {loser}; "
+            "to draw lots instead, pass --lottery with any text as the seed"
+        )
+
+    def _zone(self, seat: int) -> _Zone | None:
+        """The agent's zone, if that has a capacity. An agent that names none stands for its own."""
+        view, zone = self.view, self.view.agent_rules[seat].zone
+        if (capacity := view.rules.capacity_of(zone)) is None:
+            return None
+        return _Zone(zone or view.name(seat), capacity - int(view.zone_places(seat)), capacity)
+
+    def _full_zones(self) -> list[_Zone]:
+        """Any that are over their capacity come first. One that may hold nothing is left out."""
+        firsts = dict.fromkeys(mates[0] for mates in chains.zone_mates(self.board).values())
+        zones = (zone for zone in map(self._zone, firsts) if zone and zone.load)
+        full = [zone for zone in zones if zone.load >= zone.capacity]
+        return sorted(full, key=lambda zone: zone.capacity - zone.load)
 
     def _scores(self) -> dict[int, int]:
         """Of the items that have a holder. The others show in the queue."""

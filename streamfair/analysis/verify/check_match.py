@@ -37,7 +37,7 @@ class MatchCheck(Check):
 
     def before_change(self, handovers: Sequence[Handover]) -> None:
         if self.model.effects.kind == "improve":
-            relieves = any(h.giver and h.giver.over_capacity for h in handovers)
+            relieves = any(h.giver and self._is_overloaded(h.giver) for h in handovers)
             self._mends_limit = relieves or moves_apart(self.model, handovers)
             self._shortfall_before = self._shortfall()
             self._scores_before = {handover.item: handover.item.score for handover in handovers}
@@ -58,13 +58,20 @@ class MatchCheck(Check):
             self._check_best_takers(handovers)
 
     def _check_moves_make_room(self, handovers: Sequence[Handover]) -> None:
-        """An agent that passes an item on to make room takes another, and is then at a limit."""
+        """An agent that passes an item on to make room takes another, and is then at a limit.
+
+        Or its zone is at its capacity, and another agent of the zone takes one.
+        """
         placed = any(handover.taker and not handover.chosen for handover in handovers)
-        takers = {handover.taker for handover in handovers}
+        takers = {handover.taker for handover in handovers if handover.taker}
+        taking_zones = {taker.zone or taker for taker in takers}
         for item, giver, _, forced, _ in handovers:
             if giver and not forced:
                 at_limit = giver.full or giver.room_in(item.group) <= 0
-                if not (placed and giver in takers and at_limit):
+                for_zone = (giver.zone or giver) in taking_zones and self.model.zone_room(
+                    giver
+                ) <= 0
+                if not (placed and (for_zone or (giver in takers and at_limit))):
                     taken = f"item {quoted(item.name)} is taken from {quoted(giver.name)}"
                     raise Fault(f"{taken}, but match moves only to make room, or on 'improve'")
 
@@ -95,6 +102,9 @@ class MatchCheck(Check):
             raise Fault(
                 f"'improve' lowers the total by {lost}, and gains nothing in an earlier aim"
             )
+        same_loads = Counter(h.giver for h in handovers) == Counter(h.taker for h in handovers)
+        if handovers and same_loads and after == before and self.reader.lottery is None:
+            raise Fault("'improve' moves items for no gain, and the pool has no 'lottery'")
 
     def _check_nothing_better_is_left(self, event: Event) -> None:
         """Only an `improve` that may move every copy is sure to have had moves enough."""
@@ -129,16 +139,28 @@ class MatchCheck(Check):
         return max(able, key=item.value, default=None)
 
     def _gainful_swap(self, item: Item, holder: Agent) -> Item | None:
-        fits = self.model.fits
+        fits = self._fits_in_exchange
         for agent, value in item.values.items():
             gain = value - item.value(holder)
-            if gain <= 0 or agent.over_capacity or holder.over_capacity:
+            if gain <= 0 or self._is_overloaded(agent) or self._is_overloaded(holder):
                 continue
             for other in agent.items if fits(item, holder, agent) else ():
                 gainful = gain + other.value(holder) > other.value(agent)
                 if gainful and other.movable_from(agent) and fits(other, agent, holder):
                     return other
         return None
+
+    def _fits_in_exchange(self, item: Item, giver: Agent, taker: Agent) -> bool:
+        """A swap leaves every load as it is, so a full zone does not hinder it."""
+        has_room = taker.room_in(item.group) > 0
+        return (
+            has_room
+            and item.open_to(taker)
+            and taker.zone not in self.model.full_zones(item, giver)
+        )
+
+    def _is_overloaded(self, agent: Agent) -> bool:
+        return agent.over_capacity or self.model.zone_room(agent) < 0
 
     def _shortfall(self) -> int:
         """How many items the agents lack of their minimums, in all."""

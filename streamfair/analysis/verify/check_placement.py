@@ -3,8 +3,9 @@
 A copy waits needlessly if a chain of moves would make room for it: an augmenting path, in the terms
 of a maximum flow. The search for one spreads from the waiting items to the agents that could take
 one if they gave up another. An agent that is at its capacity can give up any item, and one that is
-at its limit for the group must give up an item of that group. The search ends at an agent with
-room. If it meets none, what it reached is kept, so that the next event adds only its own changes.
+at its limit for the group must give up an item of that group. If only the agent's zone is full,
+any agent of that zone can give up an item. The search ends at an agent with room. If it meets none,
+what it reached is kept, so that the next event adds only its own changes.
 """
 
 from collections import deque
@@ -27,8 +28,12 @@ class _Stop(NamedTuple):
     """The group of which it must give up an item first, if there is one."""
 
 
-_Link = tuple[Item, _Stop | None]
-"""A copy that could be handed on, and who would give it up: nobody, if it waits."""
+class _Link(NamedTuple):
+    """A copy that could be handed on. One that waits has no giver, and makes room for no stop."""
+
+    item: Item
+    giver: Agent | None = None
+    relieves: _Stop | None = None
 
 
 class Chains:
@@ -38,6 +43,8 @@ class Chains:
         """The copy that would be taken at each stop, by the stop's agent and group."""
         self._dead_ends: set[Agent] = set()
         """The agents that are over a limit, so that giving up one item makes no room."""
+        self._capped: set[str | Agent] = set()
+        """The zones with a `zone_capacity` of which an agent has been reached."""
         self._current = False
         """Whether `_reached` is from a search that failed after the previous event."""
 
@@ -54,11 +61,11 @@ class Chains:
             return None
         if self._current and self._still_closed():
             return None
-        self._reached, self._dead_ends = {}, set()
-        stop = self._spread((item, None) for item in model.queue.heads())
+        self._reached, self._dead_ends, self._capped = {}, set(), set()
+        stop = self._spread(map(_Link, model.queue.heads()))
         self._current, chain = stop is None, []
         while stop:
-            item, earlier = self._reached[stop.agent][stop.group]
+            item, _, earlier = self._reached[stop.agent][stop.group]
             chain.append((item, stop.agent))
             stop = earlier
         return chain[::-1] or None
@@ -68,12 +75,15 @@ class Chains:
         effects, reached = self._model.effects, self._reached
         if effects.altered or not self._dead_ends.isdisjoint(effects.loaded):
             return False
+        touched = [*effects.loaded, *(holder for item in effects.waited for holder in item.holders)]
+        if any((agent.zone or agent) in self._capped for agent in touched):
+            return False
         for agent in effects.loaded:
-            if any(map(_has_room, (_Stop(agent, group) for group in reached.get(agent, ())))):
+            if any(map(self._has_room, (_Stop(agent, group) for group in reached.get(agent, ())))):
                 return False
-        links: list[_Link] = [(item, None) for item in effects.waited if item.waits]
+        links = [_Link(item) for item in effects.waited if item.waits]
         links += [
-            (item, _Stop(holder, group))
+            _Link(item, holder, _Stop(holder, group))
             for item in effects.waited
             for holder in item.holders
             for group in (None, item.group)
@@ -87,10 +97,10 @@ class Chains:
         if not links:
             return None
         others = [agent for agent in model.agents.values() if not self._exhausted(agent)]
-        tried = set()
+        tried, zones_tried = set(), set[str]()
         while links:
-            item, earlier = link = links.popleft()
-            full_zones = model.full_zones(item, earlier.agent if earlier else None)
+            item, giver, _ = link = links.popleft()
+            full_zones = model.full_zones(item, giver)
             holders = frozenset(agent for agent in item.holders if not self._exhausted(agent))
             if (kind := (item.limits, holders, item.group, full_zones)) in tried:
                 continue
@@ -102,9 +112,9 @@ class Chains:
                 stop = _Stop(agent, None if agent.room_in(item.group) > 0 else item.group)
                 if not self._exhausted(agent) and stop.group not in reached.setdefault(agent, {}):
                     reached[agent][stop.group] = link
-                    if _has_room(stop):
+                    if self._has_room(stop):
                         return stop
-                    links.extend(self._links_from(stop))
+                    links.extend(self._links_from(stop, zones_tried))
             if takers and only is None:
                 others = [agent for agent in others if not self._exhausted(agent)]
         return None
@@ -113,17 +123,29 @@ class Chains:
         """Whether the search has already tried to hand on every item of this agent."""
         return None in self._reached.get(agent, ())
 
-    def _links_from(self, stop: _Stop) -> list[_Link]:
-        agent, group = stop
-        if agent.over_capacity or agent.room_in(group) < 0:
+    def _links_from(self, stop: _Stop, zones_tried: set[str]) -> list[_Link]:
+        (agent, group), zone_room = stop, self._model.zone_room(stop.agent)
+        if zone_room < inf:
+            self._capped.add(agent.zone or agent)
+        if agent.over_capacity or agent.room_in(group) < 0 or zone_room < 0:
             self._dead_ends.add(agent)
             return []
-        items = (item for item in agent.items if group in (None, item.group))
-        return [(item, stop) for item in items if item.movable_from(agent)]
+        givers = [agent]
+        if group is None and not agent.full and agent.zone and agent.zone not in zones_tried:
+            zones_tried.add(agent.zone)
+            givers = [other for other in self._model.agents.values() if other.zone == agent.zone]
+        return [
+            _Link(item, giver, stop)
+            for giver in givers
+            for item in giver.items
+            if group in (None, item.group) and item.movable_from(giver)
+        ]
 
-
-def _has_room(stop: _Stop) -> bool:
-    return not stop.agent.full if stop.group is None else stop.agent.room_in(stop.group) > 0
+    def _has_room(self, stop: _Stop) -> bool:
+        agent, group = stop
+        if group is not None:
+            return agent.room_in(group) > 0
+        return not agent.full and self._model.zone_room(agent) > 0
 
 
 def check_queue_order(model: Model, handovers: Sequence[Handover], by_arrival: bool = True) -> None:
@@ -166,11 +188,11 @@ def check_move_limit(
         most, complaint = 0, "'held_by' allows none, but moves for fairness"
     else:
         most, complaint = moves_max, f"'moves_max' is {moves_max}, but moves for fairness"
-    if most is not None and (moves := _outside_chains(handovers, most)) > most:
+    if most is not None and (moves := _outside_chains(model, handovers, most)) > most:
         raise Fault(f"{complaint} number {moves}")
 
 
-def _outside_chains(handovers: Sequence[Handover], allowed: int) -> int:
+def _outside_chains(model: Model, handovers: Sequence[Handover], allowed: int) -> int:
     """Count the moves that cannot have made room for a copy.
 
     Changes are net, so a move gets the benefit of the doubt if a copy was placed and its giver can
@@ -180,7 +202,7 @@ def _outside_chains(handovers: Sequence[Handover], allowed: int) -> int:
 
     def was_at_limit(giver: Agent, item: Item) -> bool:
         spare = inf if giver.capacity is None else giver.capacity - len(giver.items)
-        return min(spare, giver.room_in(item.group)) <= allowed + placed
+        return min(spare, giver.room_in(item.group), model.zone_room(giver)) <= allowed + placed
 
     chosen = ((item, giver) for item, giver, _, forced, _ in handovers if giver and not forced)
     return sum(not (placed and was_at_limit(giver, item)) for item, giver in chosen)
