@@ -1,24 +1,34 @@
 """Which pairs of an earlier assignment stay, where not all can.
 
-`Limits` takes out those that break a limit. `make_room` finds the fewest that must give way for as
-many copies as possible to be placed, by trying the items out in a `match` pool of its own.
+`enforce_limits` takes out those that break a limit. `make_room` finds the fewest that must give way
+for as many copies as possible to be placed, by trying the items out in a `match` pool of its own.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import NamedTuple
 
 import orjson
 
+from streamfair.allocators.registry import ALLOCATORS, DEFAULT_ALLOCATOR
 from streamfair.board.view import PoolView
 from streamfair.engine import Engine, Pool
+from streamfair.engine.starting_board import StartingBoard
 from streamfair.events.changes import to_json
 from streamfair.events.parsing import WHOLE_MAX, Event
 from streamfair.events.rejections import Rejected, quoted
+from streamfair.events.rules import Obstacle, PoolRules, declared
+from streamfair.files import rule_text
 from streamfair.files.editing import KnownPool, names, part
-from streamfair.files.side_files import Pairs
+from streamfair.files.options import Remarks
 from streamfair.words import counted, listed
+
+_TRIAL_ALLOCATOR = "match"
+"""The one that finds the best assignment exactly."""
 
 
 @dataclass(eq=False)
@@ -54,89 +64,134 @@ class Item:
     def is_pinned_to(self, agent: str) -> bool:
         return self.rules.get("pinned") is True or agent in names(self.rules, "pinned")
 
-    def claim_of(self, agent: str) -> tuple[bool, bool, float]:
-        """Where a limit is broken, the pairs with the least claim give way."""
-        is_spare = isinstance(self.copies, int) and len(self.holders) > self.copies
-        written = part(self.event, "values").get(agent, self.event.get("value"))
+    @property
+    def has_spare_holders(self) -> bool:
+        return isinstance(self.copies, int) and len(self.holders) > self.copies
+
+    def value_to(self, agent: str) -> float:
+        values = self.event.get("values")
+        written = values.get(agent) if isinstance(values, dict) else None
         try:
-            value = float(orjson.loads(to_json(written)))
+            return float(orjson.loads(to_json(written or self.event.get("value"))))
         except (TypeError, ValueError):
-            value = 0
-        return self.is_pinned_to(agent), not is_spare, value
+            return 0
 
 
-def allocator_of(known: KnownPool | None) -> object:
-    """None for a pool that was opened elsewhere."""
-    return known and (known.opening.get("allocator") or "steady")
+class Conduct(NamedTuple):
+    """What `--from` must know of a pool's allocator. All is false for a pool opened elsewhere."""
+
+    moves_items: bool = False
+    """If not, the earlier pairs are work in hand, and stay whatever the limits say."""
+    moves_for_fairness: bool = False
+    """Whether it does so unasked, which the rule `moves_max` can stop."""
+    has_sizes: bool = False
+    """Whether a value is a size. A copy is then data, which stays until it has somewhere to go."""
+
+
+def conduct_of(known: KnownPool | None) -> Conduct:
+    name = str(known and (known.opening.get("allocator") or DEFAULT_ALLOCATOR))
+    if not (known and (traits := rule_text.traits_of(name)) and traits.rules):
+        return Conduct()
+    kind = ALLOCATORS.load(name)
+    return Conduct(
+        kind.moves_items, declared(PoolRules)["moves_max"].suits(name, 1), kind.takes_sizes
+    )
 
 
 _Pair = tuple[Item, str]
-_Limit = Callable[[Item, str], tuple[Hashable, object]]
-"""Which count a pair adds to, and the most that this count may be. No number is no limit."""
+_RULE_OF = {
+    Obstacle.ZONE_FULL: "per_zone",
+    Obstacle.GROUP_FULL: "per_group",
+    Obstacle.NO_SPACE: "size_max",
+    Obstacle.ZONE_AT_CAPACITY: "zone_capacity",
+}
 
 
-class Limits:
-    """Takes out the earlier pairs that are beyond `copies`, `per_zone`, `per_group` or `capacity`.
+def enforce_limits(known: KnownPool, items: list[Item], remarks: Remarks, keeping: bool) -> None:
+    """Take out the earlier pairs that are beyond a limit, or beyond their item's `copies`.
 
-    The engine would let them stand, as it does any `held_by`. So they do on `rota`, where the items
-    are in work. On `level` a copy is data, which stays where it is until it has somewhere to go.
+    The engine would let them stand, as it does any `held_by`. What it is going to reject, whether
+    the pool or an item, is left as it is.
     """
+    conduct = conduct_of(known)
+    if conduct.moves_items and (keeping or not conduct.has_sizes):
+        with suppress(Rejected):
+            _Limits(known, items, remarks).enforce(keeping)
 
-    def __init__(self, known: KnownPool, items: list[Item], earlier: Pairs) -> None:
-        self._items, self._remarks, self._agents = items, earlier.remarks, known.rules
-        self._allocator, self._pool_rules = allocator_of(known), part(known.opening, "rules")
-        self._zone_count = len(set(map(self._zone, self._agents)))
-        self._loads = Counter(agent for item in items for agent in item.holders)
+
+class _Limits:
+    def __init__(self, known: KnownPool, items: list[Item], remarks: Remarks) -> None:
+        self._remarks, self._has_sizes = remarks, conduct_of(known).has_sizes
+        self._board = StartingBoard(known.opening, known.rules)
+        self._numbers: dict[Item, int] = {}
+        for item in items:
+            if item.holders:
+                with suppress(Rejected):
+                    self._numbers[item] = self._board.add(item.event, item.holders)
 
     def enforce(self, keeping: bool) -> None:
-        if self._allocator not in ("steady", "match") and not keeping:
-            return
-        limits = {"per_zone": self._per_zone, "per_group": self._per_group}
-        for rule, limit in limits.items():
-            if pairs := list(self._take_out(limit)):
-                shown = listed([f"{item.name} with {agent}" for item, agent in pairs])
-                self._tell(f"has {counted(len(pairs), 'pair')} beyond {rule!r}: {shown}")
+        """Limits on where an item's copies lie come first, since mending them lowers loads too."""
+        self._take_out(Obstacle.ZONE_FULL)
+        self._take_out(Obstacle.GROUP_FULL)
         if keeping:  # otherwise the update that sets `copies` picks who stays
-            for item in self._items:
+            for item in self._numbers:
                 self._drop_spare(item)
-        loads = self._loads.copy()
-        for agent in dict.fromkeys(agent for _, agent in self._take_out(self._capacity)):
-            most = self._agents[agent]["capacity"]
-            kept = "" if self._allocator == "level" else "; it keeps those that it values most"
-            self._tell(
-                f"gives {quoted(agent)} {loads[agent]:,}, but its capacity is {most:,}{kept}"
-            )
+        while broken := {self._broken_limit(pair) for pair in self._unfixed_pairs()} - {None}:
+            # The board names only a pair's most lasting obstacle, so one can hide another.
+            self._take_out(max(filter(None, broken), key=list(Obstacle).index))
 
-    def _take_out(self, limit: _Limit) -> Iterator[_Pair]:
-        counts: dict[tuple[Hashable, int], list[_Pair]] = defaultdict(list)
-        for item in self._items:
-            for agent in item.firm_holders:
-                key, most = limit(item, agent)
-                if isinstance(most, int) and most >= 0:
-                    counts[key, most].append((item, agent))
-        for (_, most), pairs in counts.items():
-            if len(pairs) > most:
-                pairs.sort(key=self._claim, reverse=True)
-                for item, agent in pairs[most:]:
-                    if not self._is_fixed(item, agent):
-                        self._release(item, agent)
-                        yield item, agent
+    def _take_out(self, limit: Obstacle) -> None:
+        pairs = [pair for pair in self._unfixed_pairs() if self._broken_limit(pair) is limit]
+        loads = {agent: self._board.load_and_capacity(agent) for _, agent in pairs}
+        pairs.sort(key=self._claim, reverse=True)
+        taken = []
+        for pair in self._fewest_bytes(pairs) if limit is Obstacle.NO_SPACE else reversed(pairs):
+            if self._broken_limit(pair) is limit:
+                self._release(*pair)
+                taken.append(pair)
+        if limit is Obstacle.FULL:
+            kept = "" if self._has_sizes else "; it keeps those that it values most"
+            for agent, (load, most) in loads.items():
+                self._tell(f"gives {quoted(agent)} {load:,}, but its capacity is {most:,}{kept}")
+        elif taken:
+            shown = listed([f"{item.name} with {agent}" for item, agent in taken])
+            rule = _RULE_OF.get(limit, str(limit))
+            self._tell(f"has {counted(len(taken), 'pair')} beyond {rule!r}: {shown}")
+
+    def _fewest_bytes(self, pairs: list[_Pair]) -> Iterator[_Pair]:
+        """For each node in turn: its smallest copy that ends the excess, or else its largest."""
+        by_agent = defaultdict(list)
+        for item, agent in pairs:
+            by_agent[agent].append((self._board.size(self._numbers[item]), item))
+        for agent, held in by_agent.items():
+            held.sort(key=itemgetter(0))
+            while held and (excess := -self._board.space(agent)) > 0:
+                at = bisect_left(held, excess, key=itemgetter(0))
+                yield held.pop(min(at, len(held) - 1))[1], agent
+
+    def _unfixed_pairs(self) -> Iterator[_Pair]:
+        pairs = ((item, agent) for item in self._numbers for agent in item.firm_holders)
+        return (pair for pair in pairs if not self._is_fixed(*pair))
+
+    def _broken_limit(self, pair: _Pair) -> Obstacle | None:
+        return self._board.broken_limit(self._numbers[pair[0]], pair[1])
 
     def _claim(self, pair: _Pair) -> tuple[object, ...]:
-        """An agent that has too many gives way first, which mends two limits with one pair."""
+        """The pairs with the least claim give way.
+
+        Those of an agent that has too many go first, which mends two limits with one pair. Then
+        goes the lowest value, or the smallest size, which is the least data to move.
+        """
         item, agent = pair
-        _, capacity = self._capacity(item, agent)
-        fits = not isinstance(capacity, int) or self._loads[agent] <= capacity
-        _, is_needed, value = item.claim_of(agent)
-        cost = -value if self._allocator == "level" else value  # there the value is a size
-        return self._is_fixed(item, agent), fits, is_needed, cost
+        fits = not self._board.is_overloaded(agent)
+        return self._is_fixed(item, agent), fits, not item.has_spare_holders, item.value_to(agent)
 
     def _is_fixed(self, item: Item, agent: str) -> bool:
-        return item.is_pinned_to(agent) or bool(self._agents[agent].get("paused"))
+        return item.is_pinned_to(agent) or self._board.is_paused(agent)
 
     def _release(self, item: Item, agent: str) -> None:
-        self._loads[agent] -= 1
-        if self._allocator == "level":
+        self._board.release(self._numbers[item], agent)
+        if self._has_sizes:
             item.loose.add(agent)
         else:
             item.holders.remove(agent)
@@ -151,27 +206,9 @@ class Limits:
                     key=lambda agent: (agent not in item.loose, self._claim((item, agent))),
                     reverse=True,
                 )
-                self._loads.subtract({*by_claim[room:]} - item.loose)
+                for agent in {*by_claim[room:]} - item.loose:
+                    self._board.release(self._numbers[item], agent)
                 item.holders = [agent for agent in item.holders if agent in by_claim[:room]]
-
-    def _zone(self, agent: str) -> Hashable:
-        zone = self._agents[agent].get("zone")
-        return (agent,) if zone is None else str(zone)
-
-    def _per_zone(self, item: Item, agent: str) -> tuple[Hashable, object]:
-        if self._zone_count == len(self._agents) or not isinstance(item.copies, int):
-            return None, None
-        most = self._pool_rules.get("per_zone") or -(-item.copies // self._zone_count)
-        return (item, self._zone(agent)), most
-
-    def _per_group(self, item: Item, agent: str) -> tuple[Hashable, object]:
-        limits = self._agents[agent].get("per_group", self._pool_rules.get("per_group"))
-        if limits is None or (group := item.rules.get("group")) is None:
-            return None, None
-        return (agent, str(group)), limits.get(str(group)) if isinstance(limits, dict) else limits
-
-    def _capacity(self, item: Item, agent: str) -> tuple[Hashable, object]:
-        return agent, self._agents[agent].get("capacity")
 
     def _tell(self, text: str) -> None:
         self._remarks.on_note(f"{self._remarks.file} {text}")
@@ -239,9 +276,13 @@ def _try_out(
 
     What is rejected here is left out, since the real pool will reject it too, and say why.
     """
-    pool_rules = part(known.opening, "rules")
-    rules = {"aim": "total", **{key: pool_rules.get(key) for key in ("per_zone", "per_group")}}
-    opening = {"agents": list(known.rules), "allocator": "match", "precision": precision}
+    rules = {
+        key: value
+        for key, value in part(known.opening, "rules").items()
+        if key in declared(PoolRules) and declared(PoolRules)[key].suits(_TRIAL_ALLOCATOR, value)
+    }
+    rules |= {"aim": "total", "minimum": 0}
+    opening = {"agents": list(known.rules), "allocator": _TRIAL_ALLOCATOR, "precision": precision}
     events: list[Event] = [{"type": "open", **opening, "rules": rules}]
     for agent, own in known.rules.items():
         events.append({"type": "update", "agent": agent, "rules": {**own, "minimum": 0}})

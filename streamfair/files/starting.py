@@ -13,18 +13,20 @@ the start; see `kept_pairs`. An allocator that would go on to move items for fai
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from streamfair.engine.keys import UNTIL_CLOSE
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
 from streamfair.events.rules import ItemRules
 from streamfair.files import editing
 from streamfair.files.editing import Editable, KnownPool, KnownPools, names, part
-from streamfair.files.kept_pairs import Item, Limits, allocator_of, make_room
+from streamfair.files.kept_pairs import Item, conduct_of, enforce_limits, make_room
 from streamfair.files.options import ReadOptions
 from streamfair.files.side_files import Pairs
 
 _MOVES_MAX = 10**9
-_ONCE = "streamfair: the improve that follows --from"
-"""An idempotency key. If the file is sent again, the pins are gone, so it must not run again."""
+_ONCE = f"{UNTIL_CLOSE}--from"
+"""An idempotency key. If the file is sent again the pins are gone, so the `improve` must not run
+again. After a `close` the items arrive anew with their pins, and the pool has forgotten the key."""
 
 
 class Starter:
@@ -71,9 +73,12 @@ class Starter:
         yield from self._waiting
 
     def _keeps(self, pool: str) -> bool:
-        allocator = allocator_of(self._pools.get(pool))
-        by_default = allocator == "match" or (allocator == "level" and self._planning)
-        return (self._options.keep or by_default) and allocator != "rota"  # which never moves any
+        """Whether the earlier pairs must be pinned, to hold them while the gaps are filled."""
+        if pool not in self._pools:
+            return self._options.keep
+        conduct = conduct_of(self._pools[pool])
+        by_default = not conduct.moves_for_fairness or (conduct.has_sizes and self._planning)
+        return conduct.moves_items and (self._options.keep or by_default)
 
     def _follow(self, event: Event) -> Iterator[Editable]:
         """Take account of an event that is no item, and yield what must go before it."""
@@ -82,7 +87,7 @@ class Starter:
         if event["type"] == "open":
             self._earlier.check_order(self._pools[pool].agents)
             has_rules = isinstance(event.get("rules") or {}, dict)
-            moves_for_fairness = allocator_of(self._pools[pool]) in ("steady", "level")
+            moves_for_fairness = conduct_of(self._pools[pool]).moves_for_fairness
             if self._keeps(pool) and has_rules and moves_for_fairness:
                 event["rules"] = {**part(event, "rules"), "moves_max": 0}
         elif event["type"] == "close":
@@ -92,11 +97,11 @@ class Starter:
             yield unpinning
 
     def _ending(self, line: int, pool: str, event: Event) -> Iterator[Editable]:
-        allocator, mend = allocator_of(self._pools.get(pool)), self._options.mend
+        conduct, mend = conduct_of(self._pools.get(pool)), self._options.mend
         if not self._keeps(pool):
-            if mend and allocator == "steady":
+            if mend and conduct.moves_for_fairness and not conduct.has_sizes:
                 yield line, editing.following(event, "improve", moves=_MOVES_MAX, envy_only=True)
-        elif allocator is None:
+        elif pool not in self._pools:
             self._earlier.remarks.on_note(
                 f"pool {quoted(pool)} is not opened here, so --keep leaves its pairs pinned"
             )
@@ -130,9 +135,9 @@ class Starter:
         unplaced = set[Item]()
         for pool, its_items in by_pool.items():
             if known := self._pools.get(pool):
-                Limits(known, its_items, self._earlier).enforce(self._keeps(pool))
+                enforce_limits(known, its_items, self._earlier.remarks, self._keeps(pool))
                 is_whole = last and pool not in self._in_use
-                if is_whole and self._keeps(pool) and allocator_of(known) in ("steady", "match"):
+                if is_whole and self._keeps(pool) and not conduct_of(known).has_sizes:
                     unplaced.update(self._make_room(known, its_items))
             for item in its_items:
                 self.holders[pool, item.name] = item.allowed if self._keeps(pool) else item.holders
@@ -195,7 +200,7 @@ def _may_hold(agent: str, event: Event, known: KnownPool | None) -> bool:
         return False
     rules = part(event, "rules")
     lists = [names(rules, "only")] if rules.get("only") is not None else []
-    if allocator_of(known) in ("rota", "level") and event.get("wanted_by") is not None:
+    if conduct_of(known).has_sizes and event.get("wanted_by") is not None:
         lists.append(names(event, "wanted_by"))
     only = frozenset(lists[0]).intersection(*lists) if lists else None
     needs = frozenset(names(rules, "needs"))

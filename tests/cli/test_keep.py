@@ -153,6 +153,42 @@ def test_the_pool_is_left_with_its_own_pins_and_sending_again_moves_nothing(tmp_
     assert pool.holders() == holders
 
 
+def test_after_a_close_the_same_file_fills_its_gaps_as_well_as_before(tmp_path):
+    files = {
+        "content": case("choices/again-scores.csv"),
+        "from_file": case("choices/again-from.csv"),
+    }
+    events, engine = read(tmp_path, **files, allocator="match", capacity=1).data, Engine()
+    for _ in range(2):
+        for event in events:
+            pool, _ = engine.apply(event)
+        assert pool.holders() == {"P1": ["ana"], "P2": ["cy"], "P3": ["bo"]}
+        assert not any(engine.apply(event)[1] for event in events)
+        engine.apply(b'{"type":"close"}')
+
+
+def test_earlier_pairs_beyond_a_zones_capacity_give_way(assign):
+    done = assign(
+        "table --agents-file people --from earlier --allocator match",
+        table="item,a,b,c\nx,5,0,4\ny,0,9,1\n",
+        people="project,supervisor,cap\na,ana,1\nb,ana,\nc,bo,\n",
+        earlier="x,a\ny,b\n",
+    )
+    assert done.pairs == [("x", "c"), ("y", "b")]
+    assert "has 1 pair beyond 'zone_capacity': x with a" in done.err
+
+
+@pytest.mark.parametrize(("limit", "moved"), [("12", "m"), ("14", "s"), ("6", "l")])
+def test_a_node_beyond_its_size_max_gives_up_the_least_that_is_enough(assign, limit, moved):
+    done = assign(
+        "table --agents-file nodes --from earlier --keep --allocator level",
+        table="item,value\ns,1\nm,4\nl,10\n",
+        nodes=f"node,size_max\na,{limit}\nb,\n",
+        earlier="s,a\nm,a\nl,a\n",
+    )
+    assert [item for item, node in done.pairs if node == "b"] == [moved]
+
+
 @pytest.mark.parametrize("allocator", ["steady", "match"])
 def test_a_late_paper_takes_no_earlier_ones_place_but_the_urgent_gets_what_is_left(
     assign, allocator
