@@ -4,6 +4,7 @@ What an event says itself outranks them, but for `except`, to which they add.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from streamfair.allocators.registry import DEFAULT_ALLOCATOR
 from streamfair.errors import BadInput
@@ -11,11 +12,11 @@ from streamfair.events.changes import to_json
 from streamfair.events.parsing import EVENT_BYTES_MAX, Event
 from streamfair.events.rejections import Rejected, quoted
 from streamfair.events.rules import AgentRules, PoolRules, declared
-from streamfair.files import editing, rule_text
+from streamfair.files import editing, rule_text, supervisors
 from streamfair.files.editing import Editable, KnownPools, names, part
 from streamfair.files.names import Names
 from streamfair.files.options import ReadOptions, Remarks, option_of
-from streamfair.files.side_files import LATER_RULES, AgentsFile, Pairs
+from streamfair.files.side_files import LATER_RULES, AgentsFile, Pair, Pairs
 from streamfair.words import joined, listed
 
 
@@ -30,11 +31,17 @@ class RuleApplier:
         self._pools = KnownPools()
         self._pool_rules = {key: _pool_rule(key, text) for key, text in options.pool_rules.items()}
         self._told: set[str] = set()
-        self._has_groups = self._has_zones = False
+        self._has_groups, self._zones = False, set[str]()
         limits = self._pool_rules.get("per_group")
         self._unseen_groups = dict.fromkeys(limits if isinstance(limits, dict) else ())
 
     def apply(self, events: Iterable[Editable]) -> Iterator[Editable]:
+        ruled = self._with_rules(events)
+        # `--from` puts the items in an order of its own.
+        is_forcing = self._barred and self._barred.has_forced and not self._options.from_file
+        return _pins_first(ruled) if is_forcing else ruled
+
+    def _with_rules(self, events: Iterable[Editable]) -> Iterator[Editable]:
         for line, event in events:
             kind, later = editing.kind_of(event), []
             if isinstance(event, dict):
@@ -64,12 +71,14 @@ class RuleApplier:
             rules.setdefault("capacity", self._options.capacity)
         if self._options.has_chores and _needs_chores_rule(allocator):
             rules["chores"] = True
+        self._add_zone_capacities(allocator, rules)
         for key, value in self._pool_rules.items():
             if self._pool_takes(line, allocator, key):
                 rules.setdefault(key, value)
         described = part(rules, "agents")
-        for agent in names(event, "agents"):
-            for name in self._listed.meant(agent):
+        founders = self._listed_as(names(event, "agents"))
+        for agent, listed_as in founders.items():
+            for name in listed_as:
                 if own := self._agent_rules(name, allocator) | part(described, agent):
                     described[agent] = own
                 if name in self._agents.weights:
@@ -77,6 +86,46 @@ class RuleApplier:
         _put(rules, "agents", described)
         _put(event, "weights", weights)
         _put(event, "rules", rules)
+
+    def _add_zone_capacities(self, allocator: str, rules: Event) -> None:
+        """Those of the file of agents. `--zone-capacity N` is then for the zones that have none."""
+        agents, option = self._agents, self._pool_rules.get("zone_capacity")
+        if not agents.zone_capacities and "zone_capacity" not in agents.faults:
+            return
+        if not _takes_zone_capacity(allocator):
+            cause = (
+                f"{allocator} does not take the zones' capacities; for them, pass --allocator match"
+            )
+            if not agents.is_roster:
+                raise BadInput(f"{self._options.agents_file}: {cause}")
+            self._remarks.on_note(f"{self._options.agents_file}: {cause}")
+            return
+        if "zone_capacity" in agents.faults:
+            raise agents.faults["zone_capacity"]
+        zones = [own["zone"] for own in agents.rules.values() if "zone" in own]
+        by_zone = option if isinstance(option, dict) else {}
+        usual = dict.fromkeys(zones, option) if isinstance(option, int) else {}
+        rules.setdefault("zone_capacity", usual | agents.zone_capacities | by_zone)
+
+    def _listed_as(self, founders: list[str]) -> dict[str, list[str]]:
+        """For each agent, the names that the file of agents has for it."""
+        found = {agent: self._listed.meant(agent) for agent in founders}
+        if self._agents.is_roster:
+            return found
+        file, note = self._options.agents_file, self._remarks.on_note
+        if self._agents.has_supervisors:
+            found |= {a: [n] for a, n in supervisors.by_number(self._listed, founders).items()}
+        used = {name for listed_as in found.values() for name in listed_as}
+        if strangers := [quoted(name) for name in self._agents.rules if name not in used]:
+            if not used and not self._pools:
+                raise BadInput(f"{file} names none of the agents, such as {listed(founders[:3])}")
+            note(f"{file}: left out, as not among the agents: {listed(strangers)}")
+        if self._agents.has_supervisors:
+            if unlisted := [quoted(agent) for agent in founders if not found[agent]]:
+                note(f"{file} gives no supervisor for {listed(unlisted)}")
+            if self._options.capacity is None:
+                note("a project may take any number of students; for one each, pass --capacity 1")
+        return found
 
     def _pool_takes(self, line: int, allocator: str, key: str) -> bool:
         """A file may have pools of several allocators, but the user's own choice must fit."""
@@ -105,6 +154,12 @@ class RuleApplier:
         rules = {}
         for key, value in self._agents.rules[name].items():
             rule = declared(AgentRules)[key]
+            if (
+                key == "zone"
+                and self._agents.has_supervisors
+                and not _takes_zone_capacity(allocator)
+            ):
+                continue
             if key not in LATER_RULES or rule_text.takes(allocator, rule, value):
                 if key in self._agents.faults:
                     raise self._agents.faults[key]
@@ -123,13 +178,32 @@ class RuleApplier:
         own = rules.get("except", None if is_update else [])
         if self._barred and isinstance(own, list):
             known = self._pools.get(pool)
-            more = self._barred.agents(self._barred.of(pool, item), item, known)
+            pairs = self._barred.of(pool, item)
+            more = self._barred.agents([pair for pair in pairs if not pair.forced], item, known)
             _put(rules, "except", own + [agent for agent in more if agent not in own])
             if more and rules.get("only") and {*names(rules, "only")} <= {*names(rules, "except")}:
                 rules["only"] = []  # so it waits; the engine rejects lists that cancel each other
+            if forced := [pair for pair in pairs if pair.forced]:
+                self._pin(forced[0], self._barred.agents(forced, item, known), rules, is_update)
         for skill in names(rules, "needs"):
             self._check_skill(line, skill)
         _put(event, "rules", rules)
+
+    def _pin(self, first: Pair, agents: list[str], rules: Event, is_update: bool) -> None:
+        """Add the pairs that `--except` forces. An update without pins of its own keeps them."""
+        assert self._barred
+        if not agents or (is_update and "pinned" not in rules):
+            return
+        item, error = quoted(first.item), self._barred.remarks.error
+        if both := [agent for agent in agents if agent in names(rules, "except")]:
+            raise error(
+                first.line, f"{item} is both forced on {quoted(both[0])} and barred from it"
+            )
+        if rules.get("pinned") is True:
+            raise error(first.line, f"{item} has a forced pair, and is 'pinned' too; keep one")
+        rules["pinned"] = list(dict.fromkeys([*names(rules, "pinned"), *agents]))
+        if isinstance(rules.get("only"), list):
+            rules["only"] = list(dict.fromkeys([*names(rules, "only"), *agents]))
 
     def _check_skill(self, line: int, skill: str) -> None:
         if skill not in self._needed and skill not in self._skills:
@@ -144,8 +218,9 @@ class RuleApplier:
             self._has_groups = True
             self._unseen_groups.pop(str(rules["group"]), None)
         founders = part(rules, "agents")
-        if "zone" in rules or any("zone" in part(founders, agent) for agent in founders):
-            self._has_zones = True
+        for own in (rules, *(part(founders, agent) for agent in founders)):
+            if "zone" in own:
+                self._zones.add(str(own["zone"]))
 
     def _note_idle_options(self) -> None:
         """A limit that binds nothing is most likely a mistake, which the result would not show."""
@@ -154,15 +229,41 @@ class RuleApplier:
             if self._options.capacity is not None or self._agents.rules or self._pool_rules:
                 note(f"{file} opens no pool, so no rules of a pool or of its agents are set")
             return
-        if "per_zone" in self._pool_rules and not self._has_zones:
-            note(
-                "--per-zone limits nothing, as no agent has a zone; give --agents-file that column"
-            )
+        for key in ("per_zone", "zone_capacity"):
+            if key in self._pool_rules and not self._zones:
+                limits = "nothing" if key == "per_zone" else "only single agents"
+                advice = "give --agents-file that column"
+                note(f"{option_of(key)} limits {limits}, as no agent has a zone; {advice}")
+        by_zone = self._pool_rules.get("zone_capacity")
+        if isinstance(by_zone, dict) and (unseen := [z for z in by_zone if z not in self._zones]):
+            zones = listed(list(map(quoted, unseen)))
+            note(f"--zone-capacity names zones that no agent has: {zones}")
         if "per_group" in self._pool_rules and not self._has_groups:
             note("--per-group limits nothing, as no item has a group; pass --columns group=HEADING")
         elif self._unseen_groups:
             groups = listed(list(map(quoted, self._unseen_groups)))
             note(f"--per-group names groups that no item of {file} has: {groups}")
+
+
+def _pins_first(events: Iterable[Editable]) -> Iterator[Editable]:
+    """A pin holds even for a full agent, so in each run of items the pinned copies go first.
+
+    They then use up their agents' capacity, and do not come on top of it.
+    """
+    for are_items, run in groupby(events, lambda one: editing.kind_of(one[1]) == "item"):
+        later = []
+        for line, event in run:
+            rules = part(event, "rules") if are_items and isinstance(event, dict) else {}
+            pins = [] if "held_by" in rules else names(rules, "pinned")
+            if not pins or not isinstance(event, dict):
+                later.append((line, event))
+                continue
+            if isinstance(copies := rules.get("copies"), int) and copies > len(pins):
+                event["rules"] = rules | {"copies": len(pins)}
+                rest = {"item": event.get("item"), "rules": {"copies": copies}}
+                later.append((line, editing.following(event, "update", **rest)))
+            yield line, event
+        yield from later
 
 
 def _pool_rule(key: str, text: str) -> object:
@@ -175,6 +276,10 @@ def _pool_rule(key: str, text: str) -> object:
     except Rejected as rejected:
         raise BadInput(f"{option_of(key)}: {rejected.reason}") from None
     return value
+
+
+def _takes_zone_capacity(allocator: str) -> bool:
+    return rule_text.takes(allocator, declared(PoolRules)["zone_capacity"], 1)
 
 
 def _allocator_of(opening: Event) -> str:

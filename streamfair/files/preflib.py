@@ -2,6 +2,9 @@
 
 Each row is a count of voters and their order, in which braces set off a tie. Voters have no names
 there, so they become `voter 1`, `voter 2` and so on.
+
+PrefLib makes a complete order from an incomplete one by adding what the voter did not rank as one
+last tie, and calls such a file "imbued". That tie is no choice, so it is left out again.
 """
 
 import re
@@ -16,6 +19,7 @@ from streamfair.words import counted, listed
 _VOTERS_MAX = 1_000_000
 _ORDINAL = ("soc", "soi", "toc", "toi")
 _SETTING = re.compile(r"#\s*([A-Z ]+?)\s*(\d{1,9})?\s*:\s*(.*)")
+_IMBUED = re.compile(r"#\s*MODIFICATION TYPE\s*:\s*imbued", re.IGNORECASE)
 _OLD_NAME = re.compile(r"(\d{1,9})\s*,\s*(.*)")
 _OLD_COUNTS = re.compile(r"\d+\s*,\s*(\d{1,12})\s*,\s*\d+")
 _TIER = r"\s*(?:\d{1,9}|\{[\d\s,]*\})\s*"
@@ -50,8 +54,15 @@ def read(text: list[str], remarks: Remarks) -> Votes:
     if len(set(names.values())) < len(names):
         names = {number: f"{name} ({number})" for number, name in names.items()}
     rankings: list[Ranking] = []
+    is_imbued = any(_IMBUED.fullmatch(text) for _, text in lines)
+    has_noted = False
     for line, order in orders:
         count, tiers = _order(line, order, names, remarks)
+        if is_imbued and sum(map(len, tiers)) == len(names) and tiers and len(tiers[-1]) > 1:
+            tiers.pop()
+            if not has_noted:
+                remarks.note(line, "the header says imbued, so a last tie is read as not ranked")
+                has_noted = True
         if len(rankings) + count > _VOTERS_MAX:
             raise remarks.error(line, f"there are more than {_VOTERS_MAX:,} voters")
         first = len(rankings) + 1

@@ -44,6 +44,10 @@ def is_numeric(subject: type[Rules], key: str) -> bool:
     return _READERS[subject][key] is _amount
 
 
+def is_duration(subject: type[Rules], key: str) -> bool:
+    return _READERS[subject][key] in (_duration, _time_limit)
+
+
 def takes(allocator: str, rule: Rule, value: object) -> bool:
     """Whether a pool with this allocator can have the rule."""
     traits = traits_of(allocator)

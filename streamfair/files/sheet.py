@@ -132,7 +132,7 @@ class Sheet:
         for line, cells in rows:
             _check_cells(line, (cells[at] for at in used), self.remarks)
             for at in texts:
-                cells[at] = _shown(cells[at])
+                cells[at] = shown(cells[at])
             yield line, cells
 
     def _in_seconds(self, rows: Iterator[Row], values: Collection[int]) -> Iterator[Row]:
@@ -225,7 +225,7 @@ def read(grid: Grid, start: int, is_header: Callable[[list[str]], bool]) -> Shee
         what = "the header" if has_header else "the first row"
         remarks.note(line, f"this is {what}; the lines above it are left out")
     body = _body(rows, header, grid)
-    return Sheet(line, list(map(_shown, header)), body, grid.separator, remarks, grid.hidden)
+    return Sheet(line, list(map(shown, header)), body, grid.separator, remarks, grid.hidden)
 
 
 def _pivot_header(
@@ -264,7 +264,7 @@ def _repeats_one_name(cells: Sequence[str]) -> bool:
     return len(names) > 1 and len(set(names)) == 1 and not cells[0]
 
 
-def _shown(cell: str) -> str:
+def shown(cell: str) -> str:
     return cell.shown if isinstance(cell, Formatted) else str(cell)
 
 

@@ -15,13 +15,14 @@ from typing import Any
 from streamfair.errors import BadInput
 from streamfair.events.rejections import Rejected, quoted
 from streamfair.events.rules import AgentRules, declared
-from streamfair.files import grid, headings, rule_text, sheet, source
+from streamfair.events.schedules import check_zone
+from streamfair.files import grid, headings, rule_text, sheet, source, supervisors
 from streamfair.files.editing import KnownPool
 from streamfair.files.grid import Row
 from streamfair.files.names import Names, folded, loosely
-from streamfair.files.numbers import Numbers, readings
+from streamfair.files.numbers import Numbers, readings, whole
 from streamfair.files.options import ReadOptions, Remarks
-from streamfair.files.sheet import Sheet
+from streamfair.files.sheet import Sheet, shown
 from streamfair.words import listed
 
 _CHOSEN = re.compile("(project|topic|course|seminar|workshop)( ?(id|number|no|name))?")
@@ -51,6 +52,8 @@ _EXAMPLE = "start it with a header, such as agent,weight,capacity,skills"
 
 _NUMBERED = re.compile(r"(agent|reviewer|holder|owner|node|replica) ?\d+")
 _PADDED = re.compile(r"(?:0*(?=\d))?+(\d+)(?:\.0+)?")
+_CONSTRAINT = re.compile("constraints?")
+_BARS, _FORCES = -1, 1
 _PAIR_AGENTS = (headings.BIDDER, headings.HOLDER, headings.PERSON, _NUMBERED)
 
 
@@ -110,32 +113,51 @@ class AgentsFile:
     """For each new node that has one, the node whose replicas it takes, as typed."""
     is_roster: bool = True
     """Whether it says who takes part. If not, it only describes some of those who do."""
+    zone_capacities: dict[str, int | None] = field(default_factory=dict)
+    has_supervisors: bool = False
+    """Whether the zones are supervisors, who matter only to a pool that takes `zone_capacity`."""
 
 
 def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None]) -> AgentsFile:
-    sheet = _read_sheet(path, options.encoding, _is_agents_header, on_note)
-    agents = AgentsFile()
+    def is_header(cells: list[str]) -> bool:
+        return _is_agents_header(cells) or supervisors.is_header(cells)
+
+    sheet, agents = _read_sheet(path, options.encoding, is_header, on_note), AgentsFile()
     if sheet:
-        columns = _agents_file_columns(sheet)
+        if by_supervisor := any(sheet.header) and not _is_agents_header(sheet.header):
+            sheet = supervisors.by_project(sheet)
+        columns = _agents_file_columns(sheet, options)
         _leave_out_own_columns(columns, sheet)
-        sheet.drop_totals(columns["agent"])
-        counts = [at for role, at in columns.items() if _is_numeric(role)]
-        sheet.use([at for at in columns.values() if at not in counts], counts=counts)
-        numbers = Numbers(options, sheet.separator, sheet.remarks)
-        lines: dict[str, int] = {}
-        zones = Names()
-        for row in numbers.plain(sheet.rows, [columns["weight"]] if "weight" in columns else []):
-            line, name = row[0], row[1][columns["agent"]]
-            if not name:
-                raise sheet.remarks.error(line, "the agent is blank; fill it in on every row")
-            if (first := lines.setdefault(folded(name), line)) != line:
-                raise sheet.remarks.error(line, f"{quoted(name)} is on line {first} too; keep one")
-            _add_agent(agents, row, columns, sheet)
-            if zone := agents.rules[name].get("zone"):
-                agents.rules[name]["zone"] = _known_zone(line, zone, zones, sheet)
+        agents.is_roster = not by_supervisor and (any(sheet.header) or len(columns) == 1)
+        named = sheet.headed(supervisors.SUPERVISOR)
+        agents.has_supervisors = by_supervisor or columns.get("zone") in named
+        _add_agents(agents, columns, sheet, options)
     if not agents.rules:
         raise BadInput(f"{path} lists no agents")
     return agents
+
+
+def _add_agents(
+    agents: AgentsFile, columns: dict[str, int], sheet: Sheet, options: ReadOptions
+) -> None:
+    sheet.drop_totals(columns["agent"])
+    counts = [at for role, at in columns.items() if _is_numeric(role)]
+    sheet.use([at for at in columns.values() if at not in counts], counts=counts)
+    numbers = Numbers(options, sheet.separator, sheet.remarks)
+    lines: dict[str, int] = {}
+    zones, limit = Names(), columns.get("zone_capacity")
+    for row in numbers.plain(sheet.rows, [columns["weight"]] if "weight" in columns else []):
+        (line, cells), name = row, row[1][columns["agent"]]
+        if not name:
+            raise sheet.remarks.error(line, "the agent is blank; fill it in on every row")
+        if (first := lines.setdefault(folded(name), line)) != line or name in agents.rules:
+            raise sheet.remarks.error(line, f"{quoted(name)} is on line {first} too; keep one")
+        _add_agent(agents, row, columns, sheet)
+        if zone := agents.rules[name].get("zone"):
+            zone = agents.rules[name]["zone"] = _known_zone(line, zone, zones, sheet)
+        cell = "" if limit is None else cells[limit]
+        if cell and (fault := supervisors.add_capacity(agents.zone_capacities, zone, cell)):
+            agents.faults.setdefault("zone_capacity", sheet.remarks.error(line, fault))
 
 
 def _is_agents_header(cells: list[str]) -> bool:
@@ -147,11 +169,19 @@ def _is_agents_header(cells: list[str]) -> bool:
     return named and (described or not any(headings.is_a(headings.ITEM, c) for c in filled))
 
 
-def _agents_file_columns(sheet: Sheet) -> dict[str, int]:
-    if not any(sheet.header):
-        if len(sheet.header) > 1:
-            raise sheet.error(f"the columns of a file of agents need names; {_EXAMPLE}")
+def _columns_without_header(sheet: Sheet) -> dict[str, int]:
+    """Names alone, or each with a quota, as OpenReview's matcher takes them."""
+    if len(sheet.header) == 1:
         return {"agent": 0}
+    if len(sheet.header) > 2 or any(whole(cells[1]) is None for cells in sheet.peek(1)):
+        raise sheet.error(f"the columns of a file of agents need names; {_EXAMPLE}")
+    sheet.remarks.note(sheet.line, "there is no header, so each row is read as agent,capacity")
+    return {"agent": 0, "capacity": 1}
+
+
+def _agents_file_columns(sheet: Sheet, options: ReadOptions) -> dict[str, int]:
+    if not any(sheet.header):
+        return _columns_without_header(sheet)
     names = [at for kind in _AGENT_NAMES for at in sheet.headed(kind)]
     columns = {"agent": sheet.visible(names)[0]}
     for role, kind in _AGENT_SETTINGS.items():
@@ -159,6 +189,7 @@ def _agents_file_columns(sheet: Sheet) -> dict[str, int]:
             if len(found) > 1 and role not in LATER_RULES:
                 raise sheet.error(f"two columns give the {role}; keep one")
             columns[role] = min(found, key=lambda at: role not in folded(sheet.header[at]))
+    columns |= supervisors.columns(sheet, "zone" in columns, "zone_capacity" in options.pool_rules)
     others = [at for at in range(len(sheet.header)) if at not in columns.values()]
     others = [at for at in others if at not in sheet.hidden.columns]
     for at in others:
@@ -166,6 +197,9 @@ def _agents_file_columns(sheet: Sheet) -> dict[str, int]:
         for role in get_close_matches(headings.plain(sheet.header[at]), unused, 1, 0.8):
             raise sheet.error(f"is {quoted(sheet.header[at])} meant to be {role!r}? Rename it")
     sheet.leave_out(others, f"as none of agent, {', '.join(_AGENT_SETTINGS)}")
+    if "zone" not in columns and (named := sheet.headed(supervisors.SUPERVISOR, others)):
+        advice = "add a column 'supervisor capacity', or pass --zone-capacity"
+        sheet.remarks.note(sheet.line, f"to limit each {sheet.names(named)[0]} on match, {advice}")
     return columns
 
 
@@ -176,8 +210,11 @@ def _leave_out_own_columns(columns: dict[str, int], sheet: Sheet) -> None:
     """
     rows = sheet.peek(sys.maxsize)
     for key, rule in declared(AgentRules).items():
-        cells = [row[columns[key]] for row in rows if row[columns[key]]] if key in columns else []
-        if rule.format > 3 and cells and all(_rule_in(cell, key)[1] for cell in cells):
+        at = columns.get(key)
+        if at is None or rule.format < 4 or headings.plain(sheet.header[at]).startswith("rules "):
+            continue
+        cells = [row[at] if _is_numeric(key) else shown(row[at]) for row in rows if row[at]]
+        if cells and all(_rule_in(cell, key)[1] for cell in cells):
             sheet.leave_out([columns.pop(key)], f"as {_rule_in(cells[0], key)[1]}")
 
 
@@ -194,6 +231,8 @@ def _rule_in(cell: str, key: str) -> tuple[object, str | None]:
     try:
         if value is not None:
             rule.form.read(value, key)
+            if key == "timezone":
+                check_zone(value)
     except Rejected as rejected:
         cause = f"a capacity is a whole number from 0 up, or none; not {quoted(cell)}"
         return value, cause if key == "capacity" else rejected.reason
@@ -224,8 +263,10 @@ def _add_agent(agents: AgentsFile, row: Row, columns: dict[str, int], sheet: She
 
 
 def _is_numeric(role: str) -> bool:
-    is_rule = role in declared(AgentRules)
-    return rule_text.is_numeric(AgentRules, role) if is_rule else role == "weight"
+    """Whether a workbook's cell counts as it is stored, and not as it is shown."""
+    if role not in declared(AgentRules):
+        return role in ("weight", "zone_capacity")
+    return rule_text.is_numeric(AgentRules, role) or rule_text.is_duration(AgentRules, role)
 
 
 def _known_zone(line: int, zone: str, zones: Names, sheet: Sheet) -> str:
@@ -245,13 +286,15 @@ class Pair:
     item: str
     agent: str
     """Blank for a copy that waits."""
+    forced: bool = False
+    """In `--except`: the pair is not barred but must meet."""
 
 
 class Pairs:
     """A name that differs from a known one only in case, spacing or Unicode form is that one."""
 
     def __init__(self, pairs: list[Pair], remarks: Remarks) -> None:
-        self.remarks = remarks
+        self.remarks, self.has_forced = remarks, any(pair.forced for pair in pairs)
         self._by_item: dict[str, list[Pair]] = {}
         for pair in pairs:
             self._by_item.setdefault(loosely(pair.item), []).append(pair)
@@ -375,7 +418,11 @@ def read_pairs(
     pairs = list(_pairs(sheet, barring)) if sheet else []
     if not pairs:
         on_note(f"{source.name_of(path)} lists no item with an agent")
-    return Pairs(pairs, Remarks(source.name_of(path), on_note))
+    remarks = Remarks(source.name_of(path), on_note)
+    if forced := [pair for pair in pairs if pair.forced]:
+        names = listed([f"{pair.item} with {pair.agent}" for pair in forced])
+        remarks.note(forced[0].line, f"a 1 forces its pair, and only -1 bars one; pinned: {names}")
+    return Pairs(pairs, remarks)
 
 
 def _is_pairs_header(cells: list[str]) -> bool:
@@ -392,17 +439,20 @@ def _pairs(sheet: Sheet, barring: bool) -> Iterator[Pair]:
     marks = [mark] if barring and not conflict and mark is not None else []
     sheet.use(texts, counts=marks, pairs=True)
     for line, cells in sheet.rows:
+        constraint = _BARS
         if barring and conflict:
-            if not headings.is_ticked(cells[conflict[0]]):
-                continue
-        elif barring and mark is not None and not _bars(line, cells[mark], sheet):
+            constraint = _BARS * headings.is_ticked(cells[conflict[0]])
+        elif marks:
+            constraint = _constraint(line, cells[marks[0]], sheet)
+        if not constraint:
             continue
         names = [cells[at] for at in agents if cells[at]]
         if not cells[item] or (barring and not names):
             blank = "agent" if cells[item] else "item"
             raise sheet.remarks.error(line, f"the {blank} is blank; fill it in on every row")
         for agent in names or [""]:
-            yield Pair(line, None if pool is None else cells[pool] or None, cells[item], agent)
+            its_pool = None if pool is None else cells[pool] or None
+            yield Pair(line, its_pool, cells[item], agent, forced=constraint == _FORCES)
 
 
 def _by_header(sheet: Sheet) -> tuple[int, list[int], int | None]:
@@ -416,7 +466,8 @@ def _by_header(sheet: Sheet) -> tuple[int, list[int], int | None]:
                 names = listed(sheet.names(columns))
                 raise sheet.error(f"which column is the {role}: {names}? Call it {role!r}")
             columns[:] = [ours]
-    return items[0], agents, next(iter(sheet.headed(headings.SCORE)), None)
+    marks = sheet.headed(_CONSTRAINT) or sheet.headed(headings.SCORE)
+    return items[0], agents, next(iter(marks), None)
 
 
 def _by_position(sheet: Sheet) -> tuple[int, list[int], int | None]:
@@ -431,11 +482,9 @@ def _by_position(sheet: Sheet) -> tuple[int, list[int], int | None]:
     return used[0], used[1:2], used[2] if marked else None
 
 
-def _bars(line: int, mark: str, sheet: Sheet) -> bool:
-    """-1 is a conflict and 0 is none. Some tools write 1 for a forced match, which is not ours."""
-    number = next(iter(readings(mark).values()), None)
-    if not mark or (number and len(number) < 20 and Decimal(number) in (-1, 0)):
-        return not number or bool(Decimal(number))
-    raise sheet.remarks.error(
-        line, f"--except takes -1 (may not hold) or 0 (may) beside a pair, not {quoted(mark)}"
-    )
+def _constraint(line: int, mark: str, sheet: Sheet) -> int:
+    """As in OpenReview's matcher, -1 bars a pair, 1 forces it, and 0 says nothing. A blank bars."""
+    if (number := whole(mark) if mark else _BARS) in (_BARS, 0, _FORCES):
+        return number or 0
+    choices = "-1 (may not hold), 0 (may) or 1 (must)"
+    raise sheet.remarks.error(line, f"--except takes {choices} beside a pair, not {quoted(mark)}")

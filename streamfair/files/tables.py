@@ -96,7 +96,7 @@ class Table:
             pairs = ". If a column names them, pass --columns agent=HEADING" if self._others else ""
             raise sheet.error(
                 "an item,value table names no agents; "
-                f"pass --agents ana,bo or a count, or --agents-file{pairs}"
+                f"pass --agents ana,bo or a count, or an --agents-file that lists them{pairs}"
             )
         value, wanted_by = self._columns.get("value"), self._columns.get("wanted_by")
         self._leave_out_others("item,value")

@@ -1,11 +1,13 @@
 """`--copies`, `--capacity`, `--except`, `--agents-file` and `--from`, as events."""
 
+from datetime import date, timedelta
+
 import pytest
 
 from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.files import BadInput, ReadOptions
 from streamfair.files.side_files import read_agents, read_pairs
-from tests.support.files import case, read, saved
+from tests.support.files import case, read, saved, workbook
 
 BIDS = "item,Ana Lee,bo,cy\np1,1,2,3\np2,3,2,1\n"
 
@@ -74,14 +76,17 @@ def test_the_encoding_of_the_main_file_does_not_spoil_a_side_file_in_utf8(tmp_pa
     ("option", "content", "message"),
     [
         ("except_file", "bo,p1\n", "'bo' is an agent, but stands where the item should"),
-        ("except_file", "p1,bo,1\n", r"line 1: --except takes -1 .* not '1'"),
+        ("except_file", "p1,bo,2\n", r"line 1: --except takes -1 .* not '2'"),
+        ("except_file", "p1,bo,1\np1,bo,-1\n", "line 1: 'p1' is both forced on 'bo' and barred"),
+        ("agents_file", "zed,3\n", "names none of the agents"),
+        ("agents_file", "bo,3\ncy,many\n", "line 2: a capacity is a whole number"),
         ("except_file", "p1,bo,cy\n", "each row should be an item and an agent"),
         ("except_file", "item,agent\np1,\n", "line 2: the agent is blank"),
         ("from_file", '{"holders":{}}', "is JSON"),
         ("from_file", "id,paper,reviewer\n1,p1,bo\n", "which column is the item"),
         ("from_file", "paper-1,bo\n", "none of its items, such as 'paper-1'"),
         ("agents_file", "", "lists no agents"),
-        ("agents_file", "bo,3\n", "start it with a header"),
+        ("agents_file", "bo,3,es\n", "start it with a header"),
         ("agents_file", "agent,capcity\nbo,3\n", "is 'capcity' meant to be 'capacity'"),
         ("agents_file", "agent,capacity\nbo,2.5\n", "line 2: a capacity is a whole number"),
         ("agents_file", "agent,weight\nbo,0\n", "line 2: a weight is a number above 0"),
@@ -157,7 +162,7 @@ SHARDS = "item,value\nx,1\n"
 
 def test_the_columns_of_nodes(tmp_path):
     roster = "node,size_max,leads,rack,replaces\na,2tb,false,r1,\nb,,yes,R1,Old 3\n"
-    found = read(tmp_path, SHARDS, agents_file=roster, allocator="level")
+    found = read(tmp_path, SHARDS, agents_file=roster, from_file="x,old 3\n", allocator="level")
     assert rules(found)[0]["agents"] == {
         "a": {"size_max": 2 << 40, "leads": False, "zone": "r1"},
         "b": {"zone": "r1"},
@@ -167,7 +172,7 @@ def test_the_columns_of_nodes(tmp_path):
 
 @pytest.mark.parametrize("allocator", ["level", "steady"])
 def test_an_older_files_own_column_with_the_name_of_a_rule_is_left_out(tmp_path, allocator):
-    roster = "agent,leads,size_max,replaces\na,sales,XL,the old desk\nb,support,M,\n"
+    roster = "agent,leads,size_max\na,sales,XL\nb,support,M\n"
     found = read(tmp_path, SHARDS, agents_file=roster, allocator=allocator)
     assert rules(found)[0] is None
     assert found.noted("as 'leads' is yes or no, not 'sales'")
@@ -185,3 +190,28 @@ def test_a_renamed_agent_keeps_its_position_and_holds_no_item_twice(tmp_path):
         ["new", "b"],
         ["A", "new"],
     ]
+
+
+@pytest.mark.parametrize(
+    "roster", ["agent,hours,away\na,37.5,no\nb,40,yes\n", "agent,timezone\na,CET+1\nb,Pacific\n"]
+)
+def test_an_older_files_own_columns_of_time_are_left_out(tmp_path, roster):
+    found = read(tmp_path, SHARDS, agents_file=roster, allocator="rota")
+    assert rules(found)[0] is None
+    assert found.noted("left out, as ")
+
+
+@pytest.mark.parametrize(
+    "roster", ["agent,timezone\na,UTC\nb,Europe/Olso\n", "agent,rules.hours\na,\nb,40\n"]
+)
+def test_a_bad_cell_in_a_column_of_time_that_is_ours_stops_the_run(tmp_path, roster):
+    with pytest.raises(BadInput, match=r"line 3: '(timezone|hours)'"):
+        read(tmp_path, SHARDS, agents_file=roster, allocator="rota")
+
+
+def test_a_workbooks_date_and_duration_are_read_as_such(tmp_path):
+    roster = workbook(
+        Staff=[["agent", "away", "wrap_up"], ["a", date(2027, 7, 5), timedelta(0, 90)]]
+    )
+    found = read(tmp_path, SHARDS, agents_file=roster, allocator="rota")
+    assert rules(found)[0]["agents"]["a"] == {"away": ["2027-07-05"], "wrap_up": "90"}
