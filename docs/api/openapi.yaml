@@ -77,6 +77,10 @@ paths:
                     type: object
                     additionalProperties: &integer { type: integer }
                   paused: *names
+                  at: &instant { type: [string, "null"], format: date-time }
+                  next_tick: { <<: *instant, description: "With rules of time: when a tick is next needed. at is that of the latest." }
+                  offers: &offers { $ref: "change.schema.json#/properties/offers", description: The open offers. }
+                  off_duty: *names
                   zones: { <<: *texts, description: "Of the agents that name one, if any do." }
                   columns:
                     description: "What the allocator adds to the table of show: by heading, a cell for each agent. The words may change."
@@ -338,6 +342,16 @@ components:
         skills: *names
         paused: { type: boolean }
         full: { type: boolean }
+        off_duty: { type: boolean, description: This and the next seven are there in a pool with rules of time. }
+        duty_until: { <<: *instant, description: When it next goes on or off duty. }
+        wrapping_up: { type: boolean }
+        wrap_up_until: *instant
+        offers: *offers
+        misses: { type: integer, description: How many offers in a row it has let lapse. }
+        period_full: { type: boolean, description: Whether it has had all that per_period allows. }
+        per_period:
+          type: object
+          additionalProperties: { type: object, required: [limit, used] }
         zone: { type: [string, "null"] }
         per_group: { type: [integer, object, "null"], description: "Its own, or else the pool's." }
         full_groups: { <<: *names, description: The groups of which it holds as much as per_group allows. }
@@ -409,16 +423,23 @@ components:
         group: { type: [string, "null"] }
         prefer: { type: array, items: *names, description: Its tiers. }
         per_zone: { type: [integer, "null"], description: "The most copies that a zone may get, if it has several and there are zones." }
+        offers: *offers
+        missed_by: { <<: *names, description: The agents that are passed over because their offer lapsed. }
+        waiting_since: *instant
+        escalates_at: *instant
+        expires_at: *instant
         missing: { type: integer, description: How many copies wait. }
         place: { type: [integer, "null"], description: "In the order of service, from 1, if it waits." }
         why: { type: [string, "null"], description: "If it waits, why, in words." }
         obstacles: { type: string, description: "What stops the agents that are not able, in words." }
         others:
           description: >-
-            The agents that do not hold it, each under the most lasting thing that stops it: excepted,
-            unlisted (not in only), unskilled, paused, zone_full, group_full, full; or else under able, the keenest first.
+            The agents that do not hold it, each under the most lasting thing that stops it, or
+            else under able, the keenest first. Unlisted means not in only. The later ones here are the more lasting.
           type: object
-          propertyNames: { enum: [able, full, group_full, zone_full, paused, unskilled, excepted, unlisted] }
+          propertyNames:
+            enum: [able, full, group_full, zone_full, zone_at_capacity, no_space, overdue, wrapping_up, period_full,
+              off_duty, paused, unskilled, excepted, unlisted]
           additionalProperties:
             type: object
             required: [count, agents]

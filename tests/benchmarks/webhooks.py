@@ -1,18 +1,17 @@
 """Webhooks: what a dead endpoint costs the events, and how fast a quick receiver is served."""
 
 import asyncio
-import os
 import time
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 from statistics import median
 
 from aiohttp import web
 
 from tests.benchmarks import rigs
 from tests.benchmarks.measure import medians, peak_mb, report
+from tests.benchmarks.timers import processor_seconds
 from tests.support.kafka.topics import OwnTopics
 from tests.support.processes import free_port, listening, wait_until
 from tests.support.service import Site
@@ -24,19 +23,14 @@ EVENTS_A_ROUND = 36_000
 DELIVERIES = 12_000
 
 
-def processor_seconds(service):
-    fields = Path(f"/proc/{service.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def drain(service, lines, counter="streamfair_events_total"):
     """The seconds until the counter has risen by one for each line: by the clock, and of CPU."""
     goal = service.metric(counter) + len(lines)
-    started, used = time.perf_counter(), processor_seconds(service)
+    started, used = time.perf_counter(), processor_seconds(service.process.pid)
     for portion in chunks(lines, 6000):
         service.send(portion)
     wait_until(lambda: service.metric(counter) >= goal, counter, seconds=600)
-    return time.perf_counter() - started, processor_seconds(service) - used
+    return time.perf_counter() - started, processor_seconds(service.process.pid) - used
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from referencing.jsonschema import DRAFT202012
 from streamfair.analysis import generate
 from streamfair.engine import Code
 from streamfair.service.http.server import application
-from tests.support import unruly
+from tests.support import timed_desk, unruly
 from tests.support.service import run
 from tests.support.streams import encoded, mixed
 
@@ -44,6 +44,7 @@ GOOD = [
     *generate.events("conference", 6, 8, pool="papers", shape=generate.Shape(minimum=1)),
     {"pool": "cluster", "item": "keyed", "idempotency_key": "k1", "rules": {"group": "logs"}},
     *({**event, "pool": kind} for kind in unruly.KINDS for _, event, _ in unruly.play(kind, 70)),
+    *({**event, "pool": "timed"} for event in timed_desk.EVENTS),
     {"type": "open", "pool": "r", "agents": ["a"], "allocator": "rota", "rules": {"slack": 0.5}},
     {"pool": "r", "item": "x", "value": 2, "values": {"a": 1}, "rules": {"copies": 2}},
     {
@@ -72,6 +73,7 @@ MALFORMED = [
     {"type": "open", "pool": "new", "agents": ["a"], "rules": {"paused": True}},
     {"pool": "pool-0", "type": "join", "agent": "z", "weight": 0},
 ]
+ASKED_ABOUT = [("pool-2", "a4", "g1"), ("r", "a", "x"), ("s", "b", "z"), ("timed", "ana", "T3")]
 PREVIEW = "/pools/{pool}/preview"
 TRIED = [{"item": "z", "rules": {"needs": ["es"]}}, {"type": "leave", "agent": "a"}, {"type": "x"}]
 
@@ -119,7 +121,7 @@ def test_every_route_answers_as_the_openapi_document_says(site):
     ]
     assert [one["status"] for one in exchanges[-1][2].lines] == ["repeat", "accepted", "rejected"]
     for path in OPENAPI["paths"].keys() - {"/events", PREVIEW}:
-        for pool, agent, item in [("pool-2", "a4", "g1"), ("r", "a", "x"), ("s", "b", "z")]:
+        for pool, agent, item in ASKED_ABOUT:
             response = service.get(path.format(pool=pool, agent=agent, item=item) + "?follow=false")
             assert response.status == 200
             exchanges.append((path, "get", response))

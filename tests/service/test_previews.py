@@ -20,7 +20,7 @@ from streamfair.service import os_limits
 from streamfair.service.budget import Budget
 from streamfair.service.http import previews
 from tests.service.test_instances import share_out
-from tests.support import unruly
+from tests.support import timed_desk, unruly
 from tests.support.in_process import serving, until
 from tests.support.service import Site
 from tests.support.streams import arrivals, chunks, encoded, of_every_allocator
@@ -53,12 +53,13 @@ def streams():
     of_all = of_every_allocator(pools=5, items=80)
     yield from ([one for one in of_all if one["pool"] == f"pool-{at}"] for at in range(5))
     yield from ([event for _, event, _ in unruly.play(kind, 70)] for kind in unruly.KINDS)
+    yield timed_desk.EVENTS
 
 
 def test_a_copy_decides_as_the_pool_itself_does_on_every_allocator():
     for stream in streams():
         engine = Engine()
-        for portion in chunks(encoded(in_pool("p", *stream)), 9):
+        for portion in chunks(encoded(in_pool("p", *stream)), 1 + len(stream) // 12):
             outcomes = list(preview.outcomes("p", preview.copy_of(engine.pools.get("p")), portion))
             for event, outcome in zip(portion, outcomes, strict=True):
                 try:
