@@ -328,6 +328,8 @@ components:
           properties:
             minimum: { type: integer }
             under_minimum: { type: integer, description: How many items it lacks of that. }
+            zone_load: { type: integer, description: "How many items the agents of its zone hold together, if that has a capacity." }
+            zone_capacity: { type: integer, description: The most that they may. }
         - $ref: "#/components/schemas/NodeLoad"
       required: [pool, seq, agent, guarantee, weight, bundle, value, share, fair_share, envies, text]
       properties:

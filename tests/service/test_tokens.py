@@ -111,6 +111,11 @@ def test_a_wrapped_event_for_its_own_pool_is_taken(service):
     assert post(service, "crm", event).json["status"] == "accepted"
 
 
+def test_a_preview_cannot_reach_another_pool_through_its_events(service):
+    event = json.dumps({"pool": "payroll", "type": "leave", "agent": "ana"})
+    assert service.request("POST", "/pools/desk/preview", event, bearer("wall")).status == 403
+
+
 def test_no_suggestion_names_a_pool_that_the_token_may_not_read(service):
     stray = {"pool": "desk-payroll", "item": "x"}
     for name, told in [("admin", True), ("crm", False)]:
