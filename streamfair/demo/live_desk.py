@@ -40,9 +40,8 @@ async def play(client: Client, beat_seconds: float, say: Callable[..., None]) ->
     rules = {"accept_within": "1h", "escalate": []}
     await client.ask(*({"pool": POOL, "item": f"T{n}", "rules": rules} for n in (5, 6, 7)))
     say("\nThe service wrote every tick. Three more tickets are left for you to answer, as with:")
-    say(
-        f"""  echo '{{"type":"accept","item":"T5","agent":"ana"}}' | streamfair send - --pool {POOL}"""
-    )
+    answer = '{"type":"accept","item":"T5","agent":"ana"}'
+    say(f"  echo '{answer}' | streamfair send - --pool {POOL}")
 
 
 def _opening(beat_seconds: float) -> dict[str, Any]:
