@@ -39,9 +39,18 @@ _NOTHING_HELD: dict[int, list[int]] = {}
 
 
 class Board:
+    # With over 30 attributes, Python would look each one up in a dictionary.
+    __slots__ = """
+        rules _one _zones_capped watcher books availability agents seats raw_weights weights divisor
+        agent_rules zone_sizes zone_count zone_loads held_sizes bundles free turns present_turn rows
+        default_values holders item_rules details group_bundles queue features cells entries trail
+        before undoing _committed alone
+    """.split()  # noqa: SIM905
+
     def __init__(self, rules: PoolRules, one: int) -> None:
         """`one` is the number 1 in the pool's units."""
         self.rules, self._one = rules, one
+        self._zones_capped = rules.zone_capacity is not None
         self.watcher: Watcher | None = None
         self.books: Books | None = None
         self.availability: Availability | None = None
@@ -217,7 +226,7 @@ class Board:
                 return Obstacle.OVERDUE
         if own.size_max is not None and self.space(agent) < (0 if holds else self.size(item)):
             return Obstacle.NO_SPACE
-        if self.rules.zone_capacity is not None and self.zone_places(agent, giver) <= 0:
+        if self._zones_capped and self.zone_places(agent, giver) <= 0:
             return Obstacle.ZONE_AT_CAPACITY
         return None if agent in self.free else self._why_not_free(agent, holds)
 
@@ -236,7 +245,7 @@ class Board:
 
     def able(self, item: int, giver: int | None = None) -> list[int]:
         """The agents that are able to take a copy, by seat."""
-        limited = self.held_sizes or self.rules.zone_capacity is not None
+        limited = self.held_sizes or self._zones_capped
         if item not in self.item_rules and not self.holders[item] and not limited:
             return sorted(self.free)
         obstacle, others = self.obstacle, sorted(self._candidates(item))
@@ -395,9 +404,13 @@ class Board:
 
     def discard(self, item: int) -> None:
         """Remove an item that nobody holds."""
-        self.set_item_rules(item, NO_RULES)
-        self._set(self.holders, item, None, old=self.before.get(item, ()))
-        self.queue.leave(item)
+        rules = self.item_rules.pop(item, None)
+        self.undoing.append(partial(self._undiscard, item, self.before.get(item, ()), rules))
+        self.holders[item] = None
+        if rules:
+            self._count_features(rules, -1)
+        if item in self.queue.places:
+            self.queue.leave(item)
 
     def revalue(self, item: int, row: Row, default: int) -> None:
         """Give new values to an item that nobody holds. The old ones stay behind as a gap."""
@@ -467,7 +480,7 @@ class Board:
         self._set(self.agent_rules, agent, rules, old=old)
         self._count_zone(old.zone, -1)
         self._count_zone(rules.zone, 1)
-        if self.rules.zone_capacity is not None:
+        if self._zones_capped:
             self._load_zone(old.zone, -len(self.bundles[agent]))
             self._load_zone(rules.zone, len(self.bundles[agent]))
         self._track_size(agent)
@@ -486,11 +499,12 @@ class Board:
 
     def check_room(self, agent: int) -> None:
         """Bring `free` up to date for one agent."""
-        free = self.room(agent) > 0 and not self.agent_rules[agent].paused
-        if free and not (self.availability and self.availability.obstacle(agent)):
-            self.free.add(agent)
-        else:
+        own = self.agent_rules[agent]
+        full = own.capacity is not None and len(self.bundles[agent]) >= own.capacity
+        if full or own.paused or (self.availability and self.availability.obstacle(agent)):
             self.free.discard(agent)
+        else:
+            self.free.add(agent)
 
     def count_turn(self, agent: int) -> None:
         self.present_turn = turn = self.turns[agent]
@@ -540,7 +554,7 @@ class Board:
         for agent in self.seats.values():
             self._count_zone(self.agent_rules[agent].zone, 1)
             self._track_size(agent)
-            if self.rules.zone_capacity is not None:
+            if self._zones_capped:
                 self._load_zone(self.agent_rules[agent].zone, len(bundles[agent]))
         self.queue.newcomers()
         self.entries = sum(len(row) for row in self.rows if isinstance(row, dict))
@@ -561,25 +575,29 @@ class Board:
             insort(bundle, item)
         else:
             bundle.append(item)
-        self._count_load(item, agent, 1)
+        if self.agent_rules[agent].capacity is not None:
+            self.check_room(agent)
+        if self.held_sizes or self._zones_capped:
+            self._count_load(item, agent, 1)
         if item in self.item_rules:
             self._enter_group(self.item_rules[item], item, agent)
 
     def _unbundle(self, item: int, agent: int) -> None:
         bundle = self.bundles[agent]
         del bundle[bisect_left(bundle, item)]
-        self._count_load(item, agent, -1)
+        if self.agent_rules[agent].capacity is not None:
+            self.check_room(agent)
+        if self.held_sizes or self._zones_capped:
+            self._count_load(item, agent, -1)
         if item in self.item_rules:
             self._leave_group(self.item_rules[item], item, agent)
 
     def _count_load(self, item: int, agent: int, sign: int) -> None:
-        """Count a copy that the agent has gained or lost against each limit on its load."""
+        """Count a copy that the agent has gained or lost against `size_max` and `zone_capacity`."""
         own = self.agent_rules[agent]
-        if own.capacity is not None:
-            self.check_room(agent)
         if own.size_max is not None:
             self.held_sizes[agent] += sign * self.size(item)
-        if self.rules.zone_capacity is not None:
+        if self._zones_capped:
             self._load_zone(own.zone, sign)
 
     def _load_zone(self, zone: str | None, copies: int) -> None:
@@ -656,6 +674,10 @@ class Board:
     def _set(self, entries: list[Entry], at: int, new: Entry, old: Entry) -> None:
         self.undoing.append(partial(entries.__setitem__, at, old))
         entries[at] = new
+
+    def _undiscard(self, item: int, holders: Holders, rules: ItemRules | None) -> None:
+        self.holders[item] = holders
+        _keep(self.item_rules, item, rules)
 
     def _unseat(self) -> None:
         for by_seat in (self.agents, self.raw_weights, self.agent_rules, self.turns):

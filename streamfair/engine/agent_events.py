@@ -125,7 +125,7 @@ def update(pool: Context, event: AgentUpdate) -> Step | Repeat:
             inventory.require_format(4)
 
     about = _about_many(new) if event.as_list else _about("update", *next(iter(new.items())))
-    growth = sum(max(0, footprint.of_rules(new[one]) - footprint.of_rules(old[one])) for one in new)
+    growth = sum(footprint.of_update(old[one], new[one]) for one in new if pool.counts_memory)
     return Step(about, write, remember, growth=growth, revises="skills" in event.rules.values)
 
 

@@ -87,6 +87,10 @@ _of_item_rules = lru_cache(256)(of_rules)
 """Many items come with the same rules."""
 
 
+def of_update(old: Rules, new: Rules) -> int:
+    return max(0, of_rules(new) - of_rules(old))
+
+
 def of_decline(rules: ItemRules) -> int:
     return 2 * of_rules(rules) + _FINGERPRINT
 

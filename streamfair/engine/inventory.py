@@ -9,7 +9,7 @@ from itertools import product
 
 import orjson
 
-from streamfair.board import Board, Details, ItemRules, compaction, rows
+from streamfair.board import Board, Details, ItemRules, Row, compaction, rows
 from streamfair.board.rows import NO_DETAILS
 from streamfair.engine import compatibility
 from streamfair.engine.timing import Timers
@@ -18,6 +18,8 @@ from streamfair.events.rejections import Code, Rejected, near_miss, quoted
 
 REMEMBERED_MAX = 100_000
 """How many removed items, and how many agents that left, a pool remembers."""
+
+_ALIKE_MAX = 256
 
 Fingerprint = tuple[tuple[str, ...], str]
 """What is remembered of an item in order to tell a repeat from a conflict.
@@ -66,6 +68,8 @@ class Inventory:
         """Whether release 1 has stored the pool, and so may have ignored some `rules`."""
         self._witnesses: dict[int, tuple[str, ...]] = {}
         self._since: list[int] | None = None
+        self._alike: dict[object, tuple[Fingerprint, object, object]] = {}
+        """Each with the objects whose `id` is in its key, so that no other can get that `id`."""
 
     @property
     def remembers_only_named(self) -> bool:
@@ -100,7 +104,19 @@ class Inventory:
 
     def original(self, name: str) -> Fingerprint:
         """The fingerprint of an item in the pool as it first came."""
-        return self.originals.get(name) or self.fingerprint(self.numbers[name])
+        if name in self.originals:
+            return self.originals[name]
+        board, item = self.board, self.numbers[name]
+        if board.rows[item] or not self._since or item < self._since[-1]:
+            return self.fingerprint(item)
+        # Tickets name no agents and are much alike, so most have the fingerprint of an earlier one.
+        details, rules = board.details.get(item), board.item_rules.get(item)
+        alike = board.default_values[item], id(details), id(rules), self.format
+        if alike not in self._alike:
+            if len(self._alike) >= _ALIKE_MAX:
+                self._alike.clear()
+            self._alike[alike] = self.fingerprint(item), details, rules
+        return self._alike[alike][0]
 
     def fingerprint(self, item: int, rules: ItemRules | None = None) -> Fingerprint:
         board = self.board
@@ -142,13 +158,27 @@ class Inventory:
             return all(named[agent] == value(item, seats[agent]) for agent in others)
         return False
 
-    def add(self, name: str) -> None:
-        """Name the board's newest item, until the board is rolled back."""
-        self.numbers[name] = item = len(self.ids)
+    def add(
+        self, name: str, worth: tuple[Row, int, Details], rules: ItemRules, holders: Sequence[str]
+    ) -> None:
+        """Put a new item on the board, with the holders that its event names."""
+        board, (row, default, details) = self.board, worth
+        self.numbers[name] = item = board.append(row, default, details, rules)
         self.ids.append(name)
-        self.board.undoing.append(self._forget_newest)
         if self.timers:
             self.timers.arrived(item)
+        if holders:
+            for agent in holders:
+                board.hand_out(item, board.seats[agent], forced=True)
+            board.before.clear()  # they are no part of the allocator's turn
+
+    def rollback(self) -> None:
+        """Take back all that was written since the board's last commit."""
+        self.board.rollback()
+        while len(self.ids) > len(self.board.holders):
+            del self.numbers[self.ids.pop()]
+        if self.timers:
+            self.timers.forget_news()
 
     def remove(self, name: str, original: Fingerprint) -> None:
         item = self.numbers.pop(name)
@@ -174,13 +204,12 @@ class Inventory:
     def compact(self) -> bool:
         """Close the gaps, or the vacant seats, once they are the greater part. Whether it did."""
         items, agents = len(self.numbers), len(self.members)
-        gaps = len(self.ids) - items > max(items, agents, 256)
-        if gaps:
+        gaps, vacancies = len(self.ids) - items, len(self.board.agents) - agents
+        if closes_gaps := gaps > 256 and gaps > items and gaps > agents:
             self.close_gaps()
-        vacancies = len(self.board.agents) - agents > max(agents, 16)
-        if vacancies:
+        if closes_vacancies := vacancies > 16 and vacancies > agents:
             compaction.close_vacancies(self.board)
-        return gaps or vacancies
+        return closes_gaps or closes_vacancies
 
     def close_gaps(self) -> None:
         kept = list(self.numbers.values())
@@ -192,12 +221,10 @@ class Inventory:
         self._since = None
         compaction.close_gaps(self.board)
 
-    def _forget_newest(self) -> None:
-        del self.numbers[self.ids.pop()]
-
     def _witnesses_of(self, item: int) -> tuple[str, ...]:
         if self._since is None:
             self._since, self._witnesses = [one.since for one in self.members.values()], {}
+            self._alike.clear()
         count = bisect_right(self._since, item)
         if count not in self._witnesses:
             self._witnesses[count] = tuple(self.members)[:count]

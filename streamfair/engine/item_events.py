@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
-from streamfair.allocators.base import Allowance, BoardAllocator
+from streamfair.allocators.base import Allowance
 from streamfair.board import NO_RULES, Board, ItemRules, rows
 from streamfair.board.rows import NO_DETAILS
 from streamfair.engine import compatibility, footprint, trait_checks
@@ -21,13 +22,13 @@ _SIZE_IGNORED = "'size' was ignored, since only level's 'improve' takes one"
 
 
 def arrive(pool: Context, event: Arrival) -> Step | Repeat:
+    """This is the commonest event, so its step is made without closures, which are slow."""
     inventory, name = pool.inventory, event.item
-    board, numbers = inventory.board, inventory.numbers
-    known = name in numbers or name in inventory.removed
+    known = name in inventory.numbers or name in inventory.removed
     if known and (repeat := _repeat(pool, event)):
         return repeat
-    row, default, details = pool.values.worth(event)
-    if not inventory.members or len(numbers) >= pool.items_max:
+    worth = pool.values.worth(event)
+    if not inventory.members or len(inventory.numbers) >= pool.items_max:
         _check_limits(pool)
     listed = rules = NO_RULES
     holders: Sequence[str] = ()
@@ -35,29 +36,25 @@ def arrive(pool: Context, event: Arrival) -> Step | Repeat:
     if event.rules is not None or event.wanted_by is not None:
         listed, rules, holders = _rules_on_arrival(pool.terms, inventory, event)
         about |= queue_fields(rules)
-    item = len(board.holders)
-
-    def write() -> None:
-        board.append(row, default, details, rules)
-        inventory.add(name)
-        for agent in holders:
-            board.hand_out(item, board.seats[agent], forced=True)
-
-    def turn(allocator: BoardAllocator) -> None:
-        allocator.arrive(item, event.rules is not None and bool(event.rules.held_by))
-
-    def remember() -> None:
-        if type(row) is dict and inventory.format == 1:
-            compatibility.check_crowding(inventory, sparse=True)
-        if known:
-            del inventory.removed[name]
-        if rules is not listed:
-            inventory.originals[name] = inventory.fingerprint(item, listed)
-
-    growth = 0
+    step = Step(
+        about, partial(inventory.add, name, worth, rules, holders), None, len(inventory.ids)
+    )
+    if known or rules is not listed or (inventory.format == 1 and type(worth[0]) is dict):
+        step.remember = partial(_remember_arrival, inventory, name, listed)
     if pool.counts_memory:
-        growth = footprint.of_item(pool.terms, board, len(event.source), len(row), rules)
-    return Step(about, write, remember, item, growth, turn)
+        step.growth = footprint.of_item(
+            pool.terms, inventory.board, len(event.source), len(worth[0]), rules
+        )
+    return step
+
+
+def _remember_arrival(inventory: Inventory, name: str, listed: ItemRules) -> None:
+    board, item = inventory.board, inventory.numbers[name]
+    if inventory.format == 1:
+        compatibility.check_crowding(inventory, sparse=type(board.rows[item]) is dict)
+    inventory.removed.pop(name, None)
+    if listed is not board.rules_of(item):
+        inventory.originals[name] = inventory.fingerprint(item, listed)
 
 
 def _check_limits(pool: Context) -> None:
@@ -130,7 +127,7 @@ def update(pool: Context, event: ItemUpdate) -> Step | Repeat:
         inventory.ids += [""] * revalued
 
     old = board.rules_of(item)
-    growth = max(0, footprint.of_rules(rules) - footprint.of_rules(old))
+    growth = footprint.of_update(old, rules)
     if revalued or rules.copies > old.copies:
         growth = footprint.of_item(terms, board, len(event.source), len(row), rules)
     about = {"cause": event.cause, "item": event.item, **queue_fields(rules)}
@@ -145,22 +142,21 @@ def remove(pool: Context, event: Removal) -> Step | Repeat:
     if item is None:
         too_late = f"item {quoted(event.item)} is gone; if it went by 'remove', it goes on counting"
         return Repeat(too_late if cancelled and board.books else None)
-    original = inventory.original(event.item)
-
-    def write() -> None:
-        holders = board.holders[item] or ()
-        for agent in holders:
-            if cancelled and board.books:
-                board.books.cancelled(item, agent)
-            board.take(item, agent)
-        if inventory.timers:
-            inventory.timers.removed(item, holders, done=not cancelled)
-        board.discard(item)
-
-    def remember() -> None:
-        inventory.remove(event.item, original)
-
+    write = partial(_take_away, inventory, item, cancelled)
+    remember = partial(inventory.remove, event.item, inventory.original(event.item))
     return Step({"cause": event.cause, "item": event.item}, write, remember, item)
+
+
+def _take_away(inventory: Inventory, item: int, cancelled: bool) -> None:
+    board = inventory.board
+    holders = board.holders[item] or ()
+    for agent in holders:
+        if cancelled and board.books:
+            board.books.cancelled(item, agent)
+        board.take(item, agent)
+    if inventory.timers:
+        inventory.timers.removed(item, holders, done=not cancelled)
+    board.discard(item)
 
 
 def improve(pool: Context, event: Improve) -> Step:
@@ -171,12 +167,11 @@ def improve(pool: Context, event: Improve) -> Step:
     elif event.moves is None:
         raise trait_checks.no_budget_in_size(terms.allocator)
     moves = WHOLE_MAX if event.moves is None else event.moves
-    allowance = Allowance(moves, size, event.envy_only, pool.seq, pool.inventory.ids)
     return Step(
         {"cause": "improve"},
         write=lambda: None,
         remember=None if size is None else lambda: pool.inventory.require_format(4),
-        turn=lambda allocator: allocator.improve(allowance),
+        allowance=Allowance(moves, size, event.envy_only, pool.seq(), pool.inventory.ids),
         note=None if event.size is None or size is not None else _SIZE_IGNORED,
     )
 

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 from streamfair.allocators.base import BoardAllocator
 from streamfair.board import Board, Obstacle
-from streamfair.engine.reading import Arrival, Improve, Typed
+from streamfair.engine.steps import Step
 
 Handover = tuple[int, int | None, int | None]
 """One copy: the item, who had it, and who has it."""
@@ -20,12 +20,10 @@ def end_turn(
     board: Board,
     kind: type[BoardAllocator],
     allocator: BoardAllocator,
-    event: Typed,
-    item: int | None,
-    taken_back: Sequence[tuple[int, int]],
+    step: Step,
+    arrived: int | None,
 ) -> list[Handover]:
     """Bring the queue up to date, hold the allocator to the rules, and say what changed hands."""
-    arrived = item if type(event) is Arrival else None
     if arrived in board.before and len(board.trail) == 1:
         # Most turns place the only copy of a new item and touch nothing else. One check will do.
         arrived, taker, _ = board.trail[0]
@@ -34,13 +32,16 @@ def end_turn(
             if arrived in board.queue.places:
                 board.requeue(arrived)
             return [(arrived, None, taker)]
-    for touched in board.before if item is None or item in board.before else [item, *board.before]:
+    if arrived is not None and arrived not in board.before:
+        board.requeue(arrived)
+    for touched in board.before:
         board.requeue(touched)
     if not allocator.replays:
-        _enforce(board, displacing=kind.may_displace and type(event) is Improve)
+        if board.before:
+            _enforce(board, displacing=kind.may_displace and step.allowance is not None)
         if board.queue.places:
             _check_queue(board, arrived, kind.moves_items)
-    handovers = net(board, taken_back)
+    handovers = net(board, step.taken_back)
     if arrived is not None and len(handovers) > 1:
         handovers.sort(key=lambda handover: handover[0] != arrived)
     return handovers

@@ -79,7 +79,9 @@ class Pool:
         self._room: Room | None = None
         self.inventory = inventory = inventory or _first_inventory(terms)
         self.board = inventory.board
-        self._context = Context(terms, inventory, ValueReader(terms, self.scale, inventory))
+        self._context = Context(
+            terms, inventory, ValueReader(terms, self.scale, inventory), lambda: self.seq
+        )
 
     def opening(self) -> list[bytes]:
         """The change of `seq` 0."""
@@ -103,23 +105,26 @@ class Pool:
 
     def apply(self, event: Typed, replay: ReplayAdapter | None = None) -> list[bytes]:
         """Return the records of the event's change: none for a repeat."""
-        self.note, declared, inventory = None, TYPES[event.cause], self.inventory
+        self.note, declared = None, TYPES[event.cause]
         if declared.check is None:
             return self._close()
-        self._context.seq = self.seq
         step = declared.check(self._context, event)
         if isinstance(step, Repeat):
             self.note = step.note
             return []
         records = self._take(step, event, replay)
-        self.note = step.note
-        version = declared.format if event.rules is None else event.rules.format
-        if version > inventory.format:
+        self.note, inventory = step.note, self.inventory
+        if (version := (event.rules or declared).format) > inventory.format:
             inventory.format = version
         if step.remember:
             step.remember()
-        if type(event) is not Arrival:
-            self._tidy(step)
+        if type(event) is not Arrival:  # it may have left a gap, or changed the agents
+            if inventory.compact():
+                self.forget()
+                self._adopt(inventory)
+            elif step.reseats:
+                self._adopt(inventory)
+            self.revision += step.revises
         return records
 
     def set_limits(self, items_max: int, room: Room | None) -> None:
@@ -238,46 +243,32 @@ class Pool:
 
     def _take(self, step: Step, event: Typed, replay: ReplayAdapter | None) -> list[bytes]:
         """Write the step, give the allocator its turn, and publish the result or take all back."""
-        board, item = self.board, step.item
+        board, item, rules, arrived = self.board, step.item, event.rules, None
         if step.growth:
             self.reserve(step.growth)
         change: Change = {"v": 1, "pool": self.name, "seq": self.seq + 1, **step.about}
-        if "weights" in change or "agents" in change:
+        if item is None and ("weights" in change or "agents" in change):
             _in_one_record(changes.encode({**change, "changes": []}))
         allocator = replay or self.allocator or self.ready()
         try:
-            if event.rules is not None and event.rules.timed:
+            if rules and rules.timed:
                 self.inventory.keep_time()
             step.write()
-            if step.turn:
-                board.before.clear()  # what the event forces is no part of the allocator's turn
-                step.turn(allocator)
+            if type(event) is Arrival and item is not None:
+                allocator.arrive(arrived := item, rules is not None and bool(rules.held_by))
+            elif step.allowance:
+                allocator.improve(step.allowance)
             else:
-                self._settle(allocator, event.cause, item)
-            handovers = outcome.end_turn(
-                board, self.terms.kind, allocator, event, item, step.taken_back
-            )
+                for touched in board.before if item is None else [item]:
+                    board.requeue(touched)
+                board.before.clear()  # what the event forces is no part of the allocator's turn
+                allocator.settle("update" if event.cause == "decline" else event.cause, item)
+            handovers = outcome.end_turn(board, self.terms.kind, allocator, step, arrived)
             if self._has_leaders:
                 self._lead(change, allocator)
         except Exception as error:
             raise self._rolled_back(error, replay) from error
-        return self._publish(change, handovers, item if type(event) is Arrival else None, allocator)
-
-    def _settle(self, allocator: BoardAllocator, cause: str, item: int | None) -> None:
-        board = self.board
-        for touched in board.before if item is None else [item]:
-            board.requeue(touched)
-        board.before.clear()
-        allocator.settle("update" if cause == "decline" else cause, item)
-
-    def _tidy(self, step: Step) -> None:
-        """After an event that may have left a gap or changed the agents."""
-        compacted = self.inventory.compact()
-        if compacted:
-            self.forget()
-        if compacted or step.reseats:
-            self._adopt(self.inventory)
-        self.revision += step.revises
+        return self._publish(change, handovers, arrived, allocator)
 
     def _lead(self, change: Change, allocator: BoardAllocator) -> None:
         if leaders := outcome.new_leaders(self.board, allocator):
@@ -285,9 +276,7 @@ class Pool:
             change["leaders"] = {ids[item]: agents[agent] for item, agent in leaders.items()}
 
     def _rolled_back(self, error: Exception, replay: ReplayAdapter | None) -> Exception:
-        self.board.rollback()
-        if self.inventory.timers:
-            self.inventory.timers.forget_news()
+        self.inventory.rollback()
         self.forget()
         self._adopt(self.inventory)
         return error if replay else self._failure(error)

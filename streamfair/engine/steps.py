@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from streamfair.allocators.base import BoardAllocator
+from streamfair.allocators.base import Allowance
 from streamfair.engine.inventory import Inventory
 from streamfair.engine.terms import Terms
 from streamfair.engine.value_reader import ValueReader
@@ -19,11 +19,11 @@ class Context:
     terms: Terms
     inventory: Inventory
     values: ValueReader
+    seq: Callable[[], int]
+    """Gives that of the pool's latest change."""
     items_max: int = sys.maxsize
     counts_memory: bool = False
     """Whether anyone asks for a step's `growth`."""
-    seq: int = 0
-    """Of the pool's latest change."""
     recorded: Change | None = None
     """In recovery, the event's change. It stands in for the time-zone database."""
 
@@ -41,8 +41,8 @@ class Step:
     item: int | None = None
     growth: int = 0
     """About how many bytes it adds."""
-    turn: Callable[[BoardAllocator], None] | None = None
-    """Gives the allocator its turn, if that is not by `settle`."""
+    allowance: Allowance | None = None
+    """Only for an `improve`."""
     revises: bool = False
     """Whether it changes values, or who may hold what."""
     reseats: bool = False

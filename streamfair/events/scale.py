@@ -1,11 +1,12 @@
 """Exact arithmetic: a value is rounded once, half to even, and is an integer from then on."""
 
 import re
+import struct
 from array import array
 from collections.abc import Sequence
 from decimal import ROUND_HALF_EVEN, Context, Decimal
 from math import floor, hypot
-from struct import pack
+from sys import byteorder
 from typing import Any
 
 from streamfair.events.parsing import Imprecise
@@ -23,6 +24,9 @@ than that from a half unit rounds as the written number does."""
 _MARGIN_MIN = 0.25
 _INTEGERS = frozenset([int])
 _NUMBERS = frozenset([int, float])
+_SIDE_BY_SIDE = [
+    struct.Struct("=" + ("I4x" if byteorder == "little" else "4xI") * n).pack for n in range(64)
+]
 
 
 class Scale:
@@ -54,7 +58,14 @@ class Scale:
     def row(self, values: Sequence[Any]) -> "array[int] | None":
         """`units` of each value, if all are ordinary numbers whose digits do not matter."""
         if _INTEGERS.issuperset(map(type, values)):
-            one = self.one
+            one, count = self.one, len(values)
+            if count < len(_SIDE_BY_SIDE) and one < 2**31:
+                try:
+                    # Values below 2^32, each in 64 bits of one integer, are scaled all at once.
+                    scaled = int.from_bytes(_SIDE_BY_SIDE[count](*values), byteorder) * one
+                    return array("q", scaled.to_bytes(8 * count, byteorder))
+                except struct.error:
+                    pass
             try:
                 row = array("q", [value * one for value in values])
             except OverflowError:
@@ -79,7 +90,7 @@ class Scale:
 
         if not _NUMBERS.issuperset(map(type, values)):
             return None
-        floats = np.frombuffer(pack(f"{len(values)}d", *values))
+        floats = np.frombuffer(struct.pack(f"{len(values)}d", *values))
         largest = max(floats.item(floats.argmax()), -floats.item(floats.argmin()))
         margin = 0.5 - largest * self._float_one * FLOAT_ERROR
         if margin < _MARGIN_MIN:

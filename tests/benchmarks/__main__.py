@@ -6,10 +6,19 @@ import os
 import platform
 import sys
 
-USUAL = ["rota", "reviews", "conference", "reassignment", "rules", "kafka_throughput"]
+USUAL = [
+    "rota",
+    "reviews",
+    "conference",
+    "reassignment",
+    "rules",
+    "instructions",
+    "kafka_throughput",
+]
 """They cover the README's figures."""
 OTHERS = [
     "timers",
+    "webhooks",
     "replay",
     "kafka_latency",
     "restart",
