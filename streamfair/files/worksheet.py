@@ -8,7 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import IO, Any, NamedTuple, Self
 from xml.etree.ElementTree import Element
@@ -29,6 +29,8 @@ _ROW, _COLUMN, _MERGE, _FORMULA, _VALUE = (
 _COLUMNS_MAX = 1 << 14
 _ESCAPES = re.compile(r"(?:_x[0-9A-Fa-f]{4}_)+")
 _COLUMN_SUM = re.compile(r"(?:SUM\(|SUBTOTAL\(\d+,)\$?([A-Z]+)\$?\d+:\$?\1\$?(\d+)\)")
+_DAY_59_OR_60 = date(1900, 2, 28)
+"""Excel counts a 29 February 1900, which openpyxl gives as the day before."""
 _UNCOMPUTED = (
     "has a formula that was never computed; "
     "open the workbook in a spreadsheet, recalculate it and save it"
@@ -149,19 +151,19 @@ def text_of(cell: Any) -> str:
         return Formatted(stored, number_formats.shown_number(stored, cell.number_format))
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, time | timedelta) or _is_long_time(cell):
+    # openpyxl gives 36 hours under `h:mm` or `d:hh:mm` as a date in 1900, or in 1904.
+    is_early = isinstance(value, datetime) and value.year < 1910
+    if is_early or isinstance(value, time | timedelta):
         days = to_excel(value, cell.parent.parent.epoch)  # type: ignore[no-untyped-call]
         seconds = Decimal(round(days * 86_400_000)) / 1000
-        is_time = number_formats.is_time(cell.number_format)
-        shown = number_formats.shown_time(seconds, cell.number_format if is_time else "h:mm:ss")
-        return Duration(shown, f"{seconds:f}")
+        is_time = number_formats.is_time(cell.number_format, seconds / 86_400)
+        if is_time and is_early and value.date() == _DAY_59_OR_60:
+            remedy = "is 59 or 60 days long, which cannot be told; give it the format [h]:mm"
+            return Faulty(str(value), f"cell {cell.coordinate} {remedy}")
+        if is_time or not is_early:
+            shown = number_formats.shown_time(seconds, cell.number_format if is_time else "h:mm:ss")
+            return Duration(shown, f"{seconds:f}")
     return str(value).removesuffix(" 00:00:00")
-
-
-def _is_long_time(cell: Any) -> bool:
-    """openpyxl gives 36 hours under `h:mm` as a date in 1900, or in 1904."""
-    is_early = isinstance(cell.value, datetime) and cell.value.year < 1910
-    return is_early and number_formats.is_time(cell.number_format)
 
 
 def _unescaped(escapes: re.Match[str]) -> str:

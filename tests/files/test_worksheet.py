@@ -166,6 +166,19 @@ def test_a_conflict_whose_id_has_lost_its_zeros_stops_the_run(tmp_path):
         ("7", '"P"General', "P7"),
         ("1234", "#,##0", "1234"),
         ("7", ";;;", "7"),
+        ("-7", "000", "-007"),
+        ("-7", "0;(0)", "(7)"),
+        ("0", "0;(0)", "0"),
+        ("0", '0;-0;"none";@', "none"),
+        ("0", '#,##0;-#,##0;"-"??', "-"),
+        ("7", "000;@", "007"),
+        ("50", '[<10]"A"0;[<100]"B"0;"C"0', "B50"),
+        ("500", '[<10]"A"0;[<100]"B"0;"C"0', "C500"),
+        ("500", '[<10]"A"0;[<100]"B"0', "500"),
+        ("-5", "[<10]00;000", "-05"),
+        ("1", '[=1]"boss";0', "boss"),
+        ("500", '[>100]"many";0', "500"),
+        ("48", "[$€-2]\\ 0", "€ 48"),
     ],
 )
 def test_number_formats(stored, number_format, shown):
@@ -188,6 +201,38 @@ def test_durations_are_sizes_in_seconds(tmp_path):
     assert read(tmp_path, wide).values == {"x": {"a": 60, "b": 129_600}}
     with pytest.raises(BadInput, match="line 3: the values mix durations"):
         read(tmp_path, sheet(["item", "value"], ["x", time(1)], ["y", 45]), agents=TEAM)
+
+
+def test_a_format_with_conditions_gives_the_id_that_the_cell_shows(tmp_path):
+    ids = list(read(tmp_path, book("phone-ids"), agents=TEAM).values)
+    assert ids[:4] == ["-7", "(555) 123-4567", "00001-2345", "123-45-6789"]
+
+
+@pytest.mark.parametrize(
+    ("days", "number_format", "shown"),
+    [
+        (2.25, "d:hh:mm", "2:06:00"),
+        (0.25, "dd:hh:mm:ss", "00:06:00:00"),
+        (61.5, 'd "days" h "hours"', "61 days 12 hours"),
+        (-1.5, "d:hh:mm", "-1:12:00"),
+        (2.25, '[<1]h:mm;d"d" h:mm', "2d 6:00"),
+        (0.0625, "[mm]", "90"),
+    ],
+)
+def test_a_duration_in_days_is_no_date(tmp_path, days, number_format, shown):
+    formats = dict.fromkeys(["A2", "B2"], number_format)
+    found = read(tmp_path, sheet(["item", "value"], [days, days], formats=formats), agents=TEAM)
+    assert found.values == {shown: days * 86_400}
+
+
+def test_dates_stay_dates_and_a_day_that_openpyxl_confuses_is_refused(tmp_path):
+    assert list(read(tmp_path, book("day-durations"), agents=TEAM).values.values()) == [194_400]
+    formats = {"A2": "m/d h:mm", "A3": "d hh:mm", "A4": "ddd"}
+    dates = sheet(["item", "value"], [2.25, 1], [46_082, 1], [3, 1], formats=formats)
+    ids = list(read(tmp_path, dates, agents=TEAM).values)
+    assert ids == ["1900-01-02 06:00:00", "2026-03-01", "1900-01-03"]
+    with pytest.raises(BadInput, match="cell B2 is 59 or 60 days long"):
+        read(tmp_path, sheet(["item", "value"], ["x", 60.5], formats={"B2": "d:hh"}), agents=TEAM)
 
 
 def test_a_time_of_day_beside_scores_is_no_agent(tmp_path):
