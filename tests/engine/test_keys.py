@@ -1,12 +1,13 @@
 """Events that are sent twice, and events inside envelopes."""
 
 import json
+import zlib
 from base64 import b64encode
 
 import pytest
 
 from streamfair import Pool
-from streamfair.engine import Engine, Rejected, keys, snapshot
+from streamfair.engine import Engine, Rejected, Settings, keys, snapshot
 from streamfair.events.parsing import pool_of
 from streamfair.state.recovery import recover
 from tests.state.test_recovery import Kept, dumps
@@ -114,7 +115,16 @@ def test_keys_survive_a_crash_and_a_snapshot_even_those_of_repeats(batch):
 DIGITS = '{"pool":"p","item":"x","values":{"ana":0.12345678901234567890125,"bo":1e-30}}'
 OPENING = {"type": "open", "pool": "p", "agents": ["ana", "bo"], "precision": 30}
 CLOUD = '"specversion":"1.0","type":"item","source":"/shop","id":"7"'
+UUID = bytes(range(8, 24))
+HEADERS = {
+    "apicurio": b"\0" + (ord("{")).to_bytes(8),
+    "guid": b"\1" + UUID,
+    "glue": b"\3\0" + UUID,
+}
+COMPRESSED = b"\3\5" + UUID
 WRAPPED = {
+    **{name: header + DIGITS.encode() for name, header in HEADERS.items()},
+    "glue with zlib": COMPRESSED + zlib.compress(DIGITS.encode()),
     "header": b"\0\0\0\0\n" + DIGITS.encode(),
     "connect": f'{{"schema":{{"a":{"[" * 20}{"]" * 20}}}, "payload" : {DIGITS} }}'.encode(),
     "connect without a schema": f'{{"payload":{DIGITS},"schema":null}}'.encode(),
@@ -158,6 +168,9 @@ def test_an_event_with_fields_like_an_envelopes_is_still_itself():
     [
         (b"\0\0\0\0\x07\x02p\x02x\x9a\x99", "probably Avro"),
         (b"\0\0\0\0\x07\0\n\x01p\x12\x01x", "probably Protobuf"),
+        (HEADERS["guid"] + b"\0\n\x01p", "Schema Registry's header, and is probably Protobuf"),
+        (HEADERS["apicurio"] + b"\x02p", "Apicurio.*Avro or Protobuf"),
+        (COMPRESSED + zlib.compress(b"\x02p"), "Glue.*Avro or Protobuf"),
         (b"Obj\x01\x04\x16avro.schema", "probably Avro"),
         (b"\n\x01p\x12\x01x\x18\x01", "Avro or Protobuf"),
         (f'{{{CLOUD},"data_base64":"CgFwEgF4"}}'.encode(), "Avro or Protobuf"),
@@ -172,3 +185,81 @@ def test_a_binary_format_is_named_with_its_remedy(data, said):
 def test_an_envelope_without_an_event_is_one_rejection(content):
     with pytest.raises(Rejected):
         Engine().apply(f'{{"schema":null,"payload":{content}}}'.encode())
+
+
+@pytest.mark.parametrize(
+    ("data", "said"),
+    [
+        *((header + b'{"item":', "broken JSON") for header in HEADERS.values()),
+        (COMPRESSED + zlib.compress(DIGITS.encode())[:-5], "Glue's header.*damaged"),
+        (COMPRESSED + zlib.compress(b"{" + b" " * (8 << 20) + b"}"), "at most 1 MiB"),
+    ],
+    ids=range(5),
+)
+def test_bad_json_behind_a_header_is_not_called_avro(data, said):
+    with pytest.raises(Rejected, match=said):
+        Engine().apply(data)
+
+
+def pool_of_key(key, engine=None):
+    return (engine or Engine(Settings(agents=("ana",)))).apply(b'{"item":1,"value":1}', key)[0].name
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        b'"leads"',
+        b'"le\\u0061ds"',
+        b'{"pool":"leads"}',
+        b'{"schema":{"type":"string","optional":false},"payload":"leads"}',
+        b'{"schema":{"doc":"%b"},"payload":{"pool":"leads"}}' % (b"x" * 2000),
+        b'\0\0\0\0\xc8"leads"',
+        b"\0\0\0\0\1\x0aleads",
+        b"\0\0\0\0\1\2\x0aleads",
+        *(header + b'"leads"' for header in HEADERS.values()),
+        COMPRESSED + zlib.compress(b'"leads"'),
+    ],
+    ids=range(12),
+)
+def test_a_wrapped_key_names_the_pool_of_the_bare_one(key):
+    assert pool_of_key(key) == pool_of(b"{}", key) == "leads"
+
+
+@pytest.mark.parametrize(
+    ("key", "name"),
+    [
+        (b'{"schema":null,"payload":7}', "7"),
+        (b'{"schema":null,"payload":null}', "default"),
+        (b'{"schema":null,"payload":{"id":7}}', '{"id":7}'),
+        (b'{"id":7}', '{"id":7}'),
+        (b'"a" and "b"', '"a" and "b"'),
+        (b"{tag}", "{tag}"),
+        ((7).to_bytes(8), "\0" * 7 + "\7"),
+        (b"\0\0\0\0\1\xc8\x01" + b"x" * 100, "x" * 100),
+    ],
+)
+def test_other_keys(key, name):
+    assert pool_of_key(key) == name
+
+
+def test_a_key_that_cannot_be_read_opens_no_pool_but_does_not_matter_beside_a_pool():
+    protobuf = b"\0\0\0\0\1\0\n\x05leads"
+    with pytest.raises(Rejected, match="send the key as a string"):
+        pool_of_key(protobuf)
+    assert pool_of(b'{"pool":"p"}', protobuf) == "p"
+
+
+@pytest.mark.parametrize("name", ['"leads"', "\0\0\0\0\1\0\n\x05leads"])
+def test_a_pool_that_is_named_like_a_wrapped_key_keeps_its_producer_even_through_a_close(name):
+    engine, key = Engine(), name.encode()
+    outcomes(OPEN | {"pool": name}, OPEN | {"pool": "leads"}, engine=engine)
+    assert pool_of_key(key, engine) == name
+    for event in encoded([{"type": "close"}, {"type": "close"}, OPEN]):
+        assert engine.apply(event, key)[0].name == name
+    assert engine.pools["leads"].seq == 0
+
+
+def test_a_close_forgets_only_the_keys_that_ask_for_it():
+    pauses = [pause(True, "until-close:1"), pause(False, "2")]
+    found = outcomes(OPEN, *pauses, *pauses, {"type": "close"}, OPEN, *pauses)
+    assert found[3:5] + found[7:] == ["repeat", "repeat", "accepted", "repeat"]
