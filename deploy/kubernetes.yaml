@@ -24,7 +24,9 @@ spec:
       containers:
         - name: streamfair
           image: streamfair:1.2.0
-          args: ["serve", "--http", "0.0.0.0:8420", "--advertise", "http://$(POD_IP):8420"]
+          # The pod's address may be IPv4 or IPv6, and is the one that the other instances are told.
+          # `kubectl port-forward` comes in on the second.
+          args: ["serve", "--http", "$(POD_IP):8420,127.0.0.1:8420"]
           env:
             - name: POD_IP
               valueFrom:

@@ -2,14 +2,20 @@
 
 import json
 import re
+import socket
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
 import kubernetes_validate
 import pytest
 import yaml
+from yarl import URL
 
+from streamfair.errors import BadInput
+from streamfair.service.http.access import Listener
 from tests.support.commands import every_command
 from tests.support.processes import tool
 from tests.support.service import environment
@@ -43,6 +49,34 @@ def test_a_pod_pauses_before_it_stops_and_has_time_for_both():
     grace = MANIFESTS[0]["spec"]["template"]["spec"]["terminationGracePeriodSeconds"]
     assert program == "sleep"
     assert 0 < int(pause) < grace - stop
+
+
+@pytest.mark.parametrize("address", ["10.1.2.3", "fd00:10:244::7", "2001:db8:0:1:2:3:4:5"])
+def test_a_pod_would_listen_on_its_address_and_advertise_a_valid_url(address):
+    _, flag, value = CONTAINER["args"]
+    listener = Listener.at(value.replace("$(POD_IP)", address), "token")
+    assert (flag, listener.host, listener.further) == ("--http", address, (("127.0.0.1", 8420),))
+    assert (URL(listener.url).host, URL(listener.url).port) == (address, 8420)
+
+
+def test_addresses_that_could_not_work_or_are_open_to_all_are_refused():
+    with pytest.raises(BadInput, match=r"http://\[fd00::7\]:8420"):
+        Listener.at("127.0.0.1:8420", advertised="http://fd00::7:8420")
+    with pytest.raises(BadInput, match="fd00::7 is open to other machines"):
+        Listener.at("127.0.0.1:8420,fd00::7:8420")
+
+
+def test_a_service_answers_on_each_of_its_addresses(embedded):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("this machine has no IPv6 loopback")
+    service = embedded.service()
+    addresses = CONTAINER["args"][-1].replace("$(POD_IP)", "::1").replace("8420", str(service.port))
+    service.start("--http", addresses).ready()
+    with closing(HTTPConnection("::1", service.port, timeout=60)) as connection:
+        connection.request("GET", "/readyz")
+        assert connection.getresponse().status == 200
 
 
 def test_the_image_is_built_from_files_that_are_there_and_is_not_root():

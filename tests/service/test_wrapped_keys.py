@@ -1,4 +1,6 @@
-"""Wrapped record keys on a real broker, where a pool's name decides its partition."""
+"""Wrapped keys on a real broker, where a name decides a partition, and wrapped values over HTTP."""
+
+import zlib
 
 from tests.service.test_kafka import home
 from tests.support.service import run
@@ -52,3 +54,13 @@ def test_replay_counts_an_event_that_has_been_forwarded_halfway_once_and_in_orde
 
     expected = replayed([event | {"pool": pool} for event in events])
     assert (by_pool(replay.stdout.encode().splitlines()), replay.stderr) == (expected, "")
+
+
+def test_http_takes_the_headers_of_all_registries_whatever_bytes_their_ids_have(embedded):
+    uuid = b"\n\r \0{" * 3 + b"\n"
+    headers = [b"\0" + (10).to_bytes(8), b"\1" + uuid, b"\3\0" + uuid]
+    service = embedded.serve("--agents", "ana,bo")
+    lines = [header + b'{"item":%d,"value":1}' % at for at, header in enumerate(headers)]
+    compressed = b"\3\5" + uuid + zlib.compress(b'{"item":3,"value":1}')
+    assert [one["item"] for one in service.ask(*lines) + service.ask(compressed)] == list("0123")
+    assert "compressed JSON" in service.post([lines[0], compressed]).json["error"]
