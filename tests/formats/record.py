@@ -58,7 +58,54 @@ def streams():
     ]
     yield [{**event, "pool": "zoned", "idempotency_key": at} for at, event in enumerate(zoned)]
     yield list(generate.events("conference", 9, 8, pool="scored", shape=generate.Shape(minimum=2)))
+    yield [{**event, "pool": "timed"} for event in timed_desk()]
+    sized = [
+        {**opening, "allocator": "level", "rules": {"aim": "size", "size_max": 50}},
+        {"type": "join", "agent": "cy", "rules": {"leads": False, "size_max": "1e30"}},
+        *({"item": n, "value": 7 * n, "rules": {"copies": 2}} for n in range(1, 6)),
+        {"type": "improve", "size": 20},
+    ]
+    yield [{**event, "pool": "sized"} for event in sized]
+    zones = {"agents": {"ana": {"zone": "z"}, "bo": {"zone": "z"}}, "zone_capacity": {"z": 3}}
+    capped = [
+        {**opening, "allocator": "match", "rules": {**zones, "lottery": "seed"}},
+        {"item": 0, "values": {"ana": 2, "bo": 1}},
+        {"type": "decline", "item": 0, "agent": "ana"},
+        *({"item": n, "values": {"ana": 2, "bo": 1}} for n in range(1, 5)),
+        {"type": "improve", "moves": 9},
+    ]
+    yield [{**event, "pool": "capped"} for event in capped]
     yield [{**event, "pool": "closed"} for event in [opening, {"type": "close"}]]
+
+
+def timed_desk():
+    """Its snapshot, after two thirds of the events, has an entry in every table of timers."""
+
+    def tick(time):
+        return {"type": "tick", "at": f"2027-01-04T{time}Z"}
+
+    rules = {
+        "clock": "events",
+        "capacity": 2,
+        "accept_within": 30,
+        "wrap_up": "5m",
+        "misses_max": 3,
+    }
+    rules |= {"hours": "Mon-Fri 09:00-17:00", "timezone": "Europe/Oslo", "per_period": {"day": 4}}
+    rules |= {"escalate": [{"after": 20, "rules": {"priority": 1}}], "expire_after": "1h"}
+    yield {"type": "open", "allocator": "rota", "agents": ["ana", "bo", "cy"], "rules": rules}
+    yield from ({"item": f"T{n}"} for n in range(4))
+    yield tick("08:00:00")
+    yield {"type": "accept", "item": "T0", "agent": "ana"}
+    yield {"type": "remove", "item": "T0"}
+    yield tick("08:00:30")
+    yield {"type": "join", "agent": "di", "rules": {"away": ["2027-01-05"]}}
+    yield {"item": "T4", "rules": {"held_by": ["bo"]}}
+    yield {"item": "T5", "rules": {"only": []}}
+    yield tick("08:00:40")
+    yield {"type": "decline", "item": "T4", "agent": "bo"}
+    yield {"type": "update", "agents": ["ana", "bo"], "rules": {"wrap_up": 0}}
+    yield from map(tick, ["08:01:10", "09:30:00", "09:30:20"])
 
 
 def fill(site, first, second):

@@ -60,7 +60,7 @@ def test_a_group_is_upgraded_one_instance_at_a_time_and_then_takes_rules(
     on_kafka, kafka, release, tmp_path
 ):
     events, earlier = mixed(pools=POOLS, items=100), installed(release, tmp_path / "release")
-    for event in events[POOLS::7]:  # fields of a producer's own, which both releases must ignore
+    for event in events[POOLS::7]:  # fields of a producer's own, which every release must ignore
         event |= {"priority": 3, "capacity": 1, "rules": "ours"}
     for event in events[POOLS + 1 :: 7]:
         if event["type"] == "item":  # elsewhere, or with a valid `group`, this counts as a typo
@@ -110,6 +110,14 @@ def test_a_group_is_upgraded_one_instance_at_a_time_and_then_takes_rules(
         *(one | {"pool": pool} for one in [*zoned, {"item": "z", "rules": rules}])
     )
     assert not {first, second} <= set(outcome["holders"])
+    assert sum(map(len, on_kafka.published(new_1).values())) == len(events) + 7
+    if release > 1:  # the desk that it opened takes rules of time
+        event = {"item": "offered", "rules": {"accept_within": 0.1, "expire_after": 0.1}}
+        first, *_ = new_1.get("/pools/desk").json["agents"]
+        free = {"type": "update", "agent": first, "rules": {"paused": False, "capacity": 99}}
+        new_1.ask(free | {"pool": "desk"}, event | {"pool": "desk"})
+        new_1.wait(lambda: b'"expired":["offered"]' in on_kafka.published(new_1)["desk"][-1], "it")
+    changes = sum(map(len, on_kafka.published(new_1).values()))
     audit = run("verify", *kafka.arguments)
     assert audit.returncode == 0, audit.stdout + audit.stderr
-    assert audit.stdout.startswith(f"OK: {len(events) + 7:,} changes")
+    assert audit.stdout.startswith(f"OK: {changes:,} changes")

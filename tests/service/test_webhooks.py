@@ -359,7 +359,8 @@ def test_a_bad_file_stops_serve(tmp_path):
 
 
 async def test_the_receiver_in_the_manual_accepts_an_offer(tmp_path):
-    manual = (ROOT / "docs/webhooks.md").read_text().replace("8000", str(free_port()))
+    pages = (ROOT / "docs" / page for page in ("webhooks.md", "guides/tickets.md"))
+    manual = "".join(page.read_text() for page in pages).replace("8000", str(free_port()))
     blocks = {kind: text for kind, text, _ in BLOCK.findall(manual)}
     (tmp_path / "hook.secret").write_text(SECRET + "\n")
     (path := tmp_path / "webhooks.toml").write_text(blocks["toml"])
