@@ -11,6 +11,7 @@ from tests.support.processes import missing, tool
 COMMITS = {
     1: "88416085a4ca10d401c65d8cf7c9680da6f9b3de",
     2: "fc0faab336dffbab32f6c6b523ca16352eef6fc8",
+    3: "af6119eab99d4e03f2f0f42c873746907b5c79de",
 }
 LAST = max(COMMITS)
 
