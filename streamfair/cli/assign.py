@@ -8,9 +8,8 @@ from typing import Annotated
 
 import typer
 
-from streamfair.allocators.level.report import LevelReport
 from streamfair.cli.inputs import Notes, Stages, takes_reading
-from streamfair.cli.level_summary import LevelSummary, plan_of, restore_positions
+from streamfair.cli.level_summary import Forced, LevelSummary, plan_of, restore_positions
 from streamfair.cli.options import AllocatorName, option
 from streamfair.cli.report import AssignReport, Earlier
 from streamfair.cli.report_output import Format, Output
@@ -25,7 +24,7 @@ from streamfair.events.rules import SIZE, PoolRules
 from streamfair.files import ReadOptions, rule_text, source
 from streamfair.files.forms import Reader
 from streamfair.files.options import Numbered
-from streamfair.files.plans import ClusterPlan, PlanOptions
+from streamfair.files.plans import PlanOptions
 from streamfair.words import counted
 
 _REJECTIONS_TOLD_MAX = 20
@@ -79,21 +78,13 @@ def assign(
     Example: streamfair assign bids.csv --copies 3 --capacity 10 --output reviewers.xlsx
     """
     budget = _Budget(moves, move_size)
-    if (moves or move_size) and (no_improve or reading.keep):
-        given, other = (
-            "--moves" if moves else "--move-size",
-            "--no-improve" if no_improve else "--keep",
-        )
-        raise BadInput(f"pass {given} or {other}, not both")
-    if no_improve and "lottery" in reading.pool_rules:
-        raise BadInput("--lottery is drawn while improving; drop it, or --no-improve")
+    _check_options(moves, move_size, no_improve, reading)
     negative = reading.negative or "stop"
     reading = replace(reading, allocator=allocator, negative=negative, mend=not no_improve)
-    target = Output(
-        output, form, [file, reading.agents_file, reading.except_file], bool(wave_limit)
-    )
+    inputs = [file, reading.agents_file, reading.except_file]
+    target = Output(output, form, inputs, in_waves=wave_limit is not None)
     reader = Reader(file, Notes(), on_summary=tell, planning=True)
-    run = _Run(source.name_of(file))
+    run, forced = _Run(source.name_of(file)), dict[str, Forced]()
     with Stages() as stages:
         stages.begin("reading")
         events = list(reader.events(reading))  # a file in doubt is refused before any work is done
@@ -102,6 +93,7 @@ def assign(
         for pool in run.pools:
             if pool.terms.allocator == "level" and (reader.listing or reading.from_file):
                 restore_positions(pool, partial(reader.listed_holders, pool.name))
+                forced[pool.name] = Forced.of(pool)
             run.improve(pool, budget.improvement(pool, reading), stages)
     _check_outcome(run, target, reading)
     plan = None
@@ -109,11 +101,19 @@ def assign(
         if len(run.pools) != 1:
             raise BadInput("a cluster's listing goes with the items of one pool")
         options = PlanOptions(wave_limit, copies_stated=reading.copies is not None)
-        plan = plan_of(reader.listing, run.pools[0], reader.successors, options)
+        (pool,) = run.pools
+        plan = plan_of(reader.listing, pool, forced.get(pool.name), reader.successors, options)
         if move_size and not reader.listing.has_sizes:
             raise BadInput(f"--move-size needs the sizes, which {run.file} does not have")
     earlier = reader.earlier_holders if reading.from_file else None
-    reports = [_report(run, pool, plan or earlier, budget, reading) for pool in run.pools]
+    reports: list[AssignReport] = []
+    for pool in run.pools:
+        if pool.name in forced:
+            start = plan or reader.earlier_holders
+            reports.append(LevelSummary(pool, start, forced[pool.name], budget.in_words(reading)))
+        else:
+            reports.append(report := AssignReport(pool, None if plan else earlier))
+            report.extra_lines += plan.summary() if plan else _advice(report, earlier, reading)
     target.write(reports, plan)
     for report in reports:
         for line in report.summary():
@@ -122,6 +122,19 @@ def assign(
         tell("every pool has been closed, so nobody holds anything")
     if run.rejections:
         raise StreamfairError(f"this is without {counted(run.rejections, 'rejected event')}")
+
+
+def _check_options(
+    moves: int | None, move_size: str | None, no_improve: bool, reading: ReadOptions
+) -> None:
+    if (moves or move_size) and (no_improve or reading.keep):
+        given = "--moves" if moves else "--move-size"
+        raise BadInput(f"pass {given} or {'--no-improve' if no_improve else '--keep'}, not both")
+    if "lottery" in reading.pool_rules:
+        if no_improve:
+            raise BadInput("--lottery is drawn while improving; drop it, or --no-improve")
+        if moves is not None:
+            tell("note: --lottery is drawn only if --moves is at least the number of copies")
 
 
 class _Budget:
@@ -144,39 +157,18 @@ class _Budget:
         is_level = pool.terms.allocator == "level"
         if self._size is not None and not is_level:
             raise BadInput(f"{pool.terms.allocator} does not take --move-size; level does")
-        is_asked = self._moves is not None or self._size is not None
-        stays = (
-            reading.keep or not reading.mend or (reading.from_file and not (is_level or is_asked))
-        )
+        is_asked = is_level or self._moves is not None
+        stays = reading.keep or not reading.mend or (reading.from_file and not is_asked)
         if stays or (self._moves == 0 and not is_level):
             return None
         moves = WHOLE_MAX if self._moves is None else min(self._moves, WHOLE_MAX)
         return {"moves": moves} if self._size is None else {"moves": moves, "size": self._size}
 
-    def in_words(self, reading: ReadOptions) -> str | None:
+    def in_words(self, reading: ReadOptions) -> str:
         if reading.keep or not reading.mend:
             return "--keep" if reading.keep else "--no-improve"
         given = {"--moves": self._moves, "--move-size": self._size_text}
-        return (
-            " with ".join(f"{name} {one}" for name, one in given.items() if one is not None) or None
-        )
-
-
-def _report(
-    run: "_Run",
-    pool: Pool,
-    start: ClusterPlan | Earlier | None,
-    budget: _Budget,
-    reading: ReadOptions,
-) -> AssignReport:
-    if start is not None and pool.terms.allocator == "level":
-        return LevelSummary(pool, start, run.size_to_level[pool.name], budget.in_words(reading))
-    earlier = None if isinstance(start, ClusterPlan) else start
-    report = AssignReport(pool, earlier)
-    report.extra_lines += (
-        start.summary() if isinstance(start, ClusterPlan) else _advice(report, earlier, reading)
-    )
-    return report
+        return " with ".join(f"{name} {one}" for name, one in given.items() if one is not None)
 
 
 def _check_outcome(run: "_Run", target: Output, reading: ReadOptions) -> None:
@@ -218,8 +210,6 @@ class _Run:
         self.file, self._engine = file, Engine()
         self.rejections = 0
         self.items_seen = False
-        self.size_to_level: dict[str, int] = {}
-        """By `level` pool, the least that its `improve` had to move to level the sizes."""
 
     @property
     def pools(self) -> list[Pool]:
@@ -241,8 +231,6 @@ class _Run:
         notes.finish()
 
     def improve(self, pool: Pool, fields: dict[str, object] | None, stages: Stages) -> None:
-        if pool.terms.allocator == "level":
-            self.size_to_level[pool.name] = LevelReport(pool.view).size_to_level()
         if fields and pool.terms.traits.rules and pool.terms.kind.moves_items:
             stages.begin("improving")
             self._engine.apply(to_json({"type": "improve", "pool": pool.name, **fields}))

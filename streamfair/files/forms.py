@@ -152,22 +152,25 @@ class Reader:
     def _replace(
         self, replaces: dict[str, str], pairs: "Pairs | None", options: ReadOptions
     ) -> None:
-        """Give each new node the copies of the one that it replaces, each in its position."""
+        """Give each new node the copies of the one that it replaces, each in its position.
+
+        A file may have a column of this name for ends of its own, which gets only a note.
+        """
         from streamfair.files.names import Names
 
-        file, staying = options.agents_file, Names(options.agents)
-        if pairs is None:
-            raise BadInput(f"{file} says who replaces whom; name the earlier placement with --from")
+        file, staying, note = options.agents_file, Names(options.agents), self._remarks.on_note
+        is_level = options.allocator == "level" or (self.listing and not options.allocator)
+        if pairs is None or not is_level:
+            note(f"{file}: 'replaces' is left out, as it needs --allocator level and --from")
+            return
+        held = pairs.rename_agents({old: new for new, old in replaces.items()})
         for new, old in replaces.items():
-            if staying.meant(old):
+            if old not in held:
+                note(f"{file}: {new!r} replaces nobody, as {old!r} holds nothing; check the name")
+            elif staying.meant(old):
                 raise BadInput(f"{file}: {new!r} replaces {old!r}, so leave out the row of {old!r}")
-            if self.successors.setdefault(old, new) != new:
+            elif self.successors.setdefault(old, new) != new:
                 raise BadInput(f"{file}: both {self.successors[old]!r} and {new!r} replace {old!r}")
-        for old in sorted(self.successors.keys() - pairs.rename_agents(self.successors)):
-            if not (self.listing and old in self.listing.nodes):
-                raise BadInput(
-                    f"{file}: {old!r} is to be replaced, but held nothing; check the name"
-                )
 
     def _earlier(self, options: ReadOptions) -> "Pairs | None":
         """Who holds what at the start, by `--from` or else by the file's own listing."""

@@ -43,7 +43,7 @@ class ClusterPlan:
         lacking: Collection[str] = (),
     ) -> None:
         """`holders` is the new placement, in which the `lacking` items have a copy that waits."""
-        self._listing, self._target, self._options = listing, target, options
+        self.listing, self._target, self._options = listing, target, options
         self._is_kafka, self._lacking = listing.system == "Kafka", set(lacking)
         self._doubt = (
             None if options.copies_stated else listing.sign_of_unlisted_replicas(target.nodes)
@@ -74,7 +74,7 @@ class ClusterPlan:
 
     def documents(self, one_line: bool = False) -> list[bytes]:
         """For each wave, what `kafka-reassign-partitions` or `_cluster/reroute` takes."""
-        if self._doubt and not self._listing.has_leaders:
+        if self._doubt and not self.listing.has_leaders:
             raise BadInput(
                 f"no plan is written, as it could change a replication factor: {self._doubt}. "
                 "A broker may be down, or a reassignment under way. Add --from with the output of "
@@ -91,11 +91,11 @@ class ClusterPlan:
     def _reassigned(self, name: str, shard: Shard, nodes: Sequence[str]) -> list[Step]:
         givers, takers = waves.difference(shard.nodes, nodes)
         reason = shard.held_back
-        if self._doubt and not shard.has_leader and self._listing.has_leaders:
+        if self._doubt and not shard.has_leader and self.listing.has_leaders:
             reason = f"the assignment lacks it, and it may have unlisted replicas: {self._doubt}"
         elif not reason and name in self._lacking and len(nodes) < len(shard.nodes):
             reason = "a replica would be lost for want of a broker to take it"
-        elif not reason and not {*takers}.isdisjoint(self._listing.down):
+        elif not reason and not {*takers}.isdisjoint(self.listing.down):
             reason = "a broker that should take it seems to be down"
         if reason:
             self._left_out[reason].append(name)
@@ -135,12 +135,12 @@ class ClusterPlan:
 
     def _in_waves(self) -> Iterator[list[Entry]]:
         """Changes of leader alone copy nothing, so all of them are in the first wave."""
-        now, pending = Placement(self._listing.shards, self._target), self._steps
+        now, pending = Placement(self.listing.shards, self._target), self._steps
         moving, limit = {step.item for step in pending}, self._options.wave_limit
         only_led = [name for name in self._changed if name not in moving]
         first, places = True, {name: at for at, name in enumerate(self._changed)}
         while pending or first:
-            traffic = Traffic(now, self._listing.down)
+            traffic = Traffic(now, self.listing.down)
             if limit and pending:
                 wave = waves.next_wave(pending, now, traffic, limit, self._ceiling)
             else:
@@ -163,12 +163,12 @@ class ClusterPlan:
             first = False
 
     def _partition(self, name: str, nodes: list[str]) -> Entry:
-        shard = self._listing.shards[name]
+        shard = self.listing.shards[name]
         replicas = [int(node) if _is_id(node) else node for node in self._led(name, nodes)]
         return {"topic": shard.group, "partition": shard.number, "replicas": replicas}
 
     def _command(self, step: Step) -> Entry:
-        shard = self._listing.shards[step.item]
+        shard = self.listing.shards[step.item]
         where = {"index": shard.group, "shard": shard.number}
         if step.giver is None:
             return {"allocate_replica": {**where, "node": step.taker}}
@@ -177,7 +177,7 @@ class ClusterPlan:
     # The summary.
 
     def written(self, size: int) -> str:
-        return f"{size:,}" if self._listing.lacks_unit else in_units(size)
+        return f"{size:,}" if self.listing.lacks_unit else in_units(size)
 
     def summary(self) -> Iterator[str]:
         yield from self._before_and_after()
@@ -188,7 +188,7 @@ class ClusterPlan:
         yield from self._assumptions()
 
     def _before_and_after(self) -> Iterator[str]:
-        listing, shards = self._listing, self._listing.shards
+        listing, shards = self.listing, self.listing.shards
         before = {name: shard.nodes for name, shard in shards.items()}
         sizes = {name: shard.size or 0 for name, shard in shards.items()}
         led = {name: int(shard.has_leader) for name, shard in shards.items()}
@@ -254,7 +254,7 @@ class ClusterPlan:
             yield f"it sends {at_once}{unthrottled}; --wave-limit {usual} writes it in waves"
 
     def _warnings(self) -> Iterator[str]:
-        listing, nodes, end = self._listing, self._target.nodes, self._end
+        listing, nodes, end = self.listing, self._target.nodes, self._end
         for node in listing.nodes:
             if node not in nodes and end.counts[node]:
                 left = counted(end.counts[node], "copy", "copies")
@@ -279,7 +279,7 @@ class ClusterPlan:
             )
 
     def _assumptions(self) -> Iterator[str]:
-        listing = self._listing
+        listing = self.listing
         if listing.lacks_unit:
             yield "the sizes have no unit: they are shown as listed, and 1kb in a limit is 1,024"
         if not (self._is_kafka and self._changed):

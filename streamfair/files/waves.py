@@ -28,9 +28,10 @@ class Target:
     """The cluster as it should be."""
 
     nodes: Mapping[str, Node]
-    per_zone: int | None = None
     successors: Mapping[str, str] = field(default_factory=dict)
     """By node that is replaced, the node that replaces it."""
+    unlevelled: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Each shard's nodes after the moves that the rules force, and no others."""
 
     def zone(self, node: str) -> str | None:
         return self.nodes[node].rules.zone if node in self.nodes else None
@@ -73,7 +74,6 @@ class Placement:
         self.counts, self.sizes = Counter[str](), Counter[str]()
         self.in_group = Counter[tuple[str, str]]()
         """By node and group."""
-        self._zone_count = len({target.zone(node) or (node,) for node in target.nodes})
         for name, shard in shards.items():
             for node in shard.nodes:
                 self.count(name, node, 1)
@@ -114,12 +114,12 @@ class Placement:
         )
 
     def cause(self, item: str, giver: str | None, down: Sequence[str]) -> Cause:
-        target, holders = self.target, self.holders[item]
         if giver is None:
             return Cause.LOST_COPY
-        zone, most = target.zone(giver), target.per_zone or -(-len(holders) // self._zone_count)
-        is_crowded = zone is not None and sum(target.zone(one) == zone for one in holders) > most
-        if giver in target.nodes and not (is_crowded or self.is_past_a_limit(giver, item)):
+        could_stay = giver in self.target.nodes and giver in self.target.unlevelled.get(
+            item, [giver]
+        )
+        if could_stay and not self.is_past_a_limit(giver, item):
             return Cause.LEVELLING
         return Cause.LOST_COPY if giver in (*down, *self.shards[item].behind) else Cause.RULE
 
@@ -191,27 +191,29 @@ def next_wave(
 ) -> list[Step]:
     """The steps to take next, of which there is at least one. `placement` is left as it is.
 
-    While a copy moves, both nodes hold it. So a node takes only what it has room for before
-    anything has left it, and for levelling only what keeps its fullness under the ceiling. If no
-    step can be taken so, the ceiling is given up; and after that, full nodes exchange copies.
+    A shard's steps are taken one at a time, in their order. While a copy moves, both nodes hold it.
+    So a node takes only what it has room for before anything has left it, and for levelling only
+    what keeps its fullness under the ceiling. If no step can be taken so, the ceiling is given up;
+    and after that, full nodes exchange copies.
     """
+    firsts = {step.item: step for step in reversed(pending)}
     for fullness_max in ceiling, inf:
-        wave: dict[str, Step] = {}
-        for step in pending:
-            if step.item not in wave and traffic.allows(step, limit):
-                placement.count(step.item, step.taker, 1)
-                too_full = (
-                    step.cause is Cause.LEVELLING and placement.fullness(step.taker) > fullness_max
-                )
-                if step.taker and (too_full or placement.is_past_a_limit(step.taker, step.item)):
-                    placement.count(step.item, step.taker, -1)
-                else:
-                    wave[step.item] = step
-                    traffic.add(step)
-        for step in wave.values():
+        wave = []
+        for step in (step for step in pending if step is firsts[step.item]):
+            if not traffic.allows(step, limit):
+                continue
+            placement.count(step.item, step.taker, 1)
+            most = fullness_max if step.cause is Cause.LEVELLING else inf
+            is_past_limit = step.taker and placement.is_past_a_limit(step.taker, step.item)
+            if is_past_limit or placement.fullness(step.taker) > most:
+                placement.count(step.item, step.taker, -1)
+            else:
+                wave.append(step)
+                traffic.add(step)
+        for step in wave:
             placement.count(step.item, step.taker, -1)
         if wave:
-            return list(wave.values())
+            return wave
     exchange = _exchange(pending, placement)
     for step in exchange:
         traffic.add(step)

@@ -178,7 +178,6 @@ def test_a_broker_that_replaces_another_takes_all_its_replicas(assign):
     [
         ("3,\n9,3", "leave out the row of '3'"),
         ("8,3\n9,3", "both '8' and '9'"),
-        ("9,33", "'33' is to be replaced, but held nothing"),
     ],
 )
 def test_a_replacement_in_doubt_is_refused(assign, rows, message):
@@ -186,7 +185,14 @@ def test_a_replacement_in_doubt_is_refused(assign, rows, message):
     assert message in refusal(assign("a --agents-file nodes", a=assignment(PAY), nodes=nodes))
 
 
-@pytest.mark.parametrize("options", ["--aim size"])
+def test_a_column_of_replaces_that_cannot_apply_gets_a_note(assign):
+    done = assign("a --agents-file n", a=assignment(PAY), n="broker,replaces\n1,\n2,\n9,33\n")
+    assert (done.status, "'33' holds nothing" in done.err) == (0, True)
+    done = assign("t --agents-file n", t="item,a\nx,1\n", n="agent,replaces\na,the old desk\n")
+    assert (done.status, "'replaces' is left out" in done.err) == (0, True)
+
+
+@pytest.mark.parametrize("options", ["--keep", "--moves 0", "--aim size"])
 def test_a_broker_past_its_size_max_is_relieved(assign, options):
     nodes = "broker,size_max\n1,350gb\n2,\n"
     done = assign(f"{halves('full-disk')} --agents-file nodes {options}", nodes=nodes)
@@ -247,6 +253,7 @@ def test_no_copy_goes_to_a_node_that_another_is_still_leaving(assign):
     done = assign(f"{AT}relocating.txt --agents-file {AT}relocating-nodes.csv --format reroute")
     assert {taker for *_, taker in moves(done.out)} == {"n3"}
     assert "plan again when it has: logs/0, logs/1, logs/7, logs/10" in done.err
+    assert "another copy is still leaving n1" in done.err
     done = assign(f"{AT}relocating.txt --agents n1,n3,n4 --format reroute")
     assert ("logs", 0, "n2", "n4") in moves(done.out)
 
@@ -261,8 +268,10 @@ def test_sizes_without_a_unit_are_not_called_bytes(assign):
 def test_a_copy_leaves_a_full_node_before_another_arrives(assign):
     listing = cat([("a", 0, 9, ["old"]), ("a", 1, 1, ["n1"])])
     files = {"cat": listing, "barred": "item,agent\na/0,n2\n"}
-    done = assign("cat --agents n1,n2 --except barred --format reroute", **files)
+    arguments = "cat --agents n1,n2 --except barred --format reroute"
+    done = assign(arguments, **files)
     assert moves(done.out) == [("a", 1, "n1", "n2"), ("a", 0, "old", "n1")]
+    assert "forced: 10b; for levelling: 0b" in assign(f"{arguments} --capacity 1").err
 
 
 def test_full_nodes_exchange_copies_in_one_wave(assign):

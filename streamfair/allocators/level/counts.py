@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, permutations
+from itertools import chain, islice, product
 
 from streamfair.allocators.base import Move
 from streamfair.allocators.level.placement import Placer
@@ -112,7 +112,10 @@ class Counts:
     def _swaps(self, quota: Quota, group: str) -> Iterator[list[Move]]:
         """For takers that are at the ceiling: a copy of the group, for one of about its size."""
         plan, board, (gains, costs) = self._plan, self._plan.board, quota.gains_and_costs()
-        for giver, taker in permutations(plan.nodes() if plan.moves_left > 1 else (), 2):
+        nodes = plan.nodes() if plan.moves_left > 1 else []
+        least, most = min(costs.values(), default=0), max(gains.values(), default=0)
+        givers = [node for node in nodes if gains[node] > least]
+        for giver, taker in product(givers, [node for node in nodes if costs[node] < most]):
             if gains[giver] <= costs[taker] or not plan.may_reach(giver, taker):
                 continue
             given = [one for one in plan.copies_on(giver, group) if plan.may_go(one, giver, taker)]

@@ -157,11 +157,14 @@ class Leaders:
         by_group = thorough and not self._loads.by_size
         while by_group and sum(self._level_group(one, quota) for one in sorted(self._in_group)):
             pass
-        if thorough:
-            self._level_sizes(quota)
+        while thorough and self._level_sizes(quota):
+            pass
 
-    def _level_sizes(self, quota: Quota) -> None:
-        """Level the size that each node leads, and leave every count of leaders as level."""
+    def _level_sizes(self, quota: Quota) -> bool:
+        """Level the size that each node leads, and leave every count of leaders as level.
+
+        Says whether anything changed, which may help a node that found no exchange.
+        """
         board, sizes = self._board, [0] * len(self._counts)
         for item, (node, _) in self._of.items():
             sizes[node] += board.size(item)
@@ -181,7 +184,7 @@ class Leaders:
                 if gain > max(_GAIN_MIN * tolerance, 1e-9) * shares[node]:
                     yield gain, steps
 
-        stuck = set[int]()
+        stuck, changed = set[int](), False
         while far := [one for one in shares if one not in stuck and abs(off(one)) > tolerance]:
             node = max(far, key=lambda node: abs(off(node)))
             _, steps = max(islice(exchanges(node), _PARTNERS_WEIGHED), default=(0, []))
@@ -189,7 +192,11 @@ class Leaders:
                 sizes[giver] -= board.size(item)
                 sizes[taker] += board.size(item)
             self._change(steps)
-            stuck = set() if steps else stuck | {node}
+            if steps:
+                changed = True
+            else:
+                stuck.add(node)
+        return changed
 
     def _best_exchange(
         self, heavy: int, light: int, even: float, quota: Quota

@@ -24,6 +24,10 @@ class Placer:
         self._board, self._loads, self._leaders = loads.board, loads, leaders
         self.made_room = False
 
+    def serve_queue(self) -> bool:
+        """Place all that can be of what waits, and say whether any could."""
+        return bool(self._board.queue.places) and chains.serve_queue(self._board, self.hand_out)
+
     def hand_out(self, item: int, dead_ends: chains.DeadEnds) -> None:
         """Place as many of the item's copies as can be placed."""
         board, loads = self._board, self._loads

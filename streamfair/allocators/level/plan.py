@@ -17,6 +17,7 @@ from streamfair.allocators.level.quota import Quota, rotated
 from streamfair.board import Holders, Obstacle
 
 _PASSABLE = None, Obstacle.FULL, Obstacle.GROUP_FULL, Obstacle.NO_SPACE
+"""No obstacle, or one that a move the other way can lift."""
 
 
 class Budget(NamedTuple):

@@ -55,6 +55,7 @@ class Sizes:
         self._trade([node for node in self._shares if self._beyond(node) > 0])
 
     def lower_to_ceiling(self) -> None:
+        """Trade only for the nodes above the plan's ceiling, and only until they are under it."""
         plan, self._inside = self._plan, 0
         self._limits = {
             node: plan.size_at_ceiling(node) - one for node, one in self._shares.items()
