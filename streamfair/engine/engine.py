@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.engine import footprint, keys, leniency
@@ -14,6 +15,8 @@ from streamfair.events.parsing import Event, addressed, parse_exactly
 from streamfair.events.rejections import Code, NoRoom, Rejected, near_miss, quoted
 
 _NEAR_MISSES_AMONG_MAX = 1000
+_ENDING_TYPES = ("remove", "cancel", "leave", "close", "accept")
+"""Each ends an item, an agent, a pool or an offer."""
 
 Applied = tuple[Pool, list[bytes]]
 """An event's pool, and the records to publish: none for a repeat."""
@@ -26,6 +29,15 @@ class Settings:
     agents: tuple[str, ...] = ()
     """If given, an item for an unknown pool opens it with these agents and `allocator`."""
     allocator: str | None = None
+
+
+class KeyReserve(Protocol):
+    """A little memory for the keys of events that come when `room` has none."""
+
+    def allows(self, pool: Pool, size: int) -> bool: ...
+
+    def take(self, pool: Pool, size: int) -> None:
+        """An event was accepted though `room` had refused its key."""
 
 
 class Engine:
@@ -41,6 +53,7 @@ class Engine:
         admit: Callable[[str], None] | None = None,
         allocators: Allocators = ALLOCATORS,
         room: Room | None = None,
+        key_reserve: KeyReserve | None = None,
     ) -> None:
         self.settings = settings or Settings()
         self.pools: dict[str, Pool] = {}
@@ -51,6 +64,7 @@ class Engine:
         self.latest = b""
         """The latest event without its envelope, which is how a journal keeps it."""
         self._admit, self._allocators, self._room = admit, allocators, room
+        self._key_reserve = key_reserve
 
     def apply(self, data: bytes | None, key: bytes | None = None) -> Applied:
         """Raises `Rejected`. `key` names the pool of an event that does not."""
@@ -91,17 +105,36 @@ class Engine:
                 )
             pool.note = None
             return pool, []
-        if self._room and pool and len(known) < keys.KEYS_MAX:
-            try:
-                pool.reserve(footprint.of_key(key))
-            except NoRoom:
-                # Work must still be closed and agents paused when memory is short.
-                if event.get("type") in (None, "item", "reopen"):
-                    raise
-        pool, records = self._apply(name, event, data)
+        if self._room and pool and (size := _growth(pool, key)) > 0:
+            pool, records = self._apply_with_key(pool, event, data, size)
+        else:
+            pool, records = self._apply(name, event, data)
         pool.keys = pool.keys or keys.Keys()
         pool.keys.add(key, checksum)
         return pool, records
+
+    def _apply_with_key(self, pool: Pool, event: Event, data: bytes, size: int) -> Applied:
+        """Apply an event whose key takes `size` bytes. It is never accepted without its key.
+
+        Work must still be closed and agents paused when memory is short. An event that ends
+        something is always taken, since a pool has only so much to end. Others use the reserve.
+        """
+        try:
+            pool.reserve(size)
+        except NoRoom:
+            kind, reserve = event.get("type") or "item", self._key_reserve
+            if reserve is None or kind in ("item", "reopen"):
+                raise
+            may_end, fits = kind in _ENDING_TYPES, reserve.allows(pool, size)
+            if not (may_end or fits):
+                raise
+            applied = self._apply(pool.name, event, data)
+            has_ended = may_end and bool(applied[1])
+            if not (has_ended or fits):  # It was a repeat, so nothing has changed.
+                raise
+            reserve.take(pool, 0 if has_ended else size)
+            return applied
+        return self._apply(pool.name, event, data)
 
     def _apply(self, name: str, event: Event, data: bytes) -> Applied:
         pool = self.pools.get(name)
@@ -169,3 +202,9 @@ class Engine:
         pool.keys = self.closed[name].keys if name in self.closed else None
         pool.ready()
         return pool
+
+
+def _growth(pool: Pool, key: str) -> int:
+    """The bytes that one more key adds to the pool."""
+    oldest = pool.keys and pool.keys.next_to_go
+    return footprint.of_key(key) - (footprint.of_key(oldest) if oldest else 0)

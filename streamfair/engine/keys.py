@@ -37,6 +37,11 @@ class Keys:
         if len(self._order) > KEYS_MAX:
             del self.checksums[self._order.popleft()]
 
+    @property
+    def next_to_go(self) -> str | None:
+        """The key that one more would push out."""
+        return self._order[0] if len(self._order) >= KEYS_MAX else None
+
     def pool_closed(self) -> None:
         for key in [key for key in self.checksums if key.startswith(UNTIL_CLOSE)]:
             del self.checksums[key]

@@ -5,6 +5,7 @@ added. Measuring goes through the whole pool, so it is given only a small part o
 
 As the budget fills, new pools are refused first. After that a pool may not grow once what is left
 is under a sixteenth of its own size. So the large pools stop, and the small ones go on.
+A pool that has stopped still takes events such as pauses, and their keys come out of a reserve.
 """
 
 import threading
@@ -25,6 +26,8 @@ PROGRAM_BYTES = 160 << 20
 PAUSE_PER_MEASURING = 50
 """The pause after measuring, as a multiple of the time it took. It is four times as long while
 memory is ample."""
+KEY_RESERVE_SHARE = 64
+"""The reserve for keys is the limit divided by this. It lies outside the budget."""
 RESTORE_WAIT_SECONDS = 120
 POLL_SECONDS = 0.1
 WARNING_SECONDS = 60
@@ -151,6 +154,9 @@ class Account:
         self.refusals = 0
         self._charges: dict[str, _Charge] = {}
         self._closed_size = 0
+        self._borrowed: dict[str, int] = {}
+        """By pool, what its keys have taken of the reserve since it last had room."""
+        self._borrowed_size = 0
         self._changed: dict[str, Pool] = {}
         self._store: Store | None = None
         self._estimated = 0
@@ -205,6 +211,17 @@ class Account:
             self._changed[pool.name] = pool
             self._charge(pool.name).size += size
 
+    def allows(self, pool: Pool, size: int) -> bool:
+        """Whether the reserve has room for a key. No pool may take more of it than it leaves."""
+        left = self.budget.limit // KEY_RESERVE_SHARE // self.budget.homes - self._borrowed_size
+        return self._borrowed.get(pool.name, 0) + size <= left - size
+
+    def take(self, pool: Pool, size: int) -> None:
+        """Note that an event was accepted after all, with `size` bytes of the reserve."""
+        self.refusals -= 1
+        self._borrowed[pool.name] = self._borrowed.get(pool.name, 0) + size
+        self._borrowed_size += size
+
     def settle(self, changed: Iterable[Pool]) -> None:
         """Call this after each batch, with the pools that it changed, to correct their charges."""
         for pool in changed:
@@ -226,6 +243,10 @@ class Account:
     def forget(self, name: str) -> None:
         self._replace(name, _Charge())
         del self._charges[name]
+        self._repay(name)
+
+    def _repay(self, name: str) -> None:
+        self._borrowed_size -= self._borrowed.pop(name, 0)
 
     def _charge_now(self, pool: Pool) -> _Charge:
         """A footprint allows for a journal in proportion, but a small pool's can be far longer."""
@@ -249,6 +270,10 @@ class Account:
                 raise Undetermined
             self.refusals += 1
             raise budget.refusal()
+        if self._borrowed and not budget.tight:
+            self._borrowed, self._borrowed_size = {}, 0
+        elif pool:  # Its charge has those keys in it by now, and fits.
+            self._repay(pool.name)
         if other := budget.restoring():
             allowance = budget.size // 16 // budget.homes
             self._restore_ceiling = self._restore_ceiling or self.used + allowance

@@ -70,7 +70,7 @@ class Processor:
         account.clear()
         account.budget.collect()
         self.partition = partition
-        self.engine = Engine(settings, self._admit, room=account.room)
+        self.engine = Engine(settings, self._admit, room=account.room, key_reserve=account)
         self.store, pools = recover(partition, state)
         for pool in pools:
             self.engine.adopt(pool)

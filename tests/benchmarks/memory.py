@@ -1,4 +1,7 @@
-"""Fill a service under a cap until it refuses, and see how near to the cap anything comes."""
+"""Fill a service under a cap until it refuses, and see how near to the cap anything comes.
+
+Then flood a pool with keyed events, with room and without, and see that its memory levels off.
+"""
 
 import sys
 import tempfile
@@ -7,9 +10,11 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
+from streamfair.engine.keys import KEYS_MAX
 from streamfair.service.os_limits import MAPPED_UNUSED_BYTES
 from tests.benchmarks.measure import peak_mb, report
-from tests.support.growth import SHAPES
+from tests.support.growth import SHAPES, opening, pools
+from tests.support.pauses import pauses
 from tests.support.processes import wait_until
 from tests.support.service import Site, limited
 from tests.support.streams import encoded
@@ -55,8 +60,43 @@ def trial(events):
         return accepted, peaks
 
 
-def main(names=SHAPES):
+def flood(service, events, rounds):
+    """Send as many events as a pool keeps keys, again and again. Give the peak after each round."""
+    peaks = []
+    for _ in range(rounds):
+        for _ in range(KEYS_MAX // 5000):
+            apply(service, list(islice(events, 5000)))
+        peaks.append(peak_mb(service.process.pid))
+    return peaks
+
+
+def keys():
+    with tempfile.TemporaryDirectory() as folder, closing(Site(Path(folder))) as site:
+        service = site.serve()
+        apply(service, [opening("desk", 3)])
+        peaks = flood(service, pauses("desk"), rounds=6)
+    detail = f"peak MB after each {KEYS_MAX:,} keys: {', '.join(f'{one:.0f}' for one in peaks)}"
+    report("keys, sixth peak over third", peaks[5] / peaks[2], at_most=1.05, detail=detail)
+
+    with tempfile.TemporaryDirectory() as folder, closing(Site(Path(folder))) as site:
+        service = site.serve("--memory-mb", LIMIT_BYTES >> 20)
+        before, full = fill(service, pools(10, 10)), peak_mb(service.process.pid)
+        (peak,) = flood(service, pauses("p0"), rounds=1)
+        taken = service.metric("streamfair_events_total") - before
+    detail = f"{taken:,.0f} of {KEYS_MAX:,} taken; peak MB {full:.0f} before, {peak:.0f} after"
+    report(
+        "keys with a full budget, peak over limit",
+        peak * 1e6 / LIMIT_BYTES,
+        at_most=1,
+        detail=detail,
+    )
+
+
+def main(names=(*SHAPES, "keys")):
     for name in names:
+        if name == "keys":
+            keys()
+            continue
         accepted, peaks = trial(SHAPES[name]())
         detail = "{:,} events; MB idle {:.0f}, full {:.0f}, after kill {:.0f}, after stop {:.0f}"
         share = max(peaks) * 1e6 / LIMIT_BYTES
@@ -64,4 +104,4 @@ def main(names=SHAPES):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or SHAPES)
+    main(sys.argv[1:] or [*SHAPES, "keys"])
