@@ -14,9 +14,9 @@ from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.log import KafkaLog
 from streamfair.logs.protocol import Record
 from streamfair.state import archive
+from streamfair.state.change_index import ChangeIndex
 from streamfair.state.recovery import recover
 from streamfair.state.store import Store
-from streamfair.state.trail import Trail
 from streamfair.views.allocation import allocation, summary
 from streamfair.views.explanation import explain, explain_item
 
@@ -53,8 +53,8 @@ class KafkaTransport:
         return sorted(summaries, key=lambda pool: pool["pool"])
 
     async def allocation(self, pool: str) -> Document:
-        found, trail = await self._pool(pool)
-        return {**allocation(found), "epoch": trail.epoch}
+        found, index = await self._pool(pool)
+        return {**allocation(found), "epoch": index.epoch}
 
     async def explain(self, pool: str, agent: str) -> Document:
         return explain((await self._pool(pool))[0], agent)
@@ -83,13 +83,13 @@ class KafkaTransport:
         self, name: str, place: Place, follow: bool
     ) -> AsyncGenerator[Sequence[bytes], None]:
         partition = self._log.home(name)
-        pool, trail = await self._pool(name, or_closed=True)
+        pool, index = await self._pool(name, or_closed=True)
         now = (await self._log.changes_ends())[partition]
-        bookmark = Bookmark.after(place.seq, place.epoch, pool, trail, now)
+        bookmark = Bookmark.after(place.seq, place.epoch, pool, index, now)
         if bookmark.ended:
             return
         # The log has gone on since the state was read, so even one who has caught up looks back.
-        start = trail.cursor_before(bookmark.next_seq)
+        start = index.cursor_before(bookmark.next_seq)
         place.epoch = bookmark.epoch
         pages = self._log.changes({partition: (start, None if follow else now)}, name)
         held: list[bytes] = []
@@ -103,11 +103,11 @@ class KafkaTransport:
 
     async def _pool(
         self, name: str, *, or_closed: bool = False, deciding: bool = False
-    ) -> tuple[Pool, Trail]:
+    ) -> tuple[Pool, ChangeIndex]:
         store, pools = await self._partition(self._log.home(name), name, deciding)
         if not pools or (pools[0].closed and not or_closed):
             raise NotFound(f"pool {name!r} is closed" if pools else f"there is no pool {name!r}")
-        return pools[0], store.pools[name].trail
+        return pools[0], store.pools[name].index
 
     async def _partition(
         self, partition: int, only: str | None = None, deciding: bool = False

@@ -23,7 +23,7 @@ def join(pool: Context, event: Join) -> Step | Repeat:
     values = {name: scale.units(event.values[name]) for name in sorted(event.values)}
     rules = replace(terms.newcomer, **event.rules.values) if event.rules else terms.newcomer
     content: list[Iterable[object]] = [[event.weight], values, values.values()]
-    if not (agent in inventory.members and compatibility.ignored_rules_so_far(inventory)):
+    if not (agent in inventory.members and inventory.has_ignored_rules):
         content += compatibility.digested_agent_rules(rules, terms.newcomer)
     member = Member(len(inventory.ids), digest(*content))
     if agent in inventory.members:
@@ -62,7 +62,7 @@ def join(pool: Context, event: Join) -> Step | Repeat:
 
     def remember() -> None:
         inventory.admit(agent, member)
-        compatibility.check_crowding(inventory, sparse=False)
+        inventory.require_format(compatibility.format_for_size(len(inventory.members)))
 
     growth = footprint.of_joiner(board, len(column), rules)
     return Step(about, write, remember, growth=growth, reseats=True)
@@ -76,7 +76,7 @@ def leave(pool: Context, event: Leave) -> Step | Repeat:
     if agent not in inventory.members:
         return Repeat()
     last = len(inventory.members) == 1 and inventory.numbers
-    if last and not compatibility.waits_without_agents(terms):
+    if last and not terms.waits_without_agents:
         raise Rejected(
             Code.LAST_AGENT,
             f"{quoted(agent)} is the last agent; remove the items or close the pool instead",

@@ -1,17 +1,17 @@
-"""What earlier releases meant, and how a pool stays readable by them.
+"""What earlier versions meant, and how a pool stays readable by them.
 
-A pool is stored in the lowest format version that can hold it, so that during an upgrade an older
-instance can take over any pool that uses nothing newer. A pool's version never falls.
+A pool is stored in the lowest format that can hold it, so that during an upgrade an older instance
+can take over any pool that uses nothing newer. A pool's format never falls.
 
-Version 1 has no rules: one holder for each item, and a value for every agent. Release 1 ignored a
-field called `rules`, and its journals are read that way. Version 2 stores the rules that release 2
-had, each at a fixed position in a list. Release 2 ignored a `rules` that had none of those.
-Version 3 stores rules by name, so a new rule needs only a new version number.
+Format 1 (version 1.0) has no rules: one holder for each item, and a value for every agent. A field
+called `rules` was ignored, and such journals are still read that way. Format 2 (version 1.1) stores
+its rules each at a fixed position in a list, and ignored a `rules` that had none of them. Formats 3
+and 4 (versions 1.2 and 1.3) store rules by name, so a new rule needs only a new format number.
 """
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import orjson
 
@@ -20,14 +20,10 @@ from streamfair.events import rules
 from streamfair.events.rejections import Code, Rejected
 from streamfair.events.rules import Rules
 
-if TYPE_CHECKING:
-    from streamfair.engine.inventory import Inventory
-    from streamfair.engine.terms import Terms
-
 FORMAT = 4
-"""The highest version. Every lower one is read too."""
+"""The highest format version. Every lower one is read too."""
 WIDE = 64
-"""With more agents than this, a pool beyond version 1 remembers only the values that were named."""
+"""With more agents than this, a pool beyond format 1 remembers only the values that were named."""
 
 _AGENTS_MAX_IN_FORMAT_1 = 2000
 _CELLS_MAX_IN_FORMAT_1 = 1_000_000
@@ -61,28 +57,31 @@ def check_format(version: object) -> int:
     return version
 
 
-# Which version a pool needs.
+# Which format a pool needs.
 
 
-def format_at_opening(terms: "Terms") -> int:
-    crowded = len(terms.weights) > _AGENTS_MAX_IN_FORMAT_1
-    return max(terms.kind.format, terms.rules_format, 2 if crowded else 1)
+def format_for_size(agents: int, sparse_items: int = 0) -> int:
+    """Format 1 has a limit on agents, and it stores a value for every agent and item.
 
-
-def check_crowding(inventory: "Inventory", sparse: bool) -> None:
-    """Leave version 1 if it has too many agents, or if storing every value would waste room.
-
-    That can be so after a `sparse` item, which names few agents.
+    That wastes room if items name few agents. After such an item, pass how many the pool has had.
     """
-    agents = len(inventory.members)
-    cells = agents * (len(inventory.ids) + len(inventory.removed))
-    wasteful = sparse and agents > WIDE and cells > _CELLS_MAX_IN_FORMAT_1
-    if agents > _AGENTS_MAX_IN_FORMAT_1 or (wasteful and not inventory.inherited):
-        inventory.require_format(2)
+    wasteful = agents > WIDE and agents * sparse_items > _CELLS_MAX_IN_FORMAT_1
+    return 2 if wasteful or agents > _AGENTS_MAX_IN_FORMAT_1 else 1
 
 
-def stores_every_value(inventory: "Inventory") -> bool:
-    return inventory.format == 1
+def stores_every_value(version: int) -> bool:
+    return version == 1
+
+
+def completed_head(head: dict[str, Any]) -> dict[str, Any]:
+    """The first line of a snapshot, with the keys that earlier versions did not write."""
+    unwritten = {
+        "inherited": True,
+        "takes_rules": head["terms"]["allocator"] == "steady",
+        "turns": [0.0] * (1 + len(head["members"])),
+        "agents": {},
+    }
+    return dict.fromkeys(("rules", "unfair", "keys", "time")) | unwritten | head
 
 
 # What an event means.
@@ -106,31 +105,19 @@ def known_in(version: int, listed: rules.Listed) -> rules.Listed:
     return listed
 
 
-def ignored_rules_so_far(inventory: "Inventory") -> bool:
-    """Whether an event that comes again may have rules that release 1 ignored the first time."""
-    return inventory.inherited and inventory.format == 1
-
-
-def note_on_other_terms(inventory: "Inventory", own: "Terms", given: "Terms") -> str | None:
-    """If a second `open` differs only in rules that were ignored the first time, say so."""
-    if inventory.inherited and own == given.without_rules():
-        return "the pool was opened when rules were ignored; set them by 'update'"
-    return None
-
-
-def waits_without_agents(terms: "Terms") -> bool:
+def waits_without_agents(pool_rules: PoolRules | None, allocator_format: int) -> bool:
     """Whether the last agent may leave its items waiting, and an item without a value is worth 1.
 
-    Release 1 rejected both, and a pool that it could have opened goes on doing so.
+    Version 1.0 rejected both, and a pool that it could have opened goes on doing so.
     """
-    return terms.rules is not None or terms.kind.format > 1
+    return pool_rules is not None or allocator_format > 1
 
 
 # Rules as they are stored.
 
 
 def stored_rules(own: Rules, usual: Rules, version: int) -> list[object]:
-    """A value for each of version 2's positions, or else one object of the unusual rules by key."""
+    """A value for each of format 2's positions, or else one object of the unusual rules by key."""
     if version > 2:
         return [rules.stored(own, usual)]
     known = map(rules.declared(type(own)).__getitem__, _POSITIONS_IN_FORMAT_2[type(own)])
@@ -144,12 +131,12 @@ def restored_rules(data: list[Any], usual: Rules) -> Rules:
 
 
 def remembered_details(details: Details) -> list[Details]:
-    """What a stored fingerprint may say of these. Releases 1 and 2 left `wanted_by` out of it."""
+    """What a stored fingerprint may say of these. Versions 1.0 and 1.1 left `wanted_by` out."""
     return [details, replace(details, wanted_by=frozenset())] if details.wanted_by else [details]
 
 
 def digested_item_rules(own: ItemRules) -> list[Iterable[object]]:
-    """What an item's rules add to its fingerprint. Earlier releases stored these digests."""
+    """What an item's rules add to its fingerprint. Earlier versions stored these digests."""
     if own is NO_RULES or own == NO_RULES:
         return []
     only = ["*"] if own.only is None else ["", *sorted(own.only)]
@@ -165,7 +152,7 @@ def digested_agent_rules(own: AgentRules, usual: AgentRules) -> list[Iterable[ob
 
 
 def _later(own: Rules, usual: Rules) -> list[Iterable[object]]:
-    """The unusual rules that came after version 2, each as its key and its JSON."""
+    """The unusual rules that came after format 2, each as its key and its JSON."""
     return [
         [rule.key, orjson.dumps(rule.stored(value)).decode()]
         for rule in _LATER_RULES[type(own)]

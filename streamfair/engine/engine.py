@@ -142,8 +142,6 @@ class Engine:
             pool, records = self._apply_unopened(name, event, data)
         else:
             records = self._apply_to(pool, event, data)
-        if "rules" in event and not pool.note:
-            pool.note = leniency.note_on(event)
         if pool.closed and records:
             if pool.keys:
                 pool.keys.pool_closed()
@@ -156,8 +154,10 @@ class Engine:
         try:
             if event.get("type") == "open":
                 pool.open_again(self._terms(data, version))
-                return []
-            return pool.apply(read(event, data, version))
+                records, ruled = [], None
+            else:
+                typed = read(event, data, version)
+                records, ruled = pool.apply(typed), typed.rules
         except Rejected as rejected:
             if version < FORMAT:
                 raise
@@ -165,6 +165,9 @@ class Engine:
             records = leniency.without_rules(event, rejected, again, pool)
             pool.note = f"'rules' was ignored: {rejected.reason}"
             return records
+        if ruled is None and "rules" in event:
+            pool.note = pool.note or leniency.note_on(event)
+        return records
 
     def _apply_unopened(self, name: str, event: Event, data: bytes) -> Applied:
         kind = event.get("type")
@@ -173,7 +176,7 @@ class Engine:
             return self.closed[name], []
         if kind == "open":
             pool = self._new_pool(name, self._terms(data))
-            records = pool.opening()
+            records, pool.note = pool.opening(), leniency.note_on(event)
         elif type_of(event) is TYPES["item"] and self.settings.agents:
             opening = {"agents": list(self.settings.agents), "allocator": self.settings.allocator}
             pool = self._new_pool(name, Terms.read(opening, self._allocators))

@@ -145,7 +145,9 @@ def _timers(inventory: Inventory) -> int:
 def _values(inventory: Inventory) -> int:
     board, kinds = inventory.board, Counter(map(type, inventory.board.rows))
     cells = stored = board.cells
-    if compatibility.stores_every_value(inventory):  # then few agents' rows are restored dense
+    if compatibility.stores_every_value(
+        inventory.format
+    ):  # then few agents' rows are restored dense
         agents = len(board.agents)
         sparse = (
             0 if agents <= compatibility.WIDE and (board.cells or board.entries) else kinds[dict]

@@ -65,7 +65,7 @@ class Inventory:
         self.format = 1
         """The lowest format version that can store the pool. It never falls."""
         self.inherited = False
-        """Whether release 1 has stored the pool, and so may have ignored some `rules`."""
+        """Whether version 1.0 has stored the pool, and so may have ignored some `rules`."""
         self._witnesses: dict[int, tuple[str, ...]] = {}
         self._since: list[int] | None = None
         self._alike: dict[object, tuple[Fingerprint, object, object]] = {}
@@ -74,7 +74,14 @@ class Inventory:
     @property
     def remembers_only_named(self) -> bool:
         """Whether a fingerprint leaves out the agents that an item does not name."""
-        return len(self.members) > compatibility.WIDE and not compatibility.stores_every_value(self)
+        return len(self.members) > compatibility.WIDE and not compatibility.stores_every_value(
+            self.format
+        )
+
+    @property
+    def has_ignored_rules(self) -> bool:
+        """Whether an event that comes again may have rules that were ignored the first time."""
+        return self.inherited and self.format == 1
 
     def require_format(self, version: int) -> None:
         self.format = max(self.format, version)

@@ -31,7 +31,7 @@ Block = dict[str, Any]
 
 
 def blocks(inventory: Inventory) -> Iterator[Block]:
-    dense = compatibility.stores_every_value(inventory)
+    dense = compatibility.stores_every_value(inventory.format)
     return _dense_blocks(inventory) if dense else _sparse_blocks(inventory)
 
 

@@ -50,15 +50,16 @@ def arrive(pool: Context, event: Arrival) -> Step | Repeat:
 
 def _remember_arrival(inventory: Inventory, name: str, listed: ItemRules) -> None:
     board, item = inventory.board, inventory.numbers[name]
-    if inventory.format == 1:
-        compatibility.check_crowding(inventory, sparse=type(board.rows[item]) is dict)
+    if inventory.format == 1 and type(board.rows[item]) is dict and not inventory.inherited:
+        items = len(inventory.ids) + len(inventory.removed)
+        inventory.require_format(compatibility.format_for_size(len(inventory.members), items))
     inventory.removed.pop(name, None)
     if listed is not board.rules_of(item):
         inventory.originals[name] = inventory.fingerprint(item, listed)
 
 
 def _check_limits(pool: Context) -> None:
-    if not pool.inventory.members and not compatibility.waits_without_agents(pool.terms):
+    if not pool.inventory.members and not pool.terms.waits_without_agents:
         raise Rejected(Code.LAST_AGENT, "every agent has left; one must join first")
     if len(pool.inventory.numbers) >= pool.items_max:
         raise Rejected(
@@ -72,7 +73,7 @@ def _repeat(pool: Context, event: Arrival) -> Repeat | None:
     name, present = quoted(event.item), event.item in inventory.numbers
     if event.cause == "reopen":
         return Repeat() if present else None
-    ignored = compatibility.ignored_rules_so_far(inventory)
+    ignored = inventory.has_ignored_rules
     rules = NO_RULES if ignored else _listed(terms, inventory, event, NO_RULES)
     to_reopen = f'item {name} was removed; to bring it back, send it with "type":"reopen"'
     if inventory.repeats(event.item, *pool.values.by_name(event), rules):

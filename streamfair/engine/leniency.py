@@ -51,7 +51,7 @@ def without_rules(
 
 def note_on(event: Event) -> str | None:
     """What to tell the sender of an accepted event, if it has a `rules` that does not count."""
-    given = event["rules"]
+    given = event.get("rules")
     if not given or counts(given, FORMAT):
         return None
     first_key = next(iter(given))[:80] if type(given) is dict else None

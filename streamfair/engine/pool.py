@@ -15,7 +15,6 @@ from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.board import Board, PoolRules
 from streamfair.board.view import PoolView
 from streamfair.engine import (
-    compatibility,
     footprint,
     outcome,
 )
@@ -97,11 +96,11 @@ class Pool:
     def open_again(self, terms: Terms) -> None:
         """Take an `open` as a repeat, or reject it."""
         self.note = None
-        if terms != self.terms:
-            self.note = compatibility.note_on_other_terms(self.inventory, self.terms, terms)
-            if self.note is None:
-                reason = f"pool {quoted(self.name)} is open on other terms; close it first"
-                raise Rejected(Code.CONFLICT, reason)
+        if self.inventory.inherited and self.terms == terms.without_rules() != terms:
+            self.note = "the pool was opened when rules were ignored; set them by 'update'"
+        elif terms != self.terms:
+            reason = f"pool {quoted(self.name)} is open on other terms; close it first"
+            raise Rejected(Code.CONFLICT, reason)
 
     def apply(self, event: Typed, replay: ReplayAdapter | None = None) -> list[bytes]:
         """Return the records of the event's change: none for a repeat."""
@@ -360,7 +359,7 @@ def _first_inventory(terms: Terms) -> Inventory:
     if terms.timed:
         inventory.keep_time()
         inventory.board.commit()
-    inventory.format = compatibility.format_at_opening(terms)
+    inventory.format = terms.format
     return inventory
 
 

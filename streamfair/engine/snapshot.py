@@ -23,6 +23,7 @@ from streamfair.engine.compatibility import (
     FORMAT,
     UnknownFormat,
     check_format,
+    completed_head,
     restored_rules,
     stored_rules,
     stores_every_value,
@@ -40,7 +41,7 @@ def dump(pool: Pool) -> Iterator[bytes]:
     inventory = pool.inventory
     # The standard library writes these two lines, because orjson stops at 64 bits.
     head = json.dumps(_head(pool), separators=(",", ":")).encode()
-    # Keys are in line 1 so that an earlier release, which has no use for them, can read the pool.
+    # Keys are in line 1 so that an earlier version, which has no use for them, can read the pool.
     yield b'%b,"keys":%b}' % (head[:-1], orjson.dumps(pool.keys.stored())) if pool.keys else head
     try:
         saved = pool.allocator.saved() if isinstance(pool.allocator, PluginAdapter) else []
@@ -60,6 +61,7 @@ def load(lines: Iterable[bytes], *, with_allocator: bool = True) -> Pool:
     rest = iter(lines)
     described = json.loads(next(rest))
     check_format(described.get("format"))
+    described = completed_head(described)
     saved = json.loads(next(rest))
     terms, inventory = _read_head(described)
     for line in rest:
@@ -79,8 +81,8 @@ def load(lines: Iterable[bytes], *, with_allocator: bool = True) -> Pool:
     inventory.board.reindex()
     pool = Pool(described["pool"], terms, inventory)
     pool.seq, pool.moves, pool.closed = described["seq"], described["moves"], described["closed"]
-    pool.unfair = described.get("unfair")
-    pool.restore_keys(described.get("keys"))
+    pool.unfair = described["unfair"]
+    pool.restore_keys(described["keys"])
     if with_allocator and saved:
         pool.ready(saved)
     return pool
@@ -111,7 +113,7 @@ def _head(pool: Pool) -> dict[str, Any]:
         "inherited": inventory.inherited,
         "turns": [board.present_turn, *map(board.turns.__getitem__, seats.values())],
     }
-    if not stores_every_value(inventory):
+    if not stores_every_value(inventory.format):
         version, usual = inventory.format, terms.newcomer
 
         def unusual(agents: Iterable[tuple[str, AgentRules]]) -> dict[str, object]:
@@ -131,15 +133,14 @@ def _read_head(head: dict[str, Any]) -> tuple[Terms, Inventory]:
     """The terms, and an inventory that has the agents but no items yet."""
     terms = _terms(head)
     inventory = empty_inventory(terms)
-    board, usual, own = inventory.board, terms.newcomer, head.get("agents", {})
+    board, usual, own = inventory.board, terms.newcomer, head["agents"]
     for agent, (weight, since, joined_with) in head["members"].items():
         board.seat(agent, weight, restored_rules(own[agent], usual) if agent in own else usual)
         inventory.admit(agent, Member(since, joined_with))
     inventory.departed = dict.fromkeys(head["departed"])
-    inventory.format, inventory.inherited = head["format"], head.get("inherited", True)
-    if "turns" in head:
-        board.present_turn, *board.turns = head["turns"]
-    if "time" in head:
+    inventory.format, inventory.inherited = head["format"], head["inherited"]
+    board.present_turn, *board.turns = head["turns"]
+    if head["time"]:
         inventory.set_timers(timers := Timers(board, inventory))
         timers.now = head["time"]["now"]
     if board.books:
@@ -149,12 +150,12 @@ def _read_head(head: dict[str, Any]) -> tuple[Terms, Inventory]:
 
 def _terms(head: dict[str, Any]) -> Terms:
     fields = head["terms"]
-    ruled = head.get("takes_rules", fields["allocator"] == "steady")
+    ruled = head["takes_rules"]
     traits = Traits(**fields["traits"], rules=ruled)
     kind = ALLOCATORS.load(fields["allocator"]) if ruled else PluginAdapter
     weights = tuple(map(tuple, fields["weights"]))
     terms = Terms(**{**fields, "weights": weights, "traits": traits, "kind": kind})
-    if head.get("rules") is None:
+    if head["rules"] is None:
         return terms
     rules = restored_rules(head["rules"], PoolRules())
     usual, founders = rules.for_agents(), head["founders"].items()

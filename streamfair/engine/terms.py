@@ -89,6 +89,16 @@ class Terms:
     def additive(self) -> bool:
         return bool(json.loads(self.valuation)["name"] == "additive")
 
+    @property
+    def waits_without_agents(self) -> bool:
+        return compatibility.waits_without_agents(self.rules, self.kind.format)
+
+    @property
+    def format(self) -> int:
+        """The lowest format version that can store a pool that has just opened."""
+        by_size = compatibility.format_for_size(len(self.weights))
+        return max(self.kind.format, self.rules_format, by_size)
+
     def check_listed(self, rules: Listed) -> None:
         """Reject rules that the pool's allocator does not take."""
         if rules.limited or not self.traits.rules:

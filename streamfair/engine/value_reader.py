@@ -10,7 +10,7 @@ from typing import Any
 
 from streamfair.board import Details, Row, rows
 from streamfair.board.rows import DENSE_FROM, NO_DETAILS, UNNAMED, Dense
-from streamfair.engine import compatibility, trait_checks
+from streamfair.engine import trait_checks
 from streamfair.engine.inventory import Inventory
 from streamfair.engine.reading import ItemEvent
 from streamfair.engine.terms import Terms
@@ -36,7 +36,7 @@ class ValueReader:
         self._additive, self._sized = terms.additive, terms.kind.takes_sizes
         self._chores = board.rules.chores or terms.traits.values == "mixed"
         self._narrow = terms.traits.values in ("identical", "restricted")
-        self._default_of_one = compatibility.waits_without_agents(terms)
+        self._default_of_one = terms.waits_without_agents
         self._in_seat_order: Callable[[Any], Sequence[Any]] = itemgetter(*board.agents or [None])
         no_vacancies = len(board.seats) == len(board.agents) > 1
         self._full_width = len(board.agents) if no_vacancies and terms.kind.takes_values else -1

@@ -1,14 +1,13 @@
 """Changes as they are published: JSON records, split when one would be too large."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import orjson
 
 Change = dict[str, Any]
 Transfer = dict[str, str | None]
 """One entry of a change: `item`, `from` and `to`."""
-Entry = TypeVar("Entry")
 
 RECORD_BYTES_MAX = 900_000
 """Leaves room for the key and the framing under Kafka's default limit of about 1 MB."""
@@ -16,8 +15,9 @@ LONG_LISTS = (
     *("waiting", "paused_agents", "offers", "accepted", "missed", "paused_for_missing"),
     *("escalated", "overdue", "expired", "on_duty", "off_duty", "wrapping_up", "wrapped_up"),
 )
-_LONG_FIELDS = (*LONG_LISTS, "leaders")
-"""Besides `changes`, these are spread over the parts of a change that is split."""
+LONG_FIELDS = ("changes", *LONG_LISTS, "leaders")
+"""These are spread over the parts of a change that is split."""
+_NUMBERING_BYTES_MAX = 96
 
 
 def to_json(document: object) -> bytes:
@@ -31,23 +31,42 @@ def encode(change: Change) -> list[bytes]:
     `changes` must be the last of its fields, which `is_first` and its like rely on.
     """
     whole = to_json(change)
-    if len(whole) <= RECORD_BYTES_MAX or not (change["changes"] or change.keys() & _LONG_FIELDS):
+    if len(whole) <= RECORD_BYTES_MAX:
         return [whole]
-    head = {
-        field: value for field, value in change.items() if field not in {"changes", *_LONG_FIELDS}
-    }
-    room = RECORD_BYTES_MAX - len(orjson.dumps(head)) - 64
-    records = [head | {"changes": part} for part in _split(change["changes"], room)]
-    for field in LONG_LISTS:
-        for part in _split(change.get(field, ()), room):
-            records.append(head | {field: part, "changes": []})
-    for pairs in _split(list(change.get("leaders", {}).items()), room):
-        records.append(head | {"leaders": dict(pairs), "changes": []})
-    for number, record in enumerate(records, start=1):
-        record["part"] = number
-    for record in records[:-1]:
-        record["more"] = True
-    return list(map(orjson.dumps, records))
+    parts = split(change, RECORD_BYTES_MAX)
+    return list(map(orjson.dumps, numbered(parts))) if len(parts) > 1 else [whole]
+
+
+def split(change: Change, bytes_max: int, long_fields: Sequence[str] = LONG_FIELDS) -> list[Change]:
+    """Parts that each have all the short fields, and a slice of the long ones.
+
+    They leave room to be `numbered`. A part is too large only if a single entry makes it so.
+    """
+    long = [name for name in long_fields if isinstance(change.get(name), list | dict)]
+    head = {name: value for name, value in change.items() if name not in long}
+    room = bytes_max - len(orjson.dumps(head)) - _NUMBERING_BYTES_MAX
+    slices: list[dict[str, list[Any]]] = [{}]
+    size = 0
+    for name in long:
+        for entry in change[name].items() if isinstance(change[name], dict) else change[name]:
+            length = len(orjson.dumps(entry)) + 1
+            if size and size + length > room:
+                slices.append({})
+                size = 0
+            size += length + (0 if name in slices[-1] else len(name) + 6)
+            slices[-1].setdefault(name, []).append(entry)
+    parts = []
+    for held in slices:
+        transfers = held.pop("changes", [])
+        others = {name: type(change[name])(entries) for name, entries in held.items()}
+        parts.append({**head, **others, "changes": transfers})
+    return parts
+
+
+def numbered(parts: list[Change], first: int = 1, more: bool = False) -> Iterator[Change]:
+    """With `more`, further parts of the change will follow these."""
+    for number, part in enumerate(parts, start=first):
+        yield part | {"part": number} | ({"more": True} if more or part is not parts[-1] else {})
 
 
 def join(parts: Sequence[Change]) -> Change:
@@ -101,17 +120,3 @@ class Joiner:
             return record
         del self._parts[record["pool"]]
         return join([*parts, record])
-
-
-def _split(entries: Sequence[Entry], bytes_max: int) -> Iterator[list[Entry]]:
-    part: list[Entry] = []
-    size = 0
-    for entry in entries:
-        length = len(orjson.dumps(entry)) + 1
-        if part and size + length > bytes_max:
-            yield part
-            part, size = [], 0
-        part.append(entry)
-        size += length
-    if part:
-        yield part

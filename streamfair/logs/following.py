@@ -10,7 +10,7 @@ from streamfair.engine import Pool
 from streamfair.errors import BadInput, Gone
 from streamfair.events.changes import is_close, is_first, is_last, seq_of
 from streamfair.logs.protocol import Page, Span
-from streamfair.state.trail import Trail
+from streamfair.state.change_index import ChangeIndex
 
 QUIET_SECONDS = 5
 
@@ -32,17 +32,17 @@ class Bookmark:
 
     @classmethod
     def after(
-        cls, seq: int | None, epoch: int | None, pool: Pool, trail: Trail, now: int
+        cls, seq: int | None, epoch: int | None, pool: Pool, index: ChangeIndex, now: int
     ) -> "Bookmark":
         """The place after `seq`, or before the first change, in a log that ends at `now`."""
         next_seq = 0 if seq is None else seq + 1
-        if epoch not in (None, trail.epoch) or next_seq > pool.seq + 1:
+        if epoch not in (None, index.epoch) or next_seq > pool.seq + 1:
             raise Gone(f"pool {pool.name!r} is at seq {pool.seq}; it may have been opened anew")
         caught_up = next_seq > pool.seq
-        cursor = now if caught_up else trail.cursor_before(next_seq)
+        cursor = now if caught_up else index.cursor_before(next_seq)
         ended = caught_up and pool.closed
-        bookmark = cls(pool.name, trail.epoch, cursor, next_seq, pool.seq, now, ended)
-        if next_seq < trail.marks[0].seq:
+        bookmark = cls(pool.name, index.epoch, cursor, next_seq, pool.seq, now, ended)
+        if next_seq < index.marks[0].seq:
             raise bookmark.gone()
         return bookmark
 

@@ -17,10 +17,10 @@ from streamfair.logs.protocol import Batch, Commit, Log, Record, event_of
 from streamfair.service.budget import Account, Budget, Undetermined
 from streamfair.service.clock import Clock, wall_clock
 from streamfair.state import parts
+from streamfair.state.change_index import ChangeIndex
 from streamfair.state.parts import State
 from streamfair.state.recovery import recover
 from streamfair.state.store import JOURNAL_BYTES_MIN, Progress
-from streamfair.state.trail import Trail
 from streamfair.views.allocation import PoolTotals
 from streamfair.views.overview import Overview
 
@@ -148,15 +148,15 @@ class Processor:
             return pool
         raise NotFound(f"there is no pool {name!r}")
 
-    def trail(self, name: str) -> Trail:
-        return self.store.pools[name].trail
+    def index(self, name: str) -> ChangeIndex:
+        return self.store.pools[name].index
 
     def overview(self, name: str, worst_first: bool = False) -> dict[str, Any]:
         pool = self.pool(name)
         self._overviews[name] = overview = self._overviews.pop(name, None) or Overview(pool)
         if len(self._overviews) > WATCHED_POOLS_MAX:
             self._overviews.pop(next(iter(self._overviews))).pool.on_transfer = None
-        history = [(max(mark.seq - 1, 0), mark.moves) for mark in self.trail(name).marks]
+        history = [(max(mark.seq - 1, 0), mark.moves) for mark in self.index(name).marks]
         return {**overview.read(worst_first), "history": [*history, (pool.seq, pool.moves)]}
 
     def _admit(self, name: str) -> None:
@@ -250,7 +250,7 @@ class Processor:
 
 
 def _deliveries_key(partition: int) -> str:
-    """The packet ids have a key of their own, since release 1 allows the position no new field."""
+    """The packet ids have their own key, since version 1.0 allows the position no new field."""
     return f"{partition}/deliveries"
 
 

@@ -16,9 +16,9 @@ from streamfair.errors import Damaged
 from streamfair.events.changes import Change, join
 from streamfair.events.parsing import Event, parse
 from streamfair.state import parts
+from streamfair.state.change_index import ChangeIndex, Mark
 from streamfair.state.parts import State
 from streamfair.state.store import PART_COST_BYTES, Position, Store, Stored
-from streamfair.state.trail import Mark, Trail
 
 
 def recover(
@@ -43,7 +43,7 @@ def recover(
             digest ^= held[name].stamp
         if only is None and digest != position.digest:
             raise ValueError("its pools do not reproduce the digest of the published changes")
-    pools.sort(key=lambda pool: held[pool.name].trail.marks[-1].cursor)
+    pools.sort(key=lambda pool: held[pool.name].index.marks[-1].cursor)
     return Store(partition, position, held), pools
 
 
@@ -65,7 +65,9 @@ def _recover_pool(values: list[bytes], deciding: bool) -> tuple[Pool, Stored]:
     lines = parts.lines(first)
     head = orjson.loads(next(lines))
     pool = snapshot.load(lines, with_allocator=deciding)
-    stored = Stored(Trail(head["marks"]), head["digest"], parts=len(values), checksum=checksum)
+    stored = Stored(
+        ChangeIndex(head["marks"]), head["digest"], parts=len(values), checksum=checksum
+    )
     stored.snapshot_bytes = sum(map(len, first))
     if deciding and not pool.closed:
         ALLOCATORS.load(pool.terms.allocator)
@@ -89,7 +91,7 @@ def _redo(pool: Pool, stored: Stored, entry: list[bytes], rerun: bool) -> None:
     head = orjson.loads(next(lines))
     pool.restore_keys(head.get("keys"))
     if head["events"]:
-        stored.trail.add(Mark(pool.seq + 1, head["cursor"], pool.moves))
+        stored.index.add(Mark(pool.seq + 1, head["cursor"], pool.moves))
     events = list(islice(lines, head["events"]))
     records = list(lines)
     stored.publish(records)

@@ -10,8 +10,8 @@ import orjson
 
 from streamfair.engine import Pool, snapshot
 from streamfair.state import parts
+from streamfair.state.change_index import ChangeIndex, Mark
 from streamfair.state.parts import Writes
-from streamfair.state.trail import Mark, Trail
 
 JOURNAL_BYTES_MIN = 64 * 1024
 JOURNAL_SECONDS_MIN = 1.0
@@ -38,7 +38,7 @@ class Position:
 class Stored:
     """What the log holds of one pool."""
 
-    trail: Trail
+    index: ChangeIndex
     digest: int = 0
     """A running CRC-32 of the pool's published records, each with a line end."""
     moves: int = 0
@@ -97,9 +97,9 @@ class Store:
         stored = self.pools.get(pool.name)
         first_seq = pool.seq - len(progress.events) + 1
         if stored is None:
-            stored = self.pools[pool.name] = Stored(Trail([(0, cursor, 0)]))
+            stored = self.pools[pool.name] = Stored(ChangeIndex([(0, cursor, 0)]))
         elif progress.events:
-            stored.trail.add(Mark(first_seq, cursor, stored.moves))
+            stored.index.add(Mark(first_seq, cursor, stored.moves))
         stored.moves = pool.moves
         stored.publish(progress.records)
         self._restamp(pool, stored)
@@ -125,7 +125,7 @@ class Store:
     def restart(self, pool: Pool, cursor: int) -> None:
         """Store a pool none of whose changes so far are in the log, such as an imported one."""
         self.forget(pool.name)
-        self.pools[pool.name] = stored = Stored(Trail([(pool.seq + 1, cursor, pool.moves)]))
+        self.pools[pool.name] = stored = Stored(ChangeIndex([(pool.seq + 1, cursor, pool.moves)]))
         stored.moves = pool.moves
         self._restamp(pool, stored)
         self.snapshot(pool)
@@ -135,7 +135,7 @@ class Store:
         stored = self.pools[pool.name]
         self._delete_parts(pool.name, stored)
         head = orjson.dumps(
-            {"digest": stored.digest, "marks": list(map(tuple, stored.trail.marks))}
+            {"digest": stored.digest, "marks": list(map(tuple, stored.index.marks))}
         )
         stored.snapshot_bytes = self._append(pool, stored, chain([head], snapshot.dump(pool)))
         stored.journal_bytes, stored.journal_seconds = 0, 0.0

@@ -75,10 +75,10 @@ class BundleValues:
     """Counts new items when asked. It must be told of moves and removals among the rest.
 
     For every agent it knows the value of its own bundle, of all bundles together, and of the bundle
-    of each `shown` agent. `valuation` is None where values add up.
+    of each `shown` agent.
     """
 
-    def __init__(self, view: PoolView, shown: Sequence[int], valuation: Valuation | None) -> None:
+    def __init__(self, view: PoolView, shown: Sequence[int]) -> None:
         self._view = view
         self._counted = 0
         self._restricted: dict[int, ItemRules] = {}
@@ -86,21 +86,16 @@ class BundleValues:
         self._own = [0] * len(view.bundles)
         self._whole = Appraisal(view)
         self._bundles = {seat: Appraisal(view) for seat in shown}
-        self._tallies = [valuation.tally() for _ in self._own] if valuation else []
 
     def own(self, seat: int) -> int:
-        return self._tallies[seat].worth if self._tallies else self._own[seat]
+        return self._own[seat]
 
     def of_all(self, seats: Sequence[int]) -> list[int]:
         """What all bundles together are worth to each of these."""
-        if self._tallies:
-            return [sum(tally.worth for tally in self._tallies)] * len(seats)
         return self._whole.to(seats)
 
     def of_bundle(self, holder: int, seats: Sequence[int]) -> list[int]:
         """What a shown agent's bundle is worth to each of these."""
-        if self._tallies:
-            return [self._tallies[holder].worth] * len(seats)
         return self._bundles[holder].to(seats)
 
     def count_new_items(self) -> None:
@@ -129,11 +124,7 @@ class BundleValues:
         """Add items, given by holder. Those of agents that are not shown are appraised together."""
         view, unshown = self._view, Counter[int]()
         for holder, items in gains.items():
-            if self._tallies:
-                tally = self._tallies[holder]
-                for item in items:
-                    (tally.add if sign > 0 else tally.remove)(view.value(item, 0), view.tags(item))
-            elif holder in self._bundles:
+            if holder in self._bundles:
                 appraisal = Appraisal(view).add(items, self._restricted)
                 self._own[holder] += sign * appraisal.to([holder])[0]
                 self._bundles[holder].merge(appraisal, sign)
@@ -144,6 +135,37 @@ class BundleValues:
         copies_of = unshown.__getitem__
         for copies, alike in groupby(sorted(unshown, key=copies_of), copies_of):
             self._whole.merge(Appraisal(view).add(alike, self._restricted), sign * copies)
+
+
+class SharedValues(BundleValues):
+    """The same for a pool with one valuation for all agents, which need not add up."""
+
+    def __init__(self, view: PoolView, valuation: Valuation) -> None:
+        super().__init__(view, ())
+        self._tallies = [valuation.tally() for _ in view.bundles]
+
+    def own(self, seat: int) -> int:
+        return self._tallies[seat].worth
+
+    def of_all(self, seats: Sequence[int]) -> list[int]:
+        return [sum(tally.worth for tally in self._tallies)] * len(seats)
+
+    def of_bundle(self, holder: int, seats: Sequence[int]) -> list[int]:
+        return [self.own(holder)] * len(seats)
+
+    def without(self, holder: int, item: int) -> int:
+        """What a bundle would be worth without one of its items."""
+        self._book({holder: [item]}, -1)
+        worth = self.own(holder)
+        self._book({holder: [item]}, 1)
+        return worth
+
+    def _book(self, gains: Mapping[int, Sequence[int]], sign: int) -> None:
+        view = self._view
+        for holder, items in gains.items():
+            tally = self._tallies[holder]
+            for item in items:
+                (tally.add if sign > 0 else tally.remove)(view.value(item, 0), view.tags(item))
 
 
 def _seats(view: PoolView, names: Iterable[str]) -> list[int]:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection
 from fractions import Fraction
 from typing import NamedTuple
 
-from streamfair.allocators import Tally, Valuation
 from streamfair.board.view import PoolView
 from streamfair.fairness import Share, envy_with_rules
+from streamfair.views.bundle_values import SharedValues
 
 _IGNORED = -1
 """Stands in for an item that is left out of a comparison. Its holder stays as full as it is."""
@@ -89,39 +89,24 @@ class Viewer:
 class SharedViewer:
     """An agent of a pool with one valuation for all, which need not add up. It has no rules."""
 
-    def __init__(self, view: PoolView, seat: int, valuation: Valuation) -> None:
-        self._view, self._seat = view, seat
-        self._tallies = [tally_of(view, holder, valuation) for holder in range(len(view.bundles))]
-        self.value = self._tallies[seat].worth
+    def __init__(self, view: PoolView, seat: int, values: SharedValues) -> None:
+        self._view, self._seat, self._values = view, seat, values
+        values.count_new_items()
+        self.value = values.own(seat)
 
     def value_of_all(self) -> int:
-        return sum(tally.worth for tally in self._tallies)
+        return self._values.of_all([self._seat])[0]
 
     def compare(self, other: int) -> Comparison:
-        view, tally = self._view, self._tallies[other]
+        view, values = self._view, self._values
 
-        def envy() -> Fraction:
-            return (
-                Fraction(tally.worth * view.weights[self._seat], view.weights[other]) - self.value
-            )
+        def envy(worth: int) -> Fraction:
+            return Fraction(worth * view.weights[self._seat], view.weights[other]) - self.value
 
         def drops() -> list[tuple[Fraction, int]]:
-            rests = []
-            for item in view.bundles[other]:
-                tally.remove(view.value(item, 0), view.tags(item))
-                rests.append((envy(), item))
-                tally.add(view.value(item, 0), view.tags(item))
-            return rests
+            return [(envy(values.without(other, item)), item) for item in view.bundles[other]]
 
-        return Comparison(self.value, tally.worth, envy(), drops)
-
-
-def tally_of(view: PoolView, seat: int, valuation: Valuation) -> Tally:
-    """An agent's bundle under a valuation. Every agent has the same value for an item there."""
-    tally = valuation.tally()
-    for item in view.bundles[seat]:
-        tally.add(view.value(item, 0), view.tags(item))
-    return tally
+        return Comparison(self.value, values.own(other), envy(values.own(other)), drops)
 
 
 def _without(items: Collection[int], dropped: int) -> list[int]:

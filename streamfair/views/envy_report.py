@@ -7,8 +7,8 @@ from typing import Any
 
 from streamfair.allocators.reporting import AgentRow, Bar, Explained, Fields, Page, Report
 from streamfair.engine import Pool
-from streamfair.views.bundle_values import BundleValues
-from streamfair.views.envy import Comparison, SharedViewer, Viewer, tally_of
+from streamfair.views.bundle_values import BundleValues, SharedValues
+from streamfair.views.envy import Comparison, SharedViewer, Viewer
 from streamfair.words import listed, percent
 
 ENVIES_NAMED_MAX = 10
@@ -27,16 +27,18 @@ class EnvyReport(Report):
         super().__init__(pool.view)
         self._pool, self._traits = pool, pool.terms.traits
         self._valuation = None if pool.terms.additive else pool.valuation
-        self._values: BundleValues | None = None
+        self._shared = SharedValues(self.view, self._valuation) if self._valuation else None
+        self._values: BundleValues | None = self._shared
 
     def value(self, seat: int) -> int:
-        if self._valuation:
-            return tally_of(self.view, seat, self._valuation).worth
+        if self._shared:
+            self._shared.count_new_items()
+            return self._shared.own(seat)
         return super().value(seat)
 
     def explain_agent(self, seat: int) -> Explained:
         view, valuation = self.view, self._valuation
-        viewer = SharedViewer(view, seat, valuation) if valuation else Viewer(view, seat)
+        viewer = SharedViewer(view, seat, self._shared) if self._shared else Viewer(view, seat)
         whole, paused = viewer.value_of_all(), view.agent_rules[seat].paused
         others = [] if paused else [other for other in view.active() if other != seat]
         comparisons = ((other, viewer.compare(other)) for other in others)
@@ -66,7 +68,7 @@ class EnvyReport(Report):
         return self.in_the_way((goods, other, seat), (chores, seat, other))
 
     def page(self, seats: Sequence[int]) -> Page:
-        self._values = self._values or BundleValues(self.view, seats, self._valuation)
+        self._values = self._values or BundleValues(self.view, seats)
         self._values.count_new_items()
         return Page(
             "Shares",

@@ -107,7 +107,7 @@ def explain_item(pool: Pool, item: str) -> Fields:
 
 
 def sentences_of(explanation: Mapping[str, Any]) -> list[str]:
-    """A service of release 1 sends no `text`. It explains only agents, and only by envy."""
+    """A service of version 1.0 sends no `text`. It explains only agents, and only by envy."""
     return explanation.get("text") or [_about_bundle(explanation, "item"), *about_envy(explanation)]
 
 

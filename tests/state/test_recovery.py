@@ -10,7 +10,7 @@ from streamfair.engine import Settings, snapshot
 from streamfair.errors import Damaged
 from streamfair.logs.protocol import Batch, Record
 from streamfair.service import processor
-from streamfair.state import parts, trail
+from streamfair.state import change_index, parts
 from streamfair.state.recovery import recover
 from tests.support.streams import arrivals, chunks, encoded, mixed
 
@@ -40,7 +40,7 @@ def test_recovery_gives_the_same_pools_and_the_same_bookkeeping():
     assert dumps(pools) == dumps(kept.shard.engine.pools.values())
     for name, stored in kept.shard.store.pools.items():
         assert stored.parts > 1
-        assert store.pools[name].trail.marks == stored.trail.marks
+        assert store.pools[name].index.marks == stored.index.marks
         assert (store.pools[name].digest, store.pools[name].checksum) == (
             stored.digest,
             stored.checksum,
@@ -92,10 +92,10 @@ def test_only_so_many_closed_pools_are_kept(monkeypatch):
     assert [pool.name for pool in recover(0, Kept(events, batch=1).state)[1]] == ["c", "d"]
 
 
-def test_the_trail_is_bounded_and_never_points_past_a_change():
-    marks = trail.Trail([(0, 0, 0)])
+def test_the_index_of_changes_is_bounded_and_never_points_past_a_change():
+    marks = change_index.ChangeIndex([(0, 0, 0)])
     for seq in range(1, 5000):
-        marks.add(trail.Mark(seq, 10 * seq, 0))
-    assert len(marks.marks) == trail.MARKS_MAX
+        marks.add(change_index.Mark(seq, 10 * seq, 0))
+    assert len(marks.marks) == change_index.MARKS_MAX
     assert all(0 <= 10 * seq - marks.cursor_before(seq) < 3000 for seq in range(5000))
     assert marks.cursor_before(4990) == 49_900

@@ -13,7 +13,7 @@ from streamfair.logs.kafka import clients, reading, topics
 from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.clients import Outgoing
 from streamfair.logs.kafka.cluster import Cluster
-from streamfair.logs.kafka.topics import Layout
+from streamfair.logs.kafka.topics import TopicLayout
 from streamfair.logs.protocol import Batch, Commit, Record, bundled
 from streamfair.waiting import abandon
 
@@ -30,7 +30,7 @@ class KafkaClaim:
     def __init__(
         self,
         cluster: Cluster,
-        layout: Layout,
+        layout: TopicLayout,
         partition: int,
         producer: Any,
         brokers: Brokers,
@@ -152,7 +152,7 @@ class KafkaClaim:
 
 @asynccontextmanager
 async def claim(
-    cluster: Cluster, layout: Layout, partition: int, on_commit: Callable[[int, int], None]
+    cluster: Cluster, layout: TopicLayout, partition: int, on_commit: Callable[[int, int], None]
 ) -> AsyncIterator[KafkaClaim]:
     """Starting the producer fences the last holder of its id and settles that one's transaction.
 

@@ -19,7 +19,7 @@ from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.clients import login_failure
 from streamfair.logs.kafka.cluster import Cluster
 from streamfair.logs.kafka.group import Membership
-from streamfair.logs.kafka.topics import Layout
+from streamfair.logs.kafka.topics import TopicLayout
 from streamfair.logs.protocol import Stalled
 from streamfair.waiting import abandon
 
@@ -29,7 +29,7 @@ PROBE_SECONDS = 0.5
 
 
 class Health:
-    def __init__(self, brokers: Brokers, cluster: Cluster, layout: Layout) -> None:
+    def __init__(self, brokers: Brokers, cluster: Cluster, layout: TopicLayout) -> None:
         self._brokers = brokers
         self._cluster = cluster
         self._layout = layout

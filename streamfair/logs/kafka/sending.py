@@ -11,7 +11,7 @@ from streamfair.events.parsing import pool_of
 from streamfair.logs.kafka import clients, reading
 from streamfair.logs.kafka.brokers import Brokers
 from streamfair.logs.kafka.cluster import Cluster
-from streamfair.logs.kafka.topics import Layout
+from streamfair.logs.kafka.topics import TopicLayout
 from streamfair.logs.protocol import Record
 from streamfair.logs.replies import Outcome, Replies
 
@@ -22,7 +22,7 @@ _ROUTED_AT_ONCE_MAX = 1000
 class Sender:
     """Connects when first used, and again after any failure."""
 
-    def __init__(self, brokers: Brokers, cluster: Cluster, layout: Layout) -> None:
+    def __init__(self, brokers: Brokers, cluster: Cluster, layout: TopicLayout) -> None:
         self._brokers = brokers
         self._cluster = cluster
         self._layout = layout

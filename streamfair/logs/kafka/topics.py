@@ -40,7 +40,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Layout:
+class TopicLayout:
     homes: int
     """The partition count at first start, by which pools are placed from then on."""
     partitions: dict[str, int]
@@ -56,7 +56,7 @@ class Layout:
         return int(murmur2(pool.encode()) & 0x7FFFFFFF) % self.homes
 
 
-async def prepare(brokers: Brokers, cluster: Cluster, partitions: int) -> Layout:
+async def prepare(brokers: Brokers, cluster: Cluster, partitions: int) -> TopicLayout:
     """For the service: create what is missing, check the rest, and record the layout once."""
     topics = cluster.topics
     async with clients.deadline("preparing the topics"):
@@ -80,7 +80,7 @@ async def prepare(brokers: Brokers, cluster: Cluster, partitions: int) -> Layout
         ):
             layout = (LAYOUT_KEY, parts.seal({"homes": wanted}), ())
             await clients.write(producer, {(topics.state, 0): [layout]})
-    return Layout(
+    return TopicLayout(
         wanted,
         counts,
         _message_bytes_max(configs[topics.events]) - _FRAMING_BYTES,
@@ -88,7 +88,7 @@ async def prepare(brokers: Brokers, cluster: Cluster, partitions: int) -> Layout
     )
 
 
-async def discover(brokers: Brokers, cluster: Cluster) -> Layout:
+async def discover(brokers: Brokers, cluster: Cluster) -> TopicLayout:
     """For clients: learn the layout without writing anything."""
     topics, counts = cluster.topics, _partition_counts(brokers, cluster)
     denied = frozenset(brokers.cluster.unauthorized_topics)
@@ -100,7 +100,7 @@ async def discover(brokers: Brokers, cluster: Cluster) -> Layout:
         )
     homes = await _recorded_homes(brokers, cluster) if topics.state in counts else None
     event_bytes_max = 2 * EVENT_BYTES_MAX - _FRAMING_BYTES
-    return Layout(homes or counts[topics.events], counts, event_bytes_max, denied)
+    return TopicLayout(homes or counts[topics.events], counts, event_bytes_max, denied)
 
 
 async def _recorded_homes(brokers: Brokers, cluster: Cluster) -> int | None:

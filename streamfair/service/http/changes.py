@@ -28,7 +28,7 @@ async def of_pool(request: web.Request, worker: Worker, pool: str) -> web.Stream
     def find(session: Session) -> tuple[Session, Bookmark, int]:
         processor, now = session.processor, session.feed.cursor
         found = processor.pool(pool, or_closed=True)
-        return session, Bookmark.after(after, epoch, found, processor.trail(pool), now), now
+        return session, Bookmark.after(after, epoch, found, processor.index(pool), now), now
 
     session, bookmark, now = await worker.view(find)
     if follow and bookmark.ended:

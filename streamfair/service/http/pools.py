@@ -33,7 +33,7 @@ async def index(request: web.Request) -> web.Response:
 
 async def allocation(request: web.Request, worker: Worker, pool: str) -> web.Response:
     def look(processor: Processor, found: Pool) -> dict[str, Any]:
-        return {**views.allocation(found), "epoch": processor.trail(pool).epoch}
+        return {**views.allocation(found), "epoch": processor.index(pool).epoch}
 
     return json_response(await _view(request, worker, pool, look))
 

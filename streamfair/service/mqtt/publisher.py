@@ -10,7 +10,7 @@ import orjson
 import structlog
 from aiomqtt import Client, MqttError
 
-from streamfair.events.changes import LONG_LISTS, Change
+from streamfair.events.changes import LONG_FIELDS, LONG_LISTS, Change, numbered, split
 from streamfair.logs.protocol import Page
 from streamfair.service import metrics
 from streamfair.service.mqtt import internals
@@ -25,8 +25,6 @@ Message = tuple[str, bytes]
 FRAMING_BYTES = 16
 """What a packet holds besides its topic and payload, at most."""
 _AGENT_BYTES_MAX = 3 * 256
-_NUMBERING_BYTES_MAX = 96
-_LONG_FIELDS = ("changes", *LONG_LISTS, "agents", "weights", "leaders")
 _ABOUT_AGENTS = (
     *("changes", "offers", "accepted", "missed", "paused_for_missing"),
     *("on_duty", "off_duty", "wrapping_up", "wrapped_up"),
@@ -74,39 +72,12 @@ class Messages:
             return
         first, more = change.pop("part", 1), change.pop("more", False)
         first = self._next_parts.pop(pool, first)
-        parts = _slices(change, room - _NUMBERING_BYTES_MAX)
-        for number, part in enumerate(parts, start=first):
-            part["part"] = number
-            if more or part is not parts[-1]:
-                part["more"] = True
-            yield part, orjson.dumps(part)
+        # A packet can be far smaller than a record, so the agents of an `open` are split too.
+        few_weights = len(orjson.dumps(change.get("weights"))) < room // 2
+        parts = split(change, room, (*LONG_FIELDS, "agents", *([] if few_weights else ["weights"])))
+        yield from ((part, orjson.dumps(part)) for part in numbered(parts, first, more))
         if more:
             self._next_parts[pool] = first + len(parts)
-
-
-def _slices(change: Change, room: int) -> list[Change]:
-    """Split a change. Each slice has all of the short fields, and a part of the long ones."""
-    long = [name for name in _LONG_FIELDS if isinstance(change.get(name), list | dict)]
-    if "weights" in long and len(orjson.dumps(change["weights"])) < room // 2:
-        long.remove("weights")
-    head = {name: value for name, value in change.items() if name not in long}
-    room -= len(orjson.dumps(head))
-    slices: list[dict[str, list[Any]]] = [{}]
-    size = 0
-    for name in long:
-        for entry in change[name].items() if isinstance(change[name], dict) else change[name]:
-            length = len(orjson.dumps(entry)) + 1
-            if size and size + length > room:
-                slices.append({})
-                size = 0
-            slices[-1].setdefault(name, []).append(entry)
-            size += length
-    parts = []
-    for held in slices:
-        transfers = held.pop("changes", [])
-        others = {name: type(change[name])(entries) for name, entries in held.items()}
-        parts.append({**head, **others, "changes": transfers})
-    return parts
 
 
 def _shares(change: Change) -> Iterator[tuple[str, Change]]:

@@ -17,7 +17,7 @@ class Mark(NamedTuple):
     """The pool's moves before that change."""
 
 
-class Trail:
+class ChangeIndex:
     """A bounded index: a mark for each recent commit, and evenly spread ones before those."""
 
     def __init__(self, marks: Iterable[Iterable[int]]) -> None:
