@@ -49,9 +49,13 @@ def verify(
         list[str] | None,
         option("release-3-from", "POOL=SEQ: release 2 wrote that pool's changes before SEQ."),
     ] = None,
-    ignore_headers: Annotated[
-        bool, option("ignore-headers", "Version 1.2 wrote the log, so ce_ headers gave no key.")
+    release_3: Annotated[
+        bool, option("release-3", "Release 3 wrote the log: no time, decline or ce_ headers.")
     ] = False,
+    release_4_from: Annotated[
+        list[str] | None,
+        option("release-4-from", "POOL=SEQ: release 3 wrote that pool's changes before SEQ."),
+    ] = None,
     allocator: AllocatorName = None,
     cluster: Cluster | None = None,
 ) -> None:
@@ -72,12 +76,14 @@ def verify(
         rules_from=dict(_upgrade("--rules-from", text) for text in rules_from or ()),
         release_2=release_2,
         release_3_from=dict(_upgrade("--release-3-from", text) for text in release_3_from or ()),
+        release_3=release_3,
+        release_4_from=dict(_upgrade("--release-4-from", text) for text in release_4_from or ()),
     )
     if events is None and cluster is not None:
         check_no_file_options(reading)
         if reading.pool or reading.agents or allocator:
             raise BadInput("--kafka audits every pool as it is; drop --pool, --agents, --allocator")
-        report = _of_cluster(cluster, check, ignore_headers)
+        report = _of_cluster(cluster, check)
     elif events is None or changes is None:
         raise BadInput("verify takes two files, EVENTS and CHANGES, or --kafka")
     elif events == changes == "-":
@@ -101,7 +107,7 @@ def _upgrade(flag: str, text: str) -> tuple[str, int]:
     return parts[1], int(parts[2])
 
 
-def _of_cluster(cluster: Cluster, check: Callable[..., "Report"], ignore_headers: bool) -> "Report":
+def _of_cluster(cluster: Cluster, check: Callable[..., "Report"]) -> "Report":
     from streamfair.analysis import verify as audit
     from streamfair.logs.kafka.history import History
     from streamfair.logs.protocol import event_of
@@ -109,9 +115,7 @@ def _of_cluster(cluster: Cluster, check: Callable[..., "Report"], ignore_headers
     def located(topic: str, records: Iterator[tuple[int, "Record"]]) -> Iterator[audit.Entry]:
         for partition, record in records:
             where = f"{topic}, partition {partition}, offset {record.offset}"
-            yield audit.Entry(
-                where, record.value if ignore_headers else event_of(record), record.key
-            )
+            yield audit.Entry(where, event_of(record), record.key, record.value)
 
     history = History(cluster)
     if history.truncated:

@@ -115,4 +115,4 @@ def test_on_kafka_the_key_outlasts_forwarding_a_crash_replay_and_verify(on_kafka
     on_kafka.assert_as_replayed(service, once)
     assert by_pool(run("replay", *topics.arguments).stdout.encode().splitlines()) == replayed(once)
     assert "3 repeats" in run("verify", *topics.arguments).stdout
-    assert run("verify", *topics.arguments, "--ignore-headers").returncode == 1
+    assert run("verify", *topics.arguments, "--release-3").returncode == 1
