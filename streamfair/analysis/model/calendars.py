@@ -7,7 +7,7 @@ has been accepted by the engine, so nothing is validated here.
 import re
 from collections.abc import Hashable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
-from fractions import Fraction
+from decimal import Decimal
 from functools import cache, lru_cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -30,7 +30,7 @@ def duration(given: object) -> timedelta:
         parts = re.findall(r"([0-9.]+) *([a-z]*)", given)
     else:
         parts = [(given or 0, "s")]
-    return round(sum(Fraction(count) * _MILLISECONDS[unit] for count, unit in parts)) * MILLISECOND
+    return round(sum(Decimal(count) * _MILLISECONDS[unit] for count, unit in parts)) * MILLISECOND
 
 
 def instant(text: str) -> datetime:
