@@ -1,5 +1,6 @@
 """`verify` reads events as the service did: keys, envelopes, ignored rules, earlier releases."""
 
+import json
 import subprocess
 import sys
 from random import Random
@@ -7,6 +8,7 @@ from random import Random
 import pytest
 
 from streamfair.analysis.verify import Entry, Violation, verify
+from streamfair.events.rules import KEYS
 from tests.analysis.stories import change, desk, item, pool, update, waits
 from tests.analysis.wild import wild
 from tests.support.audits import as_bytes, audit, log_of
@@ -83,6 +85,44 @@ def test_what_release_2_itself_made_of_later_events_passes(tmp_path):
         audit(events, log)
 
 
+def with_some_rules(event, random):
+    """With the rules of only some formats, and at times a bad one, as release 3 could ignore."""
+    if not event.get("rules") or random.random() < (0.3 if event.get("type") == "open" else 0.7):
+        return event
+    formats = random.choice([(2, 3), (2, 3), (3,), (3, 4), (4,)])
+    kept = {key: rule for key, rule in event["rules"].items() if KEYS[key].format in formats}
+    kept.pop("agents", None)
+    return event | {"rules": kept | random.choice([{}] * 4 + [{"zone": [1]}, {"gruop": "x"}])}
+
+
+def test_what_release_3_itself_made_of_later_events_passes(tmp_path):
+    timed = desk("ab", accept_within=1)
+    events = [timed, item("X"), {"type": "tick", "at": "2027-01-04T08:00:00Z"}]
+    events += [{"type": "decline", "item": "X", "agent": "a"}]
+    events += [{"type": "update", "agents": ["a", "b"], "rules": {"paused": True}}]
+    events += [{"type": "join", "agent": "c", "rules": {"zone": [1], "per_group": 0}}]
+    events += [item("Y", only=["c"], group="g"), item("Z", group="g", prefer="b")]
+    events += [b"\3\0" + b"a schema's UUID." + as_bytes(item("G"))]
+    events += [pool("ab", "level", aim=None, per_group=0) | {"pool": "null"}]
+    events += [item("X", group="g") | {"pool": "null"}]
+    for seed, allocator in enumerate(["steady", "rota", "match", "level"] * 4):
+        random, stream = Random(seed), wild(seed, allocator, 40, newest=True)
+        own = [with_some_rules(event, random) | {"pool": str(seed)} for event in stream]
+        events += as_delivered(own, seed)
+    log = replayed(events, tmp_path, 3)
+    assert [json.loads(line)["cause"] for line in log[:6]] == [
+        "open",
+        "item",
+        "join",
+        "item",
+        "item",
+        "open",
+    ]
+    assert audit(events, log, release_3=True).changes == len(log) > 150
+    with pytest.raises(Violation, match="pass --release-3"):
+        audit(events, log)
+
+
 def test_a_pool_is_held_to_the_rules_of_time_from_its_upgrade_to_release_4():
     first, second = item("X", accept_within=5), item("Y", accept_within=5)
     events, options = [desk("a"), first, second], {"release_4_from": {"default": 2}}
@@ -150,3 +190,10 @@ def test_a_producers_own_rules_need_no_option():
     events = [pool("ab"), item("X", 1) | {"rules": "vip"}]
     events += [item("Y", 1) | {"rules": {"routing_table": 7}}]
     assert audit(events, log_of(events)).changes == 3
+
+
+def test_a_key_that_lasts_until_close_is_forgotten_then():
+    pause = PAUSE | {"idempotency_key": "until-close:1"}
+    events = [desk("a"), pause, {"type": "close"}, desk("a"), pause, pause]
+    report = audit(events, log_of(events))
+    assert (report.changes, report.repeats) == (5, 1)

@@ -272,7 +272,7 @@ def test_the_engine_passes_on_streams_with_zones_and_groups(allocator):
     assert changes > 500
 
 
-@pytest.mark.parametrize("allocator", ["steady", "rota", "level"])
+@pytest.mark.parametrize("allocator", ["steady", "rota", "match", "level"])
 def test_the_engine_passes_on_streams_of_the_newest_events_and_rules(allocator):
     seen = set()
     for seed in range(25 if allocator == "rota" else 6):

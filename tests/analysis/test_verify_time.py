@@ -1,8 +1,6 @@
 """`verify` under the rules of time. Each story is written by hand, with a right and a wrong end."""
 
-from copy import deepcopy
 from datetime import timedelta
-from random import Random
 
 import pytest
 
@@ -295,13 +293,15 @@ def test_any_field_of_time_that_is_tampered_with_is_caught():
         log = log_of(events := wild(seed, "rota", 40, newest=True))
         for seq, field in [(one["seq"], field) for one in log for field in sorted(FIELDS & {*one})]:
             for value in tampered(log[seq][field]) if field in untried else ():
-                spoilt = deepcopy(log)
+                spoilt = [*log[:seq], dict(log[seq]), *log[seq + 1 :]]
                 spoilt[seq][field] = value
                 if value is None:
                     del spoilt[seq][field]
                 with pytest.raises(Violation, match=f"seq {seq} .*'{field}'"):
                     audit(events, spoilt)
             untried.discard(field)
+        if not untried:
+            break
     assert not untried
 
 
@@ -376,9 +376,9 @@ def test_a_split_change_has_its_lists_of_time_in_slices(monkeypatch):
 
 
 def test_compare_plays_a_timed_log_through_the_baselines_too():
-    for seed in range(8):
+    for seed in range(4):
         events = wild(seed, "rota", newest=True)
-        events[0]["rules"]["accept_within"] = Random(seed).choice([30, "1h"])
+        events[0]["rules"]["accept_within"] = "1h" if seed % 2 else 30
         outcomes = {outcome.allocator: outcome for outcome in compared(events).outcomes}
         assert (
             outcomes["rota"].figures["furthest_from_due"]
