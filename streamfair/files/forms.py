@@ -45,7 +45,8 @@ _KAFKA_JSON = re.compile(
     rb'(\]|\{\s*"(topic|partition|replicas|log_dirs|broker|logDirs)")'
 )
 _KAFKA_TOPICS = re.compile(
-    rb"^\s*Topic: ?\S+\s+(TopicId|PartitionCount|Partition): ?\S", re.MULTILINE
+    rb"^[ \t\xc2\xa0]*Topic:[ \xc2\xa0]*[\w.-]+[\s\xc2\xa0]+(TopicId|PartitionCount|Partition):",
+    re.MULTILINE,
 )
 _ITEM_KEY = re.compile(rb'"(item|type)"\s*:')
 _CAT_JSON = re.compile(rb'\[\s*\{[^{}]*"(prirep|pr|primaryOrReplica)"\s*:')

@@ -83,7 +83,7 @@ def of_description(text: str, remarks: Remarks) -> ClusterListing:
     """`kafka-topics --describe` has a line for each topic, and then one for each partition."""
     listing = ClusterListing("Kafka", f"{remarks.file} as the output of kafka-topics", remarks)
     listing.shows_motion, announced, in_sync = True, {}, set[str]()
-    for line, row in enumerate(text.split("\n"), start=1):
+    for line, row in enumerate(text.replace("\xa0", " ").split("\n"), start=1):
         fields = dict(_FIELD.findall(row.partition("Configs:")[0]))
         if "Topic" in fields and fields.get("PartitionCount", "").isdecimal():
             announced[fields["Topic"]] = line, fields["PartitionCount"]

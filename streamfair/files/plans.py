@@ -267,6 +267,10 @@ class ClusterPlan:
                 f"nothing moves to or from {brokers(down)}, which seems to be down; "
                 "to move its replicas off, list the other brokers in --agents-file"
             )
+        if not (self._is_kafka and listing.has_leaders) and not all(
+            one.rules.leads for one in nodes.values()
+        ):
+            yield "'leads' is left out, as only a plan from Kafka's assignment can set the leaders"
         if self._swapped:
             yield (
                 f"nodes swap shards of {listed(sorted(self._swapped))}, which the index's "

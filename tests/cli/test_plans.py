@@ -151,6 +151,8 @@ def test_keep_still_takes_the_lead_from_a_broker_that_may_not_have_it(assign):
         assign("a --agents-file nodes --keep --format kafka", a=assignment(PAY), nodes=nodes)
     )
     assert plan == {"pay-0": [2, 1], "pay-3": [2, 1]}
+    done = assign("sizes --agents-file nodes --format kafka", sizes=log_dirs(PAY, PAY_SIZES))
+    assert "'leads' is left out" in done.err
 
 
 def test_keep_changes_only_what_is_forced_in_any_format(assign):

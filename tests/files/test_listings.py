@@ -116,7 +116,15 @@ def test_every_form_of_kafka_topics_reads_as_the_assignment(listed):
         re.sub(r"\t(TopicId|Elr).*?(?=\tPartitionC|\n)", "", text),
     )
     pasted, rows = text.replace("\t", "    "), re.sub(r"(?m)^Topic.*\n", "", text)
-    for form in text, before_kafka_2, pasted, rows, f"$ kafka-topics.sh --describe\n{text}":
+    from_a_page = pasted.replace(" ", "\xa0")
+    for form in (
+        text,
+        before_kafka_2,
+        pasted,
+        from_a_page,
+        rows,
+        f"$ kafka-topics.sh --describe\n{text}",
+    ):
         assert shards(listed(form)) == shards(listed(assignment(PLACED)))
 
 

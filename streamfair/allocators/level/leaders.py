@@ -3,7 +3,7 @@
 The leaders in all are kept within 1 of their shares at every event. Those of each group come
 second: they decide between equal choices, and with the aim "counts" are levelled when the whole
 pool is. Last, when the whole pool is levelled, nodes exchange large items for small ones until the
-size that each leads is within `tolerance`.
+size that each leads is near its share; or, on `improve`, within `tolerance` of it.
 """
 
 from bisect import bisect_left
@@ -24,7 +24,7 @@ _LOOKS_FOR_A_GROUP = 2000
 _LOOKS_IN_VAIN_MAX = 150
 """A search for a change that makes up for another goes on from the next node after so many. Some
 takers, such as those in the giver's own zone, may share no item with it at all."""
-_PARTNERS_WEIGHED = 4
+_PARTNERS_WEIGHED, _PARTNERS_MAX = 4, 24
 _GAIN_MIN = 0.1
 """Leaders are not exchanged for less than this part of what `tolerance` allows a node."""
 
@@ -58,7 +58,7 @@ class Leaders:
         )
 
     def choose(
-        self, earlier: Mapping[int, Holders], keep: bool, thorough: bool
+        self, earlier: Mapping[int, Holders], keep: bool, thorough: bool, improving: bool
     ) -> Mapping[int, int]:
         """If `keep`, every leader that may lead stays as the board has it."""
         board, self._chosen, self._earlier = self._board, {}, dict(earlier)
@@ -81,7 +81,7 @@ class Leaders:
         stuck, self._level = not self._level, self._is_level()
         if not (keep or board.rules.keep_leaders) and (thorough or not self._level):
             self._looks_left = _LOOKS_WHEN_STUCK if stuck and not thorough else inf
-            self._level_all(thorough)
+            self._level_all(thorough, improving)
             self._level = self._is_level()
         return self._chosen
 
@@ -146,7 +146,7 @@ class Leaders:
     def _led_in_group_of(self, item: int) -> Mapping[int, int]:
         return self._in_group.get(self._board.rules_of(item).group or "", {})
 
-    def _level_all(self, thorough: bool) -> None:
+    def _level_all(self, thorough: bool, improving: bool) -> None:
         self._group_totals = {}
         quota = Quota(self._loads.cluster.leader_shares(self._counts), self._counts)
         while not self._is_level():
@@ -157,13 +157,14 @@ class Leaders:
         by_group = thorough and not self._loads.by_size
         while by_group and sum(self._level_group(one, quota) for one in sorted(self._in_group)):
             pass
-        while thorough and self._level_sizes(quota):
+        while thorough and self._level_sizes(quota, 0 if improving else self._loads.largest):
             pass
 
-    def _level_sizes(self, quota: Quota) -> bool:
+    def _level_sizes(self, quota: Quota, margin: int) -> bool:
         """Level the size that each node leads, and leave every count of leaders as level.
 
-        Says whether anything changed, which may help a node that found no exchange.
+        A node that is within `margin` of its share needs no change. Says whether anything changed,
+        which may help a node that found no exchange.
         """
         board, sizes = self._board, [0] * len(self._counts)
         for item, (node, _) in self._of.items():
@@ -175,7 +176,9 @@ class Leaders:
             return sizes[node] / (shares[node] or 1) - 1
 
         def exchanges(node: int) -> Iterator[tuple[float, list[Move]]]:
-            for other in sorted(shares, key=off, reverse=off(node) < 0):
+            partners = {one for item in board.bundles[node] for one in board.holders[item] or ()}
+            in_order = sorted(sorted(partners.intersection(shares)), key=off, reverse=off(node) < 0)
+            for other in in_order[:_PARTNERS_MAX]:
                 heavy, light = sorted([node, other], key=off, reverse=True)
                 if (gap := off(heavy) - off(light)) <= tolerance:
                     return
@@ -184,8 +187,9 @@ class Leaders:
                 if gain > max(_GAIN_MIN * tolerance, 1e-9) * shares[node]:
                     yield gain, steps
 
+        limits = {node: max(tolerance, margin / (share or 1)) for node, share in shares.items()}
         stuck, changed = set[int](), False
-        while far := [one for one in shares if one not in stuck and abs(off(one)) > tolerance]:
+        while far := [one for one in shares if one not in stuck and abs(off(one)) > limits[one]]:
             node = max(far, key=lambda node: abs(off(node)))
             _, steps = max(islice(exchanges(node), _PARTNERS_WEIGHED), default=(0, []))
             for item, giver, taker in steps:
