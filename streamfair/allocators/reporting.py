@@ -154,6 +154,10 @@ class Report:
         """What `assign` says after the loads, in a pool that has agents."""
         return self.describe().notes
 
+    def about_tie(self) -> str | None:
+        """A line for the summary, if the order of the rows has decided between items."""
+        return None
+
     def verdict(self) -> str | None:
         """The last line of the summary, for a pool that is not `unfair`."""
         return None

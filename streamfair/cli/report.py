@@ -6,7 +6,6 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from streamfair.allocators.match.report import MatchReport
 from streamfair.engine import Pool
 from streamfair.events.rules import Obstacle
 from streamfair.views.allocation import allocation
@@ -117,10 +116,7 @@ class AssignReport:
     @cached_property
     def _tie(self) -> str | None:
         """After `--from`, it is the earlier pairs that decide ties."""
-        is_fresh = self._earlier is None
-        return (
-            self._report.about_tie() if is_fresh and isinstance(self._report, MatchReport) else None
-        )
+        return self._report.about_tie() if self._earlier is None else None
 
     def _room(self) -> float:
         """How many more copies the agents could take, by their capacities and their zones'."""

@@ -158,7 +158,7 @@ class MatchReport(Report):
         return Description(fields, {"score": column}, notes)
 
     def about_tie(self) -> str | None:
-        """For `assign`, if items were tied and no lottery decided. It may solve a flow."""
+        """Finding a tie may take solving the pool again."""
         from streamfair.allocators.match import planning
 
         if self.view.rules.lottery is not None or not (tie := planning.tie(self.board)):
