@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import eye, hstack, kron
 
 from streamfair.allocators import chains
-from streamfair.allocators.match import best_total, flow, problem
+from streamfair.allocators.match import best_total, budget, flow, planning, problem
 from streamfair.engine import snapshot
 from tests.support import reviewing
 from tests.support.datasets import dataset
@@ -243,3 +243,20 @@ def test_arrivals_do_not_load_the_solver():
         "sys.exit('pylmcf' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("aim", ["total", "weakest"])
+def test_a_small_budget_in_a_large_pool_gains_nearly_as_much_from_a_shortlist(monkeypatch, aim):
+    def gain():
+        pool = conference(reviewing.affinities(90, 70, seed=3, floor=0.02), aim=aim)
+        before = pool.scores()
+        assert 0 < len(pool.improve(6)) <= 6
+        assert pool.scores() > before or aim == "total"
+        counted = slice(None if aim == "total" else 10)
+        return sum(pool.scores()[counted]) - sum(before[counted])
+
+    thorough, shortlists, shortlist = gain(), [], budget.shortlist
+    monkeypatch.setattr(planning, "_LARGE_POOL_ITEMS", 0)
+    monkeypatch.setattr(budget, "shortlist", lambda *of: shortlists.append(of) or shortlist(*of))
+    assert gain() > 0.95 * thorough > 0
+    assert shortlists

@@ -8,10 +8,10 @@ An arrival simply takes its best able agents. `improve`, and an event that sets 
 What a `Match` keeps between events only saves time, so one built anew decides the same.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from heapq import heapify, heappop
 from itertools import groupby
-from operator import itemgetter
 from typing import ClassVar
 
 from streamfair.allocators import chains
@@ -102,43 +102,42 @@ class Match(BoardAllocator):
         self._searched = None if served else {agent for agent, _ in latest}
 
     def _hand_out(self, item: int, dead_ends: chains.DeadEnds) -> None:
-        board = self._board
+        board, takers = self._board, self._best_able(item)
         while board.lacking(item) and board.free:
-            if (taker := self._best_able(item)) is not None:
+            if (taker := next(takers, None)) is not None:
                 board.give(item, taker)
             elif chains.make_room(board, item, dead_ends):
-                self.why = self.why or chains.WHY
+                self.why, takers = self.why or chains.WHY, self._best_able(item)
             else:
                 return
 
-    def _best_able(self, item: int) -> int | None:
-        """The able agent with the highest value. The agents that the row names often suffice."""
+    def _best_able(self, item: int) -> Iterator[int]:
+        """The able agents, the highest value first. Those that the row names often suffice."""
         board, row, free = self._board, self._board.rows[item], self._board.free
         default, only = board.default_values[item], board.rules_of(item).only
         if only is None and len(free) > len(row):
-            keen = [(value, a) for a, value in rows.named(row) if value > default and a in free]
-            if (taker := self._first_able(item, keen)) is not None:
-                return taker
-        agents = list(free) if only is None else board.able(item)
-        return self._first_able(
-            item, zip(rows.values_in(row, default, agents), agents, strict=True)
-        )
+            keen = {a: value for a, value in rows.named(row) if value > default and a in free}
+            yield from self._able_by_value(item, keen, keen.__getitem__)
+        names_all = not isinstance(row, dict) and len(row) == len(board.agents)
+        value = row.__getitem__ if names_all else partial(board.value, item)
+        yield from self._able_by_value(item, free if only is None else board.able(item), value)
 
-    def _first_able(self, item: int, offers: Iterable[tuple[int, int]]) -> int | None:
+    def _able_by_value(
+        self, item: int, agents: Iterable[int], value: Callable[[int], int]
+    ) -> Iterator[int]:
         """Of equal values, an agent under its minimum goes first, and then the least loaded."""
         board = self._board
         bundles, rules, weights = board.bundles, board.agent_rules, board.weights
-        for _, equals in groupby(sorted(offers, reverse=True), itemgetter(0)):
+        for _, equals in groupby(sorted(agents, key=value, reverse=True), value):
             loads = [
                 (held >= rules[agent].minimum, (2 * held + 1) / weights[agent], agent)
-                for _, agent in equals
+                for agent in equals
                 for held in [len(bundles[agent])]
             ]
             heapify(loads)
             while loads:
                 if board.obstacle(item, agent := heappop(loads)[2]) is None:
-                    return agent
-        return None
+                    yield agent
 
 
 def best_total(board: Board) -> int:

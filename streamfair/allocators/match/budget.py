@@ -3,6 +3,9 @@
 A price on each move makes the cheapest flow move less, and such a flow is the best of all that move
 no more than it does. We search for the price that just keeps to the budget. Many moves may drop out
 at one price, so what is left of the budget goes to single cycles of the next flow beyond it.
+
+Each price takes a flow of its own. So a small budget in a large pool first gets a *shortlist*: the
+items that move at one price which is somewhat too low. The search then looks at those alone.
 """
 
 from collections.abc import Sequence
@@ -14,6 +17,26 @@ from streamfair.allocators.match.flow import Flows, Numbers, times
 from streamfair.allocators.match.problem import Problem
 
 _PRICES_TRIED_MAX = 8
+_SHORTLISTS_TRIED_MAX = 3
+_SHORTLIST_MOVES_A_MOVE = 4
+"""How many moves a shortlist's flow should make for each that the budget has, to leave a choice."""
+_SHORTLIST_MOVES_MIN = 30
+
+
+def shortlist(problem: Problem, flows: Flows, moves_max: int) -> set[int] | None:
+    """The items among which the best few moves are likely to be. None if no price shows them."""
+    moves, loss, gains = problem.moves(), problem.loss(), problem.single_gains()
+    wanted = max(_SHORTLIST_MOVES_A_MOVE * moves_max, _SHORTLIST_MOVES_MIN)
+    # A gain usually takes further moves, which make room and gain nothing.
+    price = int(gains[wanted]) // 3 if len(gains) > wanted else 0
+    for _ in range(_SHORTLISTS_TRIED_MAX if price else 0):
+        flow = problem.chosen(flows.cheapest(loss + times(moves, price)))
+        if (count := _cost(moves, flow) + problem.moves_base()) >= wanted:
+            return problem.moved(flow)
+        if count <= moves_max // 2:  # so few gain much that the best flow is probably near
+            break
+        price = price * 2 // 3
+    return None
 
 
 def within(

@@ -135,7 +135,7 @@ class _Lifter:
         stuck: set[int] = set()
         highest: int | None = None
         limit: int | None = None  # of the first item that was set aside though it was not poor
-        while queue and self.work_left > 0:
+        while queue and self.work_left > 0 and (self.moves_left > 0 or not self.scope.may_displace):
             score, _, item = heappop(queue)
             if score != scores[item] or item in stuck:
                 continue

@@ -60,7 +60,7 @@ class Pairs:
         return [items for items in sets.values() if len(items) > 1]
 
     def count_distinct_values(self) -> int:
-        return len(np.unique(self._values))
+        return int(np.count_nonzero(np.diff(np.sort(self._values)))) + 1
 
     def _digests_of_values(self) -> Numbers:
         items, agents = np.divmod(self.named, self.seats)

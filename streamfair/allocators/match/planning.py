@@ -24,8 +24,12 @@ from streamfair.allocators.match.lifting import Guide, moves_from, scores_of
 from streamfair.allocators.match.pairs import Pairs
 from streamfair.allocators.match.problem import Assignment, Problem, Scope, best_assignment
 from streamfair.board import Board
+from streamfair.events.parsing import WHOLE_MAX
 
 _ROUNDS_MAX = 12
+_LARGE_POOL_ITEMS = 500
+_SMALL_BUDGET_PARTS = 10
+"""A budget is small in a large pool if it has a move for fewer than one item in so many."""
 _TIED_VALUES_MAX = 1000
 """Among more distinct values than this a tie is a coincidence, and not worth solving for."""
 
@@ -184,9 +188,8 @@ class _Planner:
                 self._solve(replace(self._scope, may_displace=False), choose)
 
     def raise_total(self) -> None:
-        scope = replace(self._scope, counts_moves=not self._by_lot)
         with self._if_better(or_equal=self._by_lot):
-            self._solve(scope, self._best_within(self._moves_max))
+            self._solve_within(replace(self._scope, counts_moves=not self._by_lot), self._moves_max)
 
     def raise_weakest(self) -> None:
         """Start from the best total. If that ends too far away, or worse, start from here.
@@ -196,14 +199,13 @@ class _Planner:
         """
         board, present, mark = self._board, self.merit(), len(self._board.trail)
         guide, total = self._start_afresh()
-        self._lift_and_regain(
-            guide, total, sum(len(board.holders[one] or ()) for one in self._items)
-        )
-        merit = self.merit()
-        if (merit > present or (merit == present and self._by_lot)) and moves_from(
-            board, self._scope.home
-        ) <= self._moves_max:
-            return
+        merit = None
+        if not self._is_small(self._moves_max):  # or else the first way could only end too far
+            self._lift_and_regain(guide, total, WHOLE_MAX)
+            merit = self.merit()
+            is_better = merit > present or (merit == present and self._by_lot)
+            if is_better and moves_from(board, self._scope.home) <= self._moves_max:
+                return
         _undo(board, mark)
         if merit == present:
             return
@@ -222,15 +224,12 @@ class _Planner:
 
     def merit(self) -> Merit:
         board, rules = self._board, self._board.agent_rules
-        waiting: Counter[int] = Counter()
-        for item in self._items:
-            waiting[board.rules_of(item).priority] -= board.lacking(item)
         loads = {agent: len(board.bundles[agent]) for agent in board.active()}
         squares: Counter[int] = Counter()
         for agent, load in loads.items():
             squares[board.weights[agent]] += load * load
         return Merit(
-            [waiting[priority] for priority in sorted(waiting, reverse=True)],
+            self._placed(),
             -self._excess(),
             sum(min(load - rules[agent].minimum, 0) for agent, load in loads.items()),
             *_weakest_and_total(board, scores_of(board, self._items)),
@@ -247,7 +246,13 @@ class _Planner:
             if chains.room_of(board, agent) < 0
         ]
         over = sorted(chains.over_limits(board))
-        return self.merit().placed, over, overfull, list(map(board.lacking, pinned))
+        return self._placed(), over, overfull, list(map(board.lacking, pinned))
+
+    def _placed(self) -> list[int]:
+        waiting: Counter[int] = Counter()
+        for item in self._items:
+            waiting[self._board.rules_of(item).priority] -= self._board.lacking(item)
+        return [waiting[priority] for priority in sorted(waiting, reverse=True)]
 
     def _excess(self) -> int:
         """How many copies are beyond `capacity`, `zone_capacity`, `per_group` or `per_zone`."""
@@ -277,14 +282,21 @@ class _Planner:
         lifting.lift(self._scope, guide, best_total, moves_max)
         floors = lifting.floors_of(scores_of(self._board, self._items))
         with self._if_better(or_equal=True):
-            self._solve(replace(self._scope, floors=floors), self._best_within(moves_max))
+            self._solve_within(replace(self._scope, floors=floors), moves_max)
 
-    def _best_within(self, moves_max: int) -> Callable[[Problem], Numbers]:
+    def _is_small(self, moves_max: int) -> bool:
+        items = 0 if self._by_lot else len(self._items)
+        return items >= _LARGE_POOL_ITEMS and 0 < moves_max * _SMALL_BUDGET_PARTS < items
+
+    def _solve_within(self, scope: Scope, moves_max: int) -> None:
         def choose(problem: Problem) -> Numbers:
             flows, needs = _needs_met(problem)
             return budget.within(problem, flows, needs, _best(problem, flows), moves_max)
 
-        return choose
+        if self._is_small(moves_max):
+            scope = _shortlisted(scope, moves_max)
+        if scope.pairs.items:
+            self._solve(scope, choose)
 
     def _solve(self, scope: Scope, choose: Callable[[Problem], Numbers]) -> None:
         _adopt(self._board, best_assignment(scope, choose))
@@ -334,6 +346,15 @@ def _needs_met(problem: Problem, of_capacity: bool = True) -> tuple[Flows, list[
     for costs in needs:
         flows = flows.cheapest(costs)
     return flows, needs
+
+
+def _shortlisted(scope: Scope, moves_max: int) -> Scope:
+    problem, board = Problem(scope), scope.pairs.board
+    flows = _needs_met(problem)[0]
+    items = budget.shortlist(problem, flows, moves_max) or problem.moved(_best(problem, flows))
+    # The moves that have been made already count against the budget too.
+    items.update(item for item, home in scope.home.items() if home != board.holders[item])
+    return replace(scope, pairs=Pairs(board, sorted(items)))
 
 
 def _best(problem: Problem, flows: Flows | None = None) -> Numbers:

@@ -136,6 +136,20 @@ class Problem:
         gone = sum(agent not in kept[item] for item in kept for agent in home.get(item, ()))
         return gone - sum(self._copies.values())
 
+    def single_gains(self) -> Numbers:
+        """What each item would gain by its best move, if no agent were full. The largest first."""
+        loss, others = self.loss()[self._option_arcs], np.flatnonzero(~self._held & self.is_open)
+        given_up = np.zeros(len(self._board.holders), loss.dtype)
+        np.maximum.at(given_up, self.option_items[self._held], loss[self._held])
+        least = given_up.copy()
+        np.minimum.at(least, self.option_items[others], loss[others])
+        return np.sort((given_up - least)[given_up > least])[::-1]
+
+    def moved(self, flow: Numbers) -> set[int]:
+        """The items to which this flow gives other holders than they have, or had at home."""
+        differs = (flow[self._option_arcs] > 0) != (self._held & self._at_home)
+        return set(self.option_items[differs].tolist())
+
     def evenest(self, flows: Flows) -> Flows:
         """Those with the least sum of squared loads, each divided by its agent's weight."""
         weights = [self._board.weights[agent] for agent in self.agents]
