@@ -20,7 +20,10 @@ from streamfair.words import listed
 BARRED = "\0"
 """In place of a value: the agent may not hold the item. No cell can hold this character."""
 
-_BARE = re.compile(r"-?(?:0|[1-9]\d{0,17})(?:\.\d{1,100})?", re.ASCII)
+_UNSIGNED = r"(?:0|[1-9]\d{0,17})(?:\.\d{1,100})?|\d(?:\.\d{1,100})?[eE](?:-\d{1,2}|\+?0?\d)"
+_BARE = re.compile(f"-?(?:{_UNSIGNED})", re.ASCII)
+"""What may stand in an event as a number, without quotes."""
+_UNSIGNED_ROW = re.compile(f"(?:(?:{_UNSIGNED})\0)*+(?:{_UNSIGNED})", re.ASCII)
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
 _NEGATIVE = re.compile(r"-[0.]*[1-9]")
 _CHOICES = (
@@ -50,6 +53,10 @@ class Scores:
         """The value for all agents. It cannot bar them all."""
         value = self._read(line, cell or "blank") if cell or self._blank else ""
         return _number(cell if value == BARRED else value)
+
+    def all_as_written(self, cells: Sequence[str]) -> bool:
+        """Whether each cell is a number that can go into an event as it is. One match tells."""
+        return self._as_written and bool(_UNSIGNED_ROW.fullmatch("\0".join(cells)))
 
     def of_agents(
         self, line: int, cells: Mapping[str, str], agents: Sequence[str]

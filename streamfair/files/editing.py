@@ -1,6 +1,7 @@
 """Events decoded for editing, with every digit kept, and what they have said of their pools."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,8 @@ from streamfair.files.options import Numbered
 Editable = tuple[int, Event | bytes]
 """A line and its event, which stays bytes if the engine is going to reject it unread."""
 
+_PLAIN_VALUES = re.compile(rb'\{(?:"(?:pool|item)":"[^"\\]*",)+"values":(\{[^{}]*\})')
+
 
 def decoded(events: Iterable[Numbered]) -> Iterator[Editable]:
     for line, data in events:
@@ -24,7 +27,23 @@ def decoded(events: Iterable[Numbered]) -> Iterator[Editable]:
         except Rejected:
             yield line, data
         else:
-            yield line, json.loads(data, parse_float=orjson.Fragment, parse_int=_integer)
+            yield line, _with_every_digit(data)
+
+
+def _with_every_digit(data: bytes) -> Event:
+    """A table's `values` may be thousands, and nothing edits them. So they stay JSON text."""
+    plain = _PLAIN_VALUES.match(data)
+    # With no backslash and an even number of quotes, the brace that was found is in no string.
+    if (
+        plain
+        and b"\\" not in data
+        and plain[1].count(b'"') % 2 == 0
+        and data.count(b'"values"') == 1
+    ):
+        rest = data[: plain.start(1)] + b"null" + data[plain.end(1) :]
+        return _with_every_digit(rest) | {"values": orjson.Fragment(plain[1])}
+    event: Event = json.loads(data, parse_float=orjson.Fragment, parse_int=_integer)
+    return event
 
 
 def encoded(events: Iterable[Editable]) -> Iterator[Numbered]:

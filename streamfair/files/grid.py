@@ -97,6 +97,8 @@ def likeliest_separator(lines: Sequence[bytes]) -> str:
     """
 
     def regularity(separator: str) -> tuple[int, bool]:
+        if not any(separator.encode() in line for line in lines):
+            return 0, separator == ","
         widths = Counter(len(cells_of(line, separator)) for line in lines if line.strip())
         alike = max((count for width, count in widths.items() if width > 1), default=0)
         return alike, (separator != ",") == bool(alike)

@@ -69,10 +69,9 @@ class Item:
         return isinstance(self.copies, int) and len(self.holders) > self.copies
 
     def value_to(self, agent: str) -> float:
-        values = self.event.get("values")
-        written = values.get(agent) if isinstance(values, dict) else None
         try:
-            return float(orjson.loads(to_json(written or self.event.get("value"))))
+            worth = orjson.loads(to_json(_own_values(self)))
+            return float(part(worth, "values").get(agent, worth.get("value", 0)))
         except (TypeError, ValueError):
             return 0
 

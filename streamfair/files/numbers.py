@@ -28,6 +28,11 @@ _PATTERNS = {
 }
 _COMMON = re.compile(r"\d+\.(?:\d{1,2}|\d{4,})|0\.\d+", re.ASCII)
 """Can only have a decimal point."""
+_COMMON_ROW = re.compile(
+    r"(?:(?:-?0\.\d++|-?\d++(?:\.(?:\d{4,}+|\d{1,2}+))?+)?+(?:e[-+]\d++)?+(?:\0|$))++", re.ASCII
+)
+"""Cells that need no rewriting, joined by a character that no cell holds."""
+_LONG_ROW = 8
 _SHORT = re.compile(r"[-\d.]{1,40}([eE][-+]?\d{1,2})?")
 _SIZE = re.compile(r"(.*\d)[ \u00a0\u202f]?(?:([kmgtp])i?)?b", re.IGNORECASE | re.ASCII)
 _SIZE_DIGITS_MAX = 40
@@ -120,6 +125,10 @@ class Numbers:
     def _rewrite(self, row: Row, columns: Sequence[int]) -> list[int]:
         """Rewrite the cells that have one reading, and return the columns of those with two."""
         line, cells = row
+        if len(columns) >= _LONG_ROW and "." in self._shown:
+            joined = "\0".join(map(cells.__getitem__, columns))
+            if _COMMON_ROW.fullmatch(joined):
+                return []
         doubtful = []
         for at in columns:
             cell = cells[at]

@@ -158,9 +158,11 @@ class Sheet:
 
 def is_our_header(cells: Sequence[str], item: str | None = None) -> bool:
     """Whether the row has the heading `item`, or the one given for it, and another."""
-    names = [folded(cell) for cell in cells if cell]
+    names = list(filter(None, cells))
     wanted = (folded(item),) if item and not item.isdecimal() else headings.OUR_ITEM
-    return len(names) > 1 and any(name in wanted for name in names)
+    # A wide table has a hundred rows of numbers to get past, and folding each would be slow.
+    words = names if wanted[0][:1].isdigit() else [name for name in names if not name[0].isdigit()]
+    return len(names) > 1 and any(folded(word) in wanted for word in words)
 
 
 def is_other_header(cells: Sequence[str]) -> bool:
@@ -179,7 +181,7 @@ def separator_of_header(line: bytes, item: str | None, live: bool) -> str | None
 
     Another tool's heading may be part of a title. But a `live` source is not kept waiting for that.
     """
-    for separator in SEPARATORS:
+    for separator in (one for one in SEPARATORS if one.encode() in line):
         cells = cells_of(line, separator)
         if has_header([cells], item) if live else is_our_header(cells, item):
             return separator

@@ -4,6 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
+import orjson
+
 from streamfair.events.changes import to_json
 from streamfair.events.rejections import quoted
 from streamfair.events.rules import ItemRules
@@ -78,9 +80,15 @@ class Table:
         names = tuple(columns)
         self._use(columns.values())
         yield from self._opening_at_header(names)
-        for line, cells in self._numbers.plain(self._sheet.rows, list(columns.values())):
-            given, item = {n: cells[at] for n, at in columns.items() if cells[at]}, cells[self._key]
-            values, rules = self._scores.of_agents(line, given, names)
+        places = list(columns.values())
+        for line, cells in self._numbers.plain(self._sheet.rows, places):
+            item, written = cells[self._key], list(map(cells.__getitem__, places))
+            if self._scores.all_as_written(written):
+                numbers = map(orjson.Fragment, map(str, written))
+                values, rules = dict(zip(names, numbers, strict=True)), dict[str, Any]()
+            else:
+                given = {name: cell for name, cell in zip(names, written, strict=True) if cell}
+                values, rules = self._scores.of_agents(line, given, names)
             if item and not values and not rules:
                 self._sheet.remarks.note(
                     line, f"{quoted(item)} has no values: it is worth 0 to all"
