@@ -7,12 +7,13 @@ JOBS ?= 4
 PARALLEL := -q -n $(JOBS) --dist loadfile --no-loadscope-reorder
 FAULTS ?= 100
 SEED ?= 1
+ENGINE ?= $(if $(shell command -v docker),docker,podman)
 
 # Python compiles each module when it is first used, and keeps the result. That is much quicker
 # than having pip compile all of them, or than compiling in each of the tests' processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-quick tools programs lint bench kafka chaos
+.PHONY: run test test-quick tools programs lint bench kafka chaos image-check
 
 run: $(VENV)/.installed
 	@$(BIN)/streamfair demo
@@ -47,6 +48,10 @@ kafka: $(VENV)/.installed-dev
 # About 12 minutes. `make chaos FAULTS=20 SEED=7` is shorter, and another run.
 chaos: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.support.kafka.chaos --faults $(FAULTS) --seed $(SEED) $(BROKERS)
+
+# Not a part of CI. ENGINE may have options of its own, and RUN_OPTIONS are for its build and run.
+image-check: tools
+	@exec $(BIN)/python -m tests.deploy.image_check --engine='$(ENGINE)' --run-options='$(RUN_OPTIONS)'
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -1,8 +1,11 @@
 """`make chaos`: seeded faults on three real brokers and two instances, under steady traffic.
 
-The pools use all four allocators, and keyed events are sent again at random. The run fails if any
-stream differs from a replay of each event once, if an instance exits or claims to be ready with two
-brokers down, or if one broker's fault delays a change by 10 s more than it delays librdkafka.
+The pools use all four allocators, and keyed events are sent again at random. Timed desks run beside
+them, and a webhook gets every change. The run fails if any stream differs from a replay of each
+event once, if the webhook lacks a change, if an offer is cut short, if an instance exits or claims
+to be ready with two brokers down, or if one broker's fault delays a change by 10 s more than it
+delays librdkafka.
+
 The seed decides the faults and the events. The clock decides where in a transaction each lands.
 """
 
@@ -19,12 +22,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+from tests.service.test_instances import share_out
 from tests.support.kafka import VERSION
+from tests.support.kafka.desks import POOLS as TIMED_POOLS
+from tests.support.kafka.desks import Desks
 from tests.support.kafka.topics import OwnTopics
 from tests.support.kafka.traffic import PARTITIONS, Traffic
 from tests.support.kafka.trio import Trio
+from tests.support.processes import wait_until
 from tests.support.service import Site, run
 from tests.support.streams import by_pool, chunks, keyed, of_every_allocator, replayed, with_resends
+from tests.support.webhooks import write_file
 
 EXCESS_SECONDS_MAX = 10
 EVENTS_A_SECOND = 6
@@ -118,15 +126,19 @@ def dealt(luck):
         yield from luck.sample(list(KINDS), sum(KINDS.values()), counts=KINDS.values())
 
 
-def check_streams(site, traffic):
-    """As read live, as read afterwards, and as both kinds of replay have them."""
+def check_streams(site, traffic, desks):
+    """As read live, as read afterwards, as posted, and as both kinds of replay have them."""
+    desks.finish()
     traffic.finish()
-    expected = replayed(traffic.sent)
     replay = run("replay", *site.kafka.arguments)
-    assert by_pool(replay.stdout.encode().splitlines()) == expected, replay.stderr
-    assert site.published(None) == expected
-    assert traffic.received == expected
-    return expected
+    streams, untimed = by_pool(replay.stdout.encode().splitlines()), replayed(traffic.sent)
+    assert streams == untimed | {pool: streams[pool] for pool in TIMED_POOLS}, replay.stderr
+    assert site.published(None) == streams
+    wait_until(lambda: traffic.received == streams, "the consumer to have every change")
+    wait_until(lambda: desks.receiver.changes == streams, "the webhook to have every change", 180)
+    audit = run("verify", *site.kafka.arguments)
+    assert audit.returncode == 0, audit.stdout + audit.stderr
+    return streams
 
 
 def rounds(folder, faults, seed, settings):
@@ -137,8 +149,17 @@ def rounds(folder, faults, seed, settings):
     with (
         Trio(folder, settings) as trio,
         closing(Site(folder, OwnTopics(trio.start().hosts, SESSION_SECONDS))) as site,
+        Desks(site.kafka) as desks,
     ):
-        services = [site.serve("--partitions", PARTITIONS) for _ in range(2)]
+        options = [
+            "--partitions",
+            PARTITIONS,
+            "--webhooks",
+            write_file(folder, all=desks.receiver.url),
+        ]
+        services = [site.serve(*options) for _ in range(2)]
+        share_out(*services)  # Every partition has noted where its webhook begins.
+        desks.start()
         with Traffic(site.kafka, events, EVENTS_A_SECOND) as traffic:
             traffic.flows(0)
             chaos = Chaos(trio, site, services, traffic, luck)
@@ -146,13 +167,18 @@ def rounds(folder, faults, seed, settings):
                 yield (played := chaos.play(kind))
                 if (faults := faults - len(played.faults)) <= 0:
                     break
-            streams = check_streams(site, traffic)
+            streams = check_streams(site, traffic, desks)
         once = {event["idempotency_key"]: event for event in traffic.sent}
-        assert streams == replayed(once.values())
-        assert site.kafka.rejections() == []
+        assert streams | replayed(once.values()) == streams
+        for one in site.kafka.rejections():  # An answer to an offer can come too late.
+            assert one["pool"] in TIMED_POOLS, one
+            assert one["code"] in ("not_offered", "unknown_pool"), one
         changes, resent = sum(map(len, streams.values())), len(traffic.sent) - len(once)
         print(f"\nAll {len(streams)} streams, {changes:,} changes, are equal to replay.")
         print(f"The {resent:,} events that were sent again changed nothing.")
+        repeats = len(desks.receiver.taken) - changes
+        print(f"The webhook got every change in order, and {repeats:,} of them twice.")
+        print(f"Each of the {desks.check_offers():,} offers that lapsed had had its time.")
         for service in services:
             assert "Traceback" not in service.output, service.output
 
