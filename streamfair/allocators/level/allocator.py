@@ -42,7 +42,7 @@ class Level(BoardAllocator):
         board.watcher = self._loads = Loads(board)
         self._leaders = Leaders(self._loads)
         self._placer = Placer(self._loads, self._leaders)
-        self._keep_leaders = self._thorough = self._improving = False
+        self._keep_leaders = self._thorough = False
         self._take_stock()
 
     @classmethod
@@ -83,12 +83,10 @@ class Level(BoardAllocator):
 
     def improve(self, allowance: Allowance) -> None:
         self._keep_leaders, self._thorough, self._placer.made_room = False, True, False
-        self._improving = True
         self._finish(Budget(allowance.moves, allowance.size), None, placed=False)
 
     def choose_leaders(self, earlier: Mapping[int, Holders]) -> Mapping[int, int]:
-        improving, self._improving = self._improving, False
-        return self._leaders.choose(earlier, self._keep_leaders, self._thorough, improving)
+        return self._leaders.choose(earlier, self._keep_leaders, self._thorough)
 
     def _take_stock(self) -> None:
         self._faults, self._active = Faults.of(self._loads), len(self._loads.cluster.nodes)

@@ -3,7 +3,7 @@
 The leaders in all are kept within 1 of their shares at every event. Those of each group come
 second: they decide between equal choices, and with the aim "counts" are levelled when the whole
 pool is. Last, when the whole pool is levelled, nodes exchange large items for small ones until the
-size that each leads is near its share; or, on `improve`, within `tolerance` of it.
+size that each leads is within `tolerance`.
 """
 
 from bisect import bisect_left
@@ -58,7 +58,7 @@ class Leaders:
         )
 
     def choose(
-        self, earlier: Mapping[int, Holders], keep: bool, thorough: bool, improving: bool
+        self, earlier: Mapping[int, Holders], keep: bool, thorough: bool
     ) -> Mapping[int, int]:
         """If `keep`, every leader that may lead stays as the board has it."""
         board, self._chosen, self._earlier = self._board, {}, dict(earlier)
@@ -81,7 +81,7 @@ class Leaders:
         stuck, self._level = not self._level, self._is_level()
         if not (keep or board.rules.keep_leaders) and (thorough or not self._level):
             self._looks_left = _LOOKS_WHEN_STUCK if stuck and not thorough else inf
-            self._level_all(thorough, improving)
+            self._level_all(thorough)
             self._level = self._is_level()
         return self._chosen
 
@@ -146,7 +146,7 @@ class Leaders:
     def _led_in_group_of(self, item: int) -> Mapping[int, int]:
         return self._in_group.get(self._board.rules_of(item).group or "", {})
 
-    def _level_all(self, thorough: bool, improving: bool) -> None:
+    def _level_all(self, thorough: bool) -> None:
         self._group_totals = {}
         quota = Quota(self._loads.cluster.leader_shares(self._counts), self._counts)
         while not self._is_level():
@@ -157,14 +157,13 @@ class Leaders:
         by_group = thorough and not self._loads.by_size
         while by_group and sum(self._level_group(one, quota) for one in sorted(self._in_group)):
             pass
-        while thorough and self._level_sizes(quota, 0 if improving else self._loads.largest):
+        while thorough and self._level_sizes(quota):
             pass
 
-    def _level_sizes(self, quota: Quota, margin: int) -> bool:
+    def _level_sizes(self, quota: Quota) -> bool:
         """Level the size that each node leads, and leave every count of leaders as level.
 
-        A node that is within `margin` of its share needs no change. Says whether anything changed,
-        which may help a node that found no exchange.
+        Says whether anything changed, which may help a node that found no exchange.
         """
         board, sizes = self._board, [0] * len(self._counts)
         for item, (node, _) in self._of.items():
@@ -187,9 +186,8 @@ class Leaders:
                 if gain > max(_GAIN_MIN * tolerance, 1e-9) * shares[node]:
                     yield gain, steps
 
-        limits = {node: max(tolerance, margin / (share or 1)) for node, share in shares.items()}
         stuck, changed = set[int](), False
-        while far := [one for one in shares if one not in stuck and abs(off(one)) > limits[one]]:
+        while far := [one for one in shares if one not in stuck and abs(off(one)) > tolerance]:
             node = max(far, key=lambda node: abs(off(node)))
             _, steps = max(islice(exchanges(node), _PARTNERS_WEIGHED), default=(0, []))
             for item, giver, taker in steps:
