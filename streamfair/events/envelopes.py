@@ -3,7 +3,7 @@
 There are three envelopes, and one may hold another: a schema registry's header, Kafka Connect's
 `schema` and `payload`, and a structured CloudEvent. The event is cut out of its envelope as text,
 so that every digit of its numbers is kept. A CloudEvent in binary mode has no envelope: its
-attributes travel in the headers of the request, record or message.
+attributes travel in the headers of the HTTP request or the Kafka record.
 """
 
 import json

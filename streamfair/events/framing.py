@@ -2,7 +2,7 @@
 
 | Serializer                     | Header                                                    |
 |--------------------------------|-----------------------------------------------------------|
-| Confluent, Karapace, Apicurio  | 0, and a schema id of 4 bytes                             |
+| Confluent and Apicurio         | 0, and a schema id of 4 bytes                             |
 | Apicurio with 8-byte ids       | 0, and an id of 8 bytes, of which the first four are zero |
 | Confluent with a GUID          | 1, and a GUID of 16 bytes                                 |
 | AWS Glue                       | 3; then 0, or 5 if zlib was used; and a UUID of 16 bytes  |
@@ -54,7 +54,7 @@ def without_header(data: bytes) -> bytes:
 
 
 def described(data: bytes) -> str | None:
-    """Whose header the bytes have, and what seems to follow it. None if that is plain JSON."""
+    """For bytes with a header: whose it is, and what seems to follow. None for plain JSON."""
     header, rest = HEADER.match(data), content(data)
     assert header is not None
     whose = {9: "Apicurio Registry's", 18: "AWS Glue's"}.get(header.end(), "the Schema Registry's")

@@ -74,9 +74,9 @@ def keys():
     with tempfile.TemporaryDirectory() as folder, closing(Site(Path(folder))) as site:
         service = site.serve()
         apply(service, [opening("desk", 3)])
-        peaks = flood(service, pauses("desk"), rounds=6)
+        peaks = flood(service, pauses("desk"), rounds=12)
     detail = f"peak MB after each {KEYS_MAX:,} keys: {', '.join(f'{one:.0f}' for one in peaks)}"
-    report("keys, sixth peak over third", peaks[5] / peaks[2], at_most=1.05, detail=detail)
+    report("keys, last peak over sixth", peaks[-1] / peaks[5], at_most=1.05, detail=detail)
 
     with tempfile.TemporaryDirectory() as folder, closing(Site(Path(folder))) as site:
         service = site.serve("--memory-mb", LIMIT_BYTES >> 20)
