@@ -24,6 +24,7 @@ _UNSIGNED = r"(?:0|[1-9]\d{0,17})(?:\.\d{1,100})?|\d(?:\.\d{1,100})?[eE](?:-\d{1
 _BARE = re.compile(f"-?(?:{_UNSIGNED})", re.ASCII)
 """What may stand in an event as a number, without quotes."""
 _UNSIGNED_ROW = re.compile(f"(?:(?:{_UNSIGNED})\0)*+(?:{_UNSIGNED})", re.ASCII)
+"""Cells that are all such numbers, as most rows' are. One match is quicker than one for each."""
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
 _NEGATIVE = re.compile(r"-[0.]*[1-9]")
 _CHOICES = (
@@ -54,14 +55,13 @@ class Scores:
         value = self._read(line, cell or "blank") if cell or self._blank else ""
         return _number(cell if value == BARRED else value)
 
-    def all_as_written(self, cells: Sequence[str]) -> bool:
-        """Whether each cell is a number that can go into an event as it is. One match tells."""
-        return self._as_written and bool(_UNSIGNED_ROW.fullmatch("\0".join(cells)))
-
     def of_agents(
         self, line: int, cells: Mapping[str, str], agents: Sequence[str]
     ) -> tuple[dict[str, Any], dict[str, list[str]]]:
-        """An item's `values` and rules, from its cells that are not blank."""
+        """An item's `values` and rules, from its cells by agent."""
+        if self._as_written and _UNSIGNED_ROW.fullmatch("\0".join(cells.values())):
+            return dict(zip(cells, map(orjson.Fragment, map(str, cells.values())), strict=True)), {}
+        cells = {agent: cell for agent, cell in cells.items() if cell}
         values, barred, as_written = {}, [], self._as_written
         for agent, cell in cells.items():
             if as_written and cell[0] != "-" and _BARE.fullmatch(cell):

@@ -30,7 +30,7 @@ _BY_ITEM = """
 Bid = tuple[int, str | None, str, str, str]
 """A line, and its pool, item, agent and value."""
 Gathered = tuple[int, str | None, tuple[str, ...], str, dict[str, str]]
-"""An item's first line, its pool, that pool's agents, its id, and its values that are not blank."""
+"""An item's first line, its pool, that pool's agents, its id, and its cells by agent."""
 
 
 class Bids:
@@ -68,10 +68,7 @@ class Bids:
             runs: defaultdict[tuple[str | None, str], list[object]] = defaultdict(list)
             for line, pool, item, agent, value in islice(bids, _BATCH_ROWS):
                 if not item or not agent:
-                    blank = "agent" if item else "item"
-                    raise self._sheet.remarks.error(
-                        line, f"the {blank} is blank; fill it in on every row"
-                    )
+                    raise self._sheet.blank(line, "agent" if item else "item")
                 self._agents[pool].setdefault(agent, line)
                 runs[pool, item] += line, agent, value
             if not runs:
@@ -92,7 +89,7 @@ class Bids:
                     f"{quoted(agent)} values {quoted(item)} at {quoted(value)} here, and at "
                     f"{quoted(earlier)} on an earlier line; keep one",
                 )
-        return {agent: value for agent, value in values.items() if value}
+        return values
 
     def _choose(self, present: dict[str, int]) -> tuple[tuple[str, ...], dict[str, str]]:
         """The pool's agents, and which of them each of the file's names is."""

@@ -4,7 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from streamfair.events.rejections import quoted
 from streamfair.files.csv_output import as_text
+from streamfair.files.options import Remarks
 
 _LIST_SEPARATOR = re.compile(r"[,;|\n]")
 
@@ -40,6 +42,14 @@ class Names:
         if name not in self._exact:
             self._exact.add(name)
             self._loose.setdefault(loosely(name), []).append(name)
+
+    def first_spelling(self, name: str, line: int, remarks: Remarks) -> str:
+        """For names that people type. A near miss is the earlier name; any other is added."""
+        known = (self.meant(name) or [name])[-1]
+        if known != name:
+            remarks.note(line, f"{quoted(name)} is taken to be {quoted(known)}")
+        self.add(known)
+        return known
 
     def meant(self, name: str) -> list[str]:
         """The name itself if it is known, else its near misses."""

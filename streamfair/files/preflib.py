@@ -11,9 +11,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from streamfair.events.changes import to_json
 from streamfair.events.rejections import quoted
 from streamfair.files.options import Numbered, ReadOptions, Remarks
-from streamfair.files.rankings import Ranking, ranked_events
+from streamfair.files.rankings import Choices, Ranking
 from streamfair.words import counted, listed
 
 _VOTERS_MAX = 1_000_000
@@ -35,13 +36,22 @@ class Votes:
     rankings: list[Ranking]
     remarks: Remarks
 
+    @property
+    def _places(self) -> int:
+        return max(len(ranking.tiers) for ranking in self.rankings)
+
     def events(self, options: ReadOptions) -> Iterator[Numbered]:
-        return ranked_events(self.rankings, options, self.remarks, offered=self.alternatives)
+        choices = Choices(self.rankings, options.agents, self.remarks, self.alternatives)
+        yield self.rankings[0].line, options.opening(options.pool, choices.agents)
+        pool, places = {"pool": options.pool} if options.pool else {}, self._places
+        for ranking in self.rankings:
+            fields, rules = choices.item(ranking, places)
+            yield ranking.line, to_json({**pool, **fields, "rules": rules})
 
     def summary(self) -> str:
-        places = max(len(ranking.tiers) for ranking in self.rankings)
         return (
-            f"read {self.remarks.file} as PrefLib's ranked choices, the first worth {places:,}: "
+            f"read {self.remarks.file} as PrefLib's ranked choices, "
+            f"the first worth {self._places:,}: "
             f"{counted(len(self.rankings), 'voter')} as the items, and "
             f"{counted(len(self.alternatives), 'alternative')} ({listed(self.alternatives)})"
         )

@@ -1,18 +1,18 @@
-"""From ranked choices to events.
+"""From ranked choices to items.
 
 The chooser is the item, and what it chooses among, such as projects, are the agents. With `places`
 ranks to give, a first choice is worth `places` and a last one 1. What is not listed is barred.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from streamfair.events.changes import to_json
+from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
 from streamfair.files import agent_columns
 from streamfair.files.names import Names
-from streamfair.files.options import Numbered, ReadOptions, Remarks
+from streamfair.files.options import Remarks
 from streamfair.words import listed
 
 _NO_CHOICE = re.compile(
@@ -38,33 +38,11 @@ def tier_of(cell: str, agents: Sequence[str]) -> list[str]:
     return [cell.removesuffix(".0") if _WHOLE_AS_FLOAT.fullmatch(cell) else cell]
 
 
-def ranked_events(
-    rankings: Sequence[Ranking],
-    options: ReadOptions,
-    remarks: Remarks,
-    *,
-    offered: Sequence[str] = (),
-    places: int | None = None,
-) -> Iterator[Numbered]:
-    """An `open`, and an item for each ranking.
-
-    `offered` is everything that could be chosen, if the file lists it. `places` is by default the
-    length of the longest ranking.
-    """
-    if not rankings:
-        return
-    choices = Choices(rankings, options.agents, remarks, offered)
-    places = places or max(len(ranking.tiers) for ranking in rankings)
-    yield rankings[0].line, options.opening(options.pool, choices.agents)
-    pool = {"pool": options.pool} if options.pool else {}
-    for ranking in rankings:
-        values = choices.values(ranking, places)
-        item = {"item": ranking.chooser, "values": values, "rules": {"only": list(values)}}
-        yield ranking.line, to_json(pool | item)
-
-
 class Choices:
-    """The agents of a set of rankings: those `asked` for, or else all that are offered or named."""
+    """The agents of a set of rankings: those `asked` for, or else all that are offered or named.
+
+    `offered` is everything that could be chosen, if the file lists it.
+    """
 
     def __init__(
         self,
@@ -91,8 +69,8 @@ class Choices:
         self._agent_of = agent_columns.spelt_as(asked, list(lines))
         self._check_known([name for name in lines if name not in self._agent_of], lines)
 
-    def values(self, ranking: Ranking, places: int) -> dict[str, int]:
-        """What each listed agent is worth to the chooser."""
+    def item(self, ranking: Ranking, places: int) -> tuple[Event, Event]:
+        """The fields of the chooser's event, and its rules."""
         values: dict[str, int] = {}
         chooser = quoted(ranking.chooser)
         for rank, tier in enumerate(ranking.tiers):
@@ -103,19 +81,13 @@ class Choices:
                 values.setdefault(agent, places - rank)
         if not values:
             self._remarks.note(ranking.line, f"{chooser} lists none of the agents, and so waits")
-        return values
+        return {"item": ranking.chooser, "values": values}, {"only": list(values)}
 
     def _distinct(self, lines: dict[str, int], offered: Iterable[str]) -> list[str]:
         """Each name in its first spelling, since the choosers may have typed them."""
-        distinct = list(offered)
-        known = Names(distinct)
-        for name, line in lines.items():
-            if not (meant := known.meant(name)):
-                known.add(name)
-                distinct.append(name)
-            elif name not in known:
-                self._remarks.note(line, f"{quoted(name)} is taken to be {quoted(meant[-1])}")
-        return distinct
+        known = Names(offered)
+        spelt = (known.first_spelling(name, line, self._remarks) for name, line in lines.items())
+        return list(dict.fromkeys(spelt))
 
     def _check_known(self, unknown: Sequence[str], lines: dict[str, int]) -> None:
         if not unknown:

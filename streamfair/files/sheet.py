@@ -152,6 +152,9 @@ class Sheet:
                 raise self.remarks.error(line, f"{cause}; give them all one format")
             yield line, cells
 
+    def blank(self, line: int, what: str) -> BadInput:
+        return self.remarks.error(line, f"the {what} is blank; fill it in on every row")
+
     def error(self, cause: str) -> BadInput:
         return self.remarks.error(self.line, cause)
 

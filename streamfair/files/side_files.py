@@ -149,12 +149,12 @@ def _add_agents(
     for row in numbers.plain(sheet.rows, [columns["weight"]] if "weight" in columns else []):
         (line, cells), name = row, row[1][columns["agent"]]
         if not name:
-            raise sheet.remarks.error(line, "the agent is blank; fill it in on every row")
+            raise sheet.blank(line, "agent")
         if (first := lines.setdefault(folded(name), line)) != line or name in agents.rules:
             raise sheet.remarks.error(line, f"{quoted(name)} is on line {first} too; keep one")
         _add_agent(agents, row, columns, sheet)
         if zone := agents.rules[name].get("zone"):
-            zone = agents.rules[name]["zone"] = _known_zone(line, zone, zones, sheet)
+            zone = agents.rules[name]["zone"] = zones.first_spelling(zone, line, sheet.remarks)
         cell = "" if limit is None else cells[limit]
         if cell and (fault := supervisors.add_capacity(agents.zone_capacities, zone, cell)):
             agents.faults.setdefault("zone_capacity", sheet.remarks.error(line, fault))
@@ -267,15 +267,6 @@ def _is_numeric(role: str) -> bool:
     if role not in declared(AgentRules):
         return role in ("weight", "zone_capacity")
     return rule_text.is_numeric(AgentRules, role) or rule_text.is_duration(AgentRules, role)
-
-
-def _known_zone(line: int, zone: str, zones: Names, sheet: Sheet) -> str:
-    """A zone that differs from an earlier one only in case or spacing is that one."""
-    known = next(iter(zones.meant(zone)), zone)
-    if known != zone:
-        sheet.remarks.note(line, f"{quoted(zone)} is taken to be {quoted(known)}")
-    zones.add(known)
-    return known
 
 
 @dataclass(frozen=True, slots=True)
@@ -448,8 +439,7 @@ def _pairs(sheet: Sheet, barring: bool) -> Iterator[Pair]:
             continue
         names = [cells[at] for at in agents if cells[at]]
         if not cells[item] or (barring and not names):
-            blank = "agent" if cells[item] else "item"
-            raise sheet.remarks.error(line, f"the {blank} is blank; fill it in on every row")
+            raise sheet.blank(line, "agent" if cells[item] else "item")
         for agent in names or [""]:
             its_pool = None if pool is None else cells[pool] or None
             yield Pair(line, its_pool, cells[item], agent, forced=constraint == _FORCES)

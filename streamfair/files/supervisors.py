@@ -50,7 +50,7 @@ def by_project(sheet: Sheet) -> Sheet:
     rows = []
     for line, cells in sheet.rows:
         if not cells[supervisor]:
-            raise sheet.remarks.error(line, "the supervisor is blank; fill it in on every row")
+            raise sheet.blank(line, "supervisor")
         limit = cells[limits[0]] if limits else ""
         rows += [
             (line, [project, cells[supervisor], limit]) for project in _listed(cells[projects])

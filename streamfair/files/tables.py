@@ -4,8 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
-import orjson
-
 from streamfair.events.changes import to_json
 from streamfair.events.rejections import quoted
 from streamfair.events.rules import ItemRules
@@ -82,13 +80,11 @@ class Table:
         yield from self._opening_at_header(names)
         places = list(columns.values())
         for line, cells in self._numbers.plain(self._sheet.rows, places):
-            item, written = cells[self._key], list(map(cells.__getitem__, places))
-            if self._scores.all_as_written(written):
-                numbers = map(orjson.Fragment, map(str, written))
-                values, rules = dict(zip(names, numbers, strict=True)), dict[str, Any]()
-            else:
-                given = {name: cell for name, cell in zip(names, written, strict=True) if cell}
-                values, rules = self._scores.of_agents(line, given, names)
+            item, given = (
+                cells[self._key],
+                dict(zip(names, map(cells.__getitem__, places), strict=True)),
+            )
+            values, rules = self._scores.of_agents(line, given, names)
             if item and not values and not rules:
                 self._sheet.remarks.note(
                     line, f"{quoted(item)} has no values: it is worth 0 to all"
@@ -148,10 +144,8 @@ class Table:
         for pool, rankings in self._rankings().items():
             choices = Choices(rankings, self._options.agents, self._sheet.remarks)
             for ranking in rankings:
-                values = choices.values(ranking, len(self._choice_columns))
-                own = self._gathered_rules.pop((pool, ranking.chooser), {})
-                rules = joined_rules(own, {"only": list(values)})
-                fields = {"item": ranking.chooser, "values": values}
+                fields, only = choices.item(ranking, len(self._choice_columns))
+                rules = joined_rules(self._gathered_rules.pop((pool, ranking.chooser), {}), only)
                 yield from self._item(ranking.line, pool, choices.agents, fields, rules)
 
     def _rankings(self) -> dict[str | None, list[Ranking]]:
@@ -161,9 +155,7 @@ class Table:
             chooser = cells[self._key]
             tiers = [tier_of(cells[at], self._options.agents) for at in self._choice_columns]
             if not chooser:
-                raise self._sheet.remarks.error(
-                    line, "the chooser is blank; fill it in on every row"
-                )
+                raise self._sheet.blank(line, "chooser")
             ranking = Ranking(line, chooser, tiers)
             first = by_pool[self._pool_of(cells)].setdefault(folded(chooser), ranking)
             if first is not ranking and (first.chooser, first.tiers) != (chooser, tiers):

@@ -4,13 +4,14 @@ import pytest
 
 from streamfair.files import BadInput, ReadOptions
 from streamfair.files.options import Remarks
-from streamfair.files.rankings import Ranking, ranked_events
+from streamfair.files.preflib import Votes
+from streamfair.files.rankings import Ranking
 from tests.support.files import case, read, workbook
 
 
 def test_tied_choices_are_worth_the_same_and_what_is_not_listed_is_barred():
     rankings = [Ranking(4, "s1", [["a", "b"], ["c"]]), Ranking(5, "s2", [["c"]])]
-    events = ranked_events(rankings, ReadOptions(), Remarks("f", print), offered=list("abcd"))
+    events = Votes(list("abcd"), rankings, Remarks("f", print)).events(ReadOptions())
     assert [json.loads(event) for _, event in events] == [
         {"type": "open", "agents": ["a", "b", "c", "d"]},
         {"item": "s1", "values": {"a": 2, "b": 2, "c": 1}, "rules": {"only": ["a", "b", "c"]}},
