@@ -3,17 +3,22 @@
 Each paper has 100 scores, 3 copies and some conflicts, and each reviewer has room for 4. Each aim,
 and the solver, has a process of its own. With the argument `steady`, that allocator runs instead,
 which takes some minutes.
+
+Two smaller jobs follow: an `improve` of 10 moves beside a full one, and a dense table of scores.
 """
 
 import sys
+from functools import partial
+from random import Random
 from time import process_time
 
 import orjson
 
 from streamfair.analysis import generate
 from streamfair.engine import Engine
+from streamfair.files import ReadOptions, read_events
 from tests.benchmarks import rigs
-from tests.benchmarks.measure import apart, peak_mb, report
+from tests.benchmarks.measure import apart, median_of_each, medians, peak_mb, report
 
 SIZE, LATE, CAPACITY, COPIES = 10_000, 100, 4, 3
 TIMES_THE_SOLVER_MAX = {"total": 10, "weakest": 20}
@@ -64,6 +69,53 @@ def solved(path):
     return process_time() - started, COPIES * SIZE * pool.scale.one - int(flow @ costs)
 
 
+def seconds_to_improve(events, aim, moves):
+    engine, (opening, *papers) = Engine(), events
+    opening = opening | {"allocator": "match", "rules": opening["rules"] | {"aim": aim}}
+    for event in (opening, *papers):
+        engine.apply(orjson.dumps(event))
+    started = process_time()
+    engine.apply(b'{"type":"improve","moves":%d}' % moves)
+    return process_time() - started
+
+
+def small_budget():
+    shape = generate.Shape(capacity=CAPACITY, copies=COPIES, scores=60)
+    events = list(generate.events("conference", 2600, 2000, shape=shape))
+    for aim in TIMES_THE_SOLVER_MAX:
+        few, full = medians(*(partial(seconds_to_improve, events, aim, n) for n in (10, 10**6)))
+        detail = f"{few:.2f} s against {full:.2f}"
+        report(f"match, {aim}: 10 moves over a full improve", few / full, at_most=1, detail=detail)
+
+
+def seconds_before_and_in_improve(path):
+    options = ReadOptions(allocator="match", copies=COPIES, capacity=6, pool_rules={"aim": "total"})
+    engine, started = Engine(), process_time()
+    for _, event in read_events(str(path), options):
+        engine.apply(event)
+    placed = process_time()
+    engine.apply(b'{"type":"improve","moves":1000000}')
+    return placed - started, process_time() - placed
+
+
+def dense_table():
+    """971 papers by 490 reviewers, as pandas writes floats and as numpy does."""
+    random = Random(0)
+    scores = [[random.random() ** 3 for _ in range(490)] for _ in range(971)]
+    for writer, written in {"pandas": repr, "numpy": "{:.18e}".format}.items():
+        rows = [["paper", *(f"r{at}" for at in range(490))]]
+        rows += [[f"p{at}", *map(written, row)] for at, row in enumerate(scores)]
+        with rigs.folder() as folder:
+            (path := folder / "scores.csv").write_text("\n".join(map(",".join, rows)))
+            before, improving = median_of_each(partial(seconds_before_and_in_improve, path))
+        detail = f"{before:.2f} s against {improving:.2f}"
+        report(
+            f"a dense table from {writer}: reading and placing over improving",
+            before / improving,
+            detail=detail,
+        )
+
+
 def main(allocator="match"):
     shape = generate.Shape(capacity=CAPACITY, copies=COPIES, scores=100)
     events = generate.events("conference", SIZE + LATE, SIZE, shape=shape)
@@ -89,6 +141,9 @@ def main(allocator="match"):
             )
             report(f"{name}: MB at the most", mb, at_most=1000)
             report(f"{name}: ms for a late paper", 1e3 * figures["late"][0] / LATE)
+    if allocator == "match":
+        small_budget()
+        dense_table()
 
 
 if __name__ == "__main__":
