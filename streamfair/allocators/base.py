@@ -39,7 +39,7 @@ class Allowance(NamedTuple):
 
     moves: int
     size: int | None
-    """The most total size that it moves, in the pool's units. Only with `limits_moved_size`."""
+    """The most total size that it moves, in the pool's units. Only with `takes_sizes`."""
     envy_only: bool
     seq: int
     """The pool's, so that one `improve` after another need not search in the same place."""
@@ -48,27 +48,11 @@ class Allowance(NamedTuple):
 
 
 class BoardAllocator:
-    """The class attributes tell the engine how to treat a pool of this allocator."""
-
     name: ClassVar[str] = ""
     """What the declarations of rules call it."""
     traits: ClassVar[Traits]
     format: ClassVar[int]
     """The lowest format version that can store its pools."""
-    takes_sizes: ClassVar[bool] = False
-    """Whether an item's `value` is its `Board.size`, and `wanted_by` means `only`."""
-    takes_values: ClassVar[bool] = True
-    """Whether an item or a joiner may have `values`, which differ from agent to agent."""
-    moves_items: ClassVar[bool] = True
-    """Whether it makes room along chains, and takes `improve`."""
-    explains_hand_outs: ClassVar[bool] = False
-    """Whether `why` is published for first placements too, and not only for moves."""
-    may_displace: ClassVar[bool] = False
-    """Whether `improve` may send a placed copy back to the queue, to place another."""
-    limits_moved_size: ClassVar[bool] = False
-    """Whether its `improve` takes a `size`."""
-    has_leaders: ClassVar[bool] = False
-    """Whether an item's first holder is its leader, which changes then publish."""
     report: ClassVar[type[Report] | None] = None
     """What people are told of its pools. None stands for the report on envy."""
     replays: ClassVar[bool] = False

@@ -30,23 +30,23 @@ def serve_queue(board: Board, hand_out: Callable[[int, DeadEnds], None]) -> bool
 
     `hand_out` places as many of one item's copies as it can, with `make_room` where need be.
     """
-    start = len(board.trail)
+    start = len(board.undo_log)
     while board.free and not _go_through_queue(board, hand_out):
         pass
-    return len(board.trail) > start
+    return len(board.undo_log) > start
 
 
 def _go_through_queue(board: Board, hand_out: Callable[[int, DeadEnds], None]) -> bool:
     """False if it must begin again, because moves may have changed who can take what."""
-    start, dead_ends = len(board.trail), DeadEnds()
+    start, dead_ends = len(board.undo_log), DeadEnds()
     for item in board.before:
         board.requeue(item)
     for item in board.waiting_for(board.seats.values(), chains=True):
-        mark = len(board.trail)
+        mark = len(board.undo_log)
         hand_out(item, dead_ends)
-        if any(one != item and one in board.queue.places for one, _, _ in board.trail[mark:]):
+        if any(one != item and one in board.queue.places for one, _, _ in board.undo_log[mark:]):
             return False
-    return not any(agent in before for _, agent, before in board.trail[start:])
+    return not any(agent in before for _, agent, before in board.undo_log[start:])
 
 
 def make_room(board: Board, item: int, dead_ends: DeadEnds, worth: Worth | None = None) -> bool:

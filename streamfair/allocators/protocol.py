@@ -30,7 +30,19 @@ class Traits:
     living: bool = False
     """Whether it is a `LivingAllocator`."""
     rules: bool = False
-    """Whether it is a `BoardAllocator`, which is not yet open to plug-ins."""
+    """Whether it is a `BoardAllocator`. That and the traits below are not open to plug-ins."""
+    takes_sizes: bool = False
+    """Whether an item's `value` is its `Board.size`, and `wanted_by` means `only`."""
+    takes_values: bool = True
+    """Whether an item or a joiner may have `values`, which differ from agent to agent."""
+    moves_items: bool = True
+    """Whether it makes room along chains, and takes `improve`."""
+    explains_hand_outs: bool = False
+    """Whether `why` is published for first placements too, and not only for moves."""
+    may_displace: bool = False
+    """Whether `improve` may send a placed copy back to the queue, to place another."""
+    has_leaders: bool = False
+    """Whether an item's first holder is its leader, which changes then publish."""
 
 
 class Allocator(Protocol):

@@ -315,7 +315,7 @@ class _Trial:
         if pool.closed:
             del self._measures[pool.name]
         elif pool.seq == 0:
-            sized = pool.terms.kind.takes_sizes
+            sized = pool.terms.traits.takes_sizes
             self._measures[pool.name] = [kind(parse_exactly(data), sized) for kind in self._kinds]
         elif self._follows:
             event, change = parse_exactly(data), changes.join(list(map(orjson.loads, records)))

@@ -87,7 +87,7 @@ class _Additive:
 
     def __init__(self, pool: Pool) -> None:
         self._view = view = pool.view
-        self._takes_sizes = pool.terms.kind.takes_sizes
+        self._takes_sizes = pool.terms.traits.takes_sizes
         self._shares = [
             Share(bundle, weight, rules.capacity, rules.paused)
             for bundle, weight, rules in zip(

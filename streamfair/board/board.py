@@ -43,8 +43,8 @@ class Board:
     __slots__ = """
         rules _one _zones_capped watcher books availability agents seats raw_weights weights divisor
         agent_rules zone_sizes zone_count zone_loads held_sizes bundles free turns present_turn rows
-        default_values holders item_rules details group_bundles queue features cells entries trail
-        before undoing _committed alone
+        default_values holders item_rules details group_bundles queue features cells entries
+        undo_log before undoing _committed alone
     """.split()  # noqa: SIM905
 
     def __init__(self, rules: PoolRules, one: int) -> None:
@@ -98,12 +98,12 @@ class Board:
         self.cells = self.entries = 0
         """How many values the dense rows hold, and the sparse ones."""
 
-        self.trail: list[tuple[int, int, Holders]] = []
+        self.undo_log: list[tuple[int, int, Holders]] = []
         """Each `give` and `take` since the last commit: item, agent, and the holders before it."""
         self.before: dict[int, Holders] = {}
-        """The holders that each item on the trail had when the allocator's turn began."""
+        """The holders that each item in the undo log had when the allocator's turn began."""
         self.undoing: list[Callable[[], object]] = []
-        """What `rollback` must call, last first, to undo the writes that are not on the trail."""
+        """What `rollback` must call, last first, to undo the writes that the undo log lacks."""
         self._committed = 0
         self.alone: list[Holders] = []
         """For each seat, one shared tuple of it alone, which most items have as their holders."""
@@ -284,11 +284,11 @@ class Board:
         for item in self.queue.in_turn(skilled):
             if not self.free:
                 return
-            mark = len(self.trail)
+            mark = len(self.undo_log)
             yield item
-            for touched, _, _ in self.trail[mark:]:
+            for touched, _, _ in self.undo_log[mark:]:
                 self.requeue(touched)
-            if len(self.trail) == mark and item in self.queue.places:
+            if len(self.undo_log) == mark and item in self.queue.places:
                 self.block_if_hopeless(item, chains)
 
     def block_if_hopeless(self, item: int, chains: bool) -> None:
@@ -320,7 +320,7 @@ class Board:
         """`give` without telling the watcher, for the watcher's own use."""
         holders = self.holders[item]
         assert holders is not None
-        self.trail.append((item, agent, holders))
+        self.undo_log.append((item, agent, holders))
         self.before.setdefault(item, holders)
         self.holders[item] = (*holders, agent) if holders else self.alone[agent]
         self._bundle(item, agent)
@@ -333,7 +333,7 @@ class Board:
     def take(self, item: int, agent: int) -> None:
         holders = self.holders[item] or ()
         at = holders.index(agent)
-        self.trail.append((item, agent, holders))
+        self.undo_log.append((item, agent, holders))
         self.before.setdefault(item, holders)
         self.holders[item] = holders[:at] + holders[at + 1 :]
         self._unbundle(item, agent)
@@ -356,9 +356,9 @@ class Board:
             self.availability.handed_out(item, agent, forced)
 
     def undo(self, mark: int) -> None:
-        """Take back every `give` and `take` since the trail had the length `mark`."""
-        while len(self.trail) > mark:
-            item, agent, self.holders[item] = self.trail.pop()
+        """Take back every `give` and `take` since the undo log had the length `mark`."""
+        while len(self.undo_log) > mark:
+            item, agent, self.holders[item] = self.undo_log.pop()
             if agent in (self.holders[item] or ()):
                 self._bundle(item, agent)
                 if self.watcher:
@@ -511,7 +511,7 @@ class Board:
         self.turns[agent] = turn + 10**9 / self.raw_weights[agent]
 
     def commit(self) -> None:
-        self.trail.clear()
+        self.undo_log.clear()
         self.before.clear()
         self.undoing.clear()
         self._committed = len(self.holders)
@@ -519,7 +519,7 @@ class Board:
     def rollback(self) -> None:
         """Take back all since the last commit. The watcher is dropped instead of being told."""
         self.watcher = None
-        for item, _, holders in reversed(self.trail):
+        for item, _, holders in reversed(self.undo_log):
             self.holders[item] = holders
         while self.undoing:
             self.undoing.pop()()

@@ -231,6 +231,6 @@ class _Run:
         notes.finish()
 
     def improve(self, pool: Pool, fields: dict[str, object] | None, stages: Stages) -> None:
-        if fields and pool.terms.traits.rules and pool.terms.kind.moves_items:
+        if fields and pool.terms.traits.rules and pool.terms.traits.moves_items:
             stages.begin("improving")
             self._engine.apply(to_json({"type": "improve", "pool": pool.name, **fields}))

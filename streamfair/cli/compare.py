@@ -1,7 +1,6 @@
 """`streamfair compare`"""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamfair.allocators.registry import NotRegistered
-from streamfair.cli.inputs import events_of, progress_bar, takes_reading
+from streamfair.cli.inputs import Stages, events_of, takes_reading
 from streamfair.cli.options import option
 from streamfair.cli.terminal import shown, write_lines
 from streamfair.errors import BadInput, StreamfairError
@@ -48,17 +47,9 @@ def compare(
     names = _chosen(allocators)
     draw = _drawing(plot, f"Moves on {shown(Path(source.name_of(file)).name)}") if plot else None
     events = events_of(file, replace(reading, allocator=_implied(reading)), progress=False)
-    bar = progress_bar()
-    with nullcontext() if bar.disable else bar:  # Older versions of rich would print an empty line.
-        task = bar.add_task("reading", total=None)
-        comparison = trials.compare(
-            events,
-            names,
-            budget,
-            lambda name, done, total: bar.update(
-                task, description=name, completed=done, total=total
-            ),
-        )
+    with Stages() as stages:
+        stages.begin("reading")
+        comparison = trials.compare(events, names, budget, stages.reach)
     if not comparison.events:
         raise BadInput(f"{source.name_of(file)} holds no events to compare")
     fitting = results.ranked(comparison)

@@ -167,8 +167,8 @@ def events_of(path: str, reading: ReadOptions, *, progress: bool = True) -> Iter
     return read_events(path, reading, on_note=Notes(), on_summary=tell)
 
 
-def progress_bar() -> "Progress":
-    """On standard error, if that is a terminal. What else is printed there goes above it."""
+def _progress_bar() -> "Progress":
+    """On standard error. What else is printed there goes above it."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -180,13 +180,12 @@ def progress_bar() -> "Progress":
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
-        disable=not sys.stderr.isatty(),
     )
 
 
 def _with_progress(path: str, reading: ReadOptions, size: int) -> Iterator[Numbered]:
     """The bar appears once reading has taken a while, and leaves no trace."""
-    bar, started = progress_bar(), time.monotonic()
+    bar, started = _progress_bar(), time.monotonic()
     task = bar.add_task(shown(path), total=size)
 
     def advance(done: int) -> None:
@@ -202,10 +201,10 @@ def _with_progress(path: str, reading: ReadOptions, size: int) -> Iterator[Numbe
 
 
 class Stages:
-    """One line of progress for each stage of the work in turn."""
+    """One line of progress for each stage of the work in turn, if standard error is a terminal."""
 
     def __enter__(self) -> Self:
-        self._bar = progress_bar() if sys.stderr.isatty() else None
+        self._bar = _progress_bar() if sys.stderr.isatty() else None
         if self._bar:
             self._bar.start()
         return self
@@ -219,6 +218,11 @@ class Stages:
             for task in self._bar.task_ids:
                 self._bar.remove_task(task)
             self._bar.add_task(stage, total=steps)
+
+    def reach(self, stage: str, done: int, steps: int) -> None:
+        """Change the present stage's name and progress."""
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], description=stage, completed=done, total=steps)
 
     def through(self, stage: str, steps: Sequence[Step]) -> Iterable[Step]:
         self.begin(stage, len(steps))

@@ -81,11 +81,10 @@ def serve(
     """
     from streamfair.logs.kafka.log import KafkaLog
     from streamfair.logs.sqlite import SqliteLog
-    from streamfair.service import daemon
+    from streamfair.service import daemon, endpoints
     from streamfair.service.budget import Budget
     from streamfair.service.http.access import Listener
     from streamfair.service.http.tokens import Tokens
-    from streamfair.service.webhooks import endpoints
     from streamfair.service.worker import Policy
 
     if cluster and data:

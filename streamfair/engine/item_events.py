@@ -93,7 +93,9 @@ def _rules_on_arrival(
         return listed, listed, ()
     rules = _without_leavers(board, listed)
     present = (agent for agent in held_by if agent in board.seats)
-    order = [*present, *rules.pinned_to] if terms.kind.has_leaders else [*rules.pinned_to, *present]
+    order = (
+        [*present, *rules.pinned_to] if terms.traits.has_leaders else [*rules.pinned_to, *present]
+    )
     holders = list(dict.fromkeys(order))
     _check_holders(board, rules, holders, "held_by" if held_by else "pinned")
     return listed, rules, holders
@@ -162,8 +164,8 @@ def _take_away(inventory: Inventory, item: int, cancelled: bool) -> None:
 
 def improve(pool: Context, event: Improve) -> Step:
     terms, size = pool.terms, None
-    trait_checks.check_improve(terms.allocator, terms.traits, terms.kind)
-    if event.size is not None and terms.kind.limits_moved_size:
+    trait_checks.check_improve(terms.allocator, terms.traits)
+    if event.size is not None and terms.traits.takes_sizes:
         size = SIZE.read(event.size, "size") * 10**terms.precision // WEIGHT_SCALE.one
     elif event.moves is None:
         raise trait_checks.no_budget_in_size(terms.allocator)
@@ -194,7 +196,7 @@ def _listed(terms: Terms, inventory: Inventory, event: ItemEvent, rules: ItemRul
         if listed.agents:
             inventory.check_named(listed.agents)
         rules = listed.of_new_item if rules is NO_RULES else replace(rules, **listed.values)
-    if event.wanted_by is not None and terms.kind.takes_sizes:
+    if event.wanted_by is not None and terms.traits.takes_sizes:
         inventory.check_named(event.wanted_by)
         only, also = frozenset(event.wanted_by), listed and listed.of_new_item.only
         rules = replace(rules, only=only if also is None else only & also)

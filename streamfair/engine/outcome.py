@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from streamfair.allocators import Traits
 from streamfair.allocators.base import BoardAllocator
 from streamfair.board import Board, Obstacle
 from streamfair.engine.steps import Step
@@ -18,15 +19,15 @@ class BrokenRule(Exception):
 
 def end_turn(
     board: Board,
-    kind: type[BoardAllocator],
+    traits: Traits,
     allocator: BoardAllocator,
     step: Step,
     arrived: int | None,
 ) -> list[Handover]:
     """Bring the queue up to date, hold the allocator to the rules, and say what changed hands."""
-    if arrived in board.before and len(board.trail) == 1:
+    if arrived in board.before and len(board.undo_log) == 1:
         # Most turns place the only copy of a new item and touch nothing else. One check will do.
-        arrived, taker, _ = board.trail[0]
+        arrived, taker, _ = board.undo_log[0]
         placed = arrived not in board.item_rules or board.item_rules[arrived].copies == 1
         if placed and taker >= 0 and not board.obstacle(arrived, taker, taker):
             if arrived in board.queue.places:
@@ -38,9 +39,9 @@ def end_turn(
         board.requeue(touched)
     if not allocator.replays:
         if board.before:
-            _enforce(board, displacing=kind.may_displace and step.allowance is not None)
+            _enforce(board, displacing=traits.may_displace and step.allowance is not None)
         if board.queue.places:
-            _check_queue(board, arrived, kind.moves_items)
+            _check_queue(board, arrived, traits.moves_items)
     handovers = net(board, step.taken_back)
     if arrived is not None and len(handovers) > 1:
         handovers.sort(key=lambda handover: handover[0] != arrived)
@@ -83,17 +84,17 @@ def _check_queue(board: Board, arrived: int | None, chains: bool) -> None:
 
 
 def net(board: Board, taken_back: Sequence[tuple[int, int]] = ()) -> list[Handover]:
-    """The trail's net effect, in the order of handing out.
+    """The net effect of the undo log, in the order of handing out.
 
     It also puts each item's holders in the order that a subscriber gets by applying these: a
     move replaces a holder where it stands, and a first placement comes last.
     """
-    if len(board.trail) == 1:
-        item, agent, holders = board.trail[0]
+    if len(board.undo_log) == 1:
+        item, agent, holders = board.undo_log[0]
         return [(item, agent, None) if agent in holders else (item, None, agent)]
     before: dict[int, tuple[int, ...]] = {}
     when: dict[tuple[int, int | None], int] = {}
-    for moment, (item, agent, holders) in enumerate(board.trail):
+    for moment, (item, agent, holders) in enumerate(board.undo_log):
         before.setdefault(item, holders)
         when[item, agent] = moment
     renewed = [(item, agent) for item, agent in taken_back if agent in (board.holders[item] or ())]
@@ -122,7 +123,7 @@ def net(board: Board, taken_back: Sequence[tuple[int, int]] = ()) -> list[Handov
 
 def new_leaders(board: Board, allocator: BoardAllocator) -> dict[int, int]:
     """After `end_turn`, put the chosen leaders first, and return each item's leader that is new."""
-    earlier = {item: holders for item, _, holders in reversed(board.trail)}
+    earlier = {item: holders for item, _, holders in reversed(board.undo_log)}
     chosen = allocator.choose_leaders(earlier)
     if any(agent not in (board.holders[item] or ()) for item, agent in chosen.items()):
         raise BrokenRule("it chose a leader that holds no copy")

@@ -71,8 +71,8 @@ class Pool:
         self.allocator: BoardAllocator | None = None
         """None until it is needed. A rollback or a renumbering drops it, and it is built anew."""
         self._allocators = allocators
-        self._has_leaders = terms.kind.has_leaders
-        self._explains_hand_outs = terms.kind.explains_hand_outs
+        self._has_leaders = terms.traits.has_leaders
+        self._explains_hand_outs = terms.traits.explains_hand_outs
         self._reserved = 0
         """Bytes that `room` has granted, and that no event has used yet."""
         self._room: Room | None = None
@@ -262,7 +262,7 @@ class Pool:
                     board.requeue(touched)
                 board.before.clear()  # what the event forces is no part of the allocator's turn
                 allocator.settle("update" if event.cause == "decline" else event.cause, item)
-            handovers = outcome.end_turn(board, self.terms.kind, allocator, step, arrived)
+            handovers = outcome.end_turn(board, self.terms.traits, allocator, step, arrived)
             if self._has_leaders:
                 self._lead(change, allocator)
         except Exception as error:

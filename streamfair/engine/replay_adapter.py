@@ -37,7 +37,9 @@ class ReplayAdapter(BoardAllocator):
         """What the rules force is on the board already, and the record has it too."""
         self.change = self._fetch()
         board = self._inventory.board
-        forced = {item: held for item, _, held in reversed(board.trail)} if board.trail else {}
+        forced = (
+            {item: held for item, _, held in reversed(board.undo_log)} if board.undo_log else {}
+        )
         lost: set[tuple[int, int | None]] = set()
         # If an offer lapses and a pin gives the item to the same agent, both are on the board.
         takers = {(one["item"], one["to"]) for one in self.change["changes"]} if forced else ()

@@ -7,7 +7,7 @@ it does not know, but not such keys of the objects inside it.
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import groupby, islice
 from typing import Any
 
@@ -34,6 +34,9 @@ from streamfair.engine.terms import Terms
 from streamfair.engine.timing import Timers
 
 __all__ = ["FORMAT", "UnknownFormat", "check_format", "dump", "load"]
+
+_STORED_TRAITS = ("guarantee", "contiguous", "values", "agents", "any_valuation", "living")
+"""With these, a pool can be read where its plug-in is not installed."""
 
 
 def dump(pool: Pool) -> Iterator[bytes]:
@@ -90,8 +93,7 @@ def load(lines: Iterable[bytes], *, with_allocator: bool = True) -> Pool:
 
 def _head(pool: Pool) -> dict[str, Any]:
     inventory, board, terms = pool.inventory, pool.board, pool.terms
-    seats, traits = board.seats, asdict(terms.traits)
-    del traits["rules"]
+    seats, traits = board.seats, {name: getattr(terms.traits, name) for name in _STORED_TRAITS}
     head = {
         "format": inventory.format,
         "pool": pool.name,
@@ -151,8 +153,8 @@ def _read_head(head: dict[str, Any]) -> tuple[Terms, Inventory]:
 def _terms(head: dict[str, Any]) -> Terms:
     fields = head["terms"]
     ruled = head["takes_rules"]
-    traits = Traits(**fields["traits"], rules=ruled)
     kind = ALLOCATORS.load(fields["allocator"]) if ruled else PluginAdapter
+    traits = kind.traits if ruled else Traits(**fields["traits"])
     weights = tuple(map(tuple, fields["weights"]))
     terms = Terms(**{**fields, "weights": weights, "traits": traits, "kind": kind})
     if head["rules"] is None:

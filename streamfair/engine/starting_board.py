@@ -23,7 +23,7 @@ class StartingBoard:
     def __init__(self, opening: Event, agents: Mapping[str, Event]) -> None:
         """`agents` are those that the pool has now, with their own rules. Raises `Rejected`."""
         terms = Terms.read(parse_exactly(to_json(opening)))
-        self._scale, self._sized = Scale(terms.precision), terms.kind.takes_sizes
+        self._scale, self._sized = Scale(terms.precision), terms.traits.takes_sizes
         self._board = board = Board(terms.rules or PoolRules(), self._scale.one)
         founders = dict(terms.agent_rules)
         for agent, listed in parse_exactly(to_json(agents)).items():

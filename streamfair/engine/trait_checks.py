@@ -69,9 +69,9 @@ def check_listed(allocator: str, traits: Traits, kind: type[BoardAllocator], rul
     check_rules(allocator, traits)
 
 
-def check_improve(allocator: str, traits: Traits, kind: type[BoardAllocator]) -> None:
+def check_improve(allocator: str, traits: Traits) -> None:
     check_rules(allocator, traits, "improve")
-    if not kind.moves_items:
+    if not traits.moves_items:
         raise _unsupported(allocator, "moves nothing and has no 'improve'", "steady")
 
 

@@ -33,13 +33,13 @@ class ValueReader:
     def __init__(self, terms: Terms, scale: Scale, inventory: Inventory) -> None:
         self._terms, self._scale, self._inventory = terms, scale, inventory
         self._board = board = inventory.board
-        self._additive, self._sized = terms.additive, terms.kind.takes_sizes
+        self._additive, self._sized = terms.additive, terms.traits.takes_sizes
         self._chores = board.rules.chores or terms.traits.values == "mixed"
         self._narrow = terms.traits.values in ("identical", "restricted")
         self._default_of_one = terms.waits_without_agents
         self._in_seat_order: Callable[[Any], Sequence[Any]] = itemgetter(*board.agents or [None])
         no_vacancies = len(board.seats) == len(board.agents) > 1
-        self._full_width = len(board.agents) if no_vacancies and terms.kind.takes_values else -1
+        self._full_width = len(board.agents) if no_vacancies and terms.traits.takes_values else -1
 
     def worth(self, event: ItemEvent) -> Worth:
         """Raises `Rejected` for values that the pool does not take."""
@@ -60,7 +60,7 @@ class ValueReader:
         return worth
 
     def check_takes_values(self) -> None:
-        if not self._terms.kind.takes_values:
+        if not self._terms.traits.takes_values:
             raise Rejected(
                 Code.UNSUPPORTED,
                 f"{self._terms.allocator} takes one size for an item, as its 'value', and no "

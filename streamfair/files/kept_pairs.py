@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import orjson
 
-from streamfair.allocators.registry import ALLOCATORS, DEFAULT_ALLOCATOR
+from streamfair.allocators.registry import DEFAULT_ALLOCATOR
 from streamfair.board.view import PoolView
 from streamfair.engine import Engine, Pool
 from streamfair.engine.starting_board import StartingBoard
@@ -91,10 +91,8 @@ def conduct_of(known: KnownPool | None) -> Conduct:
     name = str(known and (known.opening.get("allocator") or DEFAULT_ALLOCATOR))
     if not (known and (traits := rule_text.traits_of(name)) and traits.rules):
         return Conduct()
-    kind = ALLOCATORS.load(name)
-    return Conduct(
-        kind.moves_items, declared(PoolRules)["moves_max"].suits(name, 1), kind.takes_sizes
-    )
+    takes_moves_max = declared(PoolRules)["moves_max"].suits(name, 1)
+    return Conduct(traits.moves_items, takes_moves_max, traits.takes_sizes)
 
 
 _Pair = tuple[Item, str]

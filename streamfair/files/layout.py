@@ -43,7 +43,7 @@ class Form(StrEnum):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     form: Form
     columns: dict[str, int]
     """By role, as in `headings.ROLES`."""
@@ -53,7 +53,7 @@ class Layout:
     """The columns of ranked choices, best first."""
 
 
-def read(grid: Grid, options: ReadOptions, scores: Scores, live: bool) -> tuple[Sheet, Layout]:
+def read(grid: Grid, options: ReadOptions, scores: Scores, live: bool) -> tuple[Sheet, TableLayout]:
     start = sheets.start_of(grid.opening, options.columns.get("item"))
     if start is None:
         raise grid.remarks.error(1, "there is no table here")
@@ -98,7 +98,7 @@ class _Finder:
         self._asked_for = agent_columns.spelt_as(options.agents, sheet.header)
         self._ignored = set(filter(self._is_ignored, sheet.hidden.columns))
 
-    def layout(self, form: Form) -> Layout:
+    def layout(self, form: Form) -> TableLayout:
         if form is Form.LONG:
             self._choose("conflict", self._sheet.headed(headings.CONFLICT, self._others())[:1])
         elif "conflict" in self._found:
@@ -107,7 +107,7 @@ class _Finder:
             self._take("wanted_by", "wanted_by", "wanted by")
         header, hidden = self._sheet.header, self._sheet.hidden.columns
         others = [at for at in self._others() if at not in hidden or header[at] in self._asked_for]
-        return Layout(form, self._found, others, self._choices)
+        return TableLayout(form, self._found, others, self._choices)
 
     def _is_ignored(self, hidden: int) -> bool:
         """A hidden column counts only if it was asked for, or its heading gives it a role."""

@@ -57,9 +57,7 @@ def takes(allocator: str, rule: Rule, value: object) -> bool:
 def takes_only_sizes(allocator: str | None) -> bool:
     """Whether an item has one `value` on this allocator, and never `values`."""
     traits = traits_of(allocator)
-    if traits is None or not traits.rules:
-        return False
-    return not ALLOCATORS.load(allocator or DEFAULT_ALLOCATOR).takes_values
+    return traits is not None and not traits.takes_values
 
 
 def takes_negatives(allocator: str | None) -> bool:

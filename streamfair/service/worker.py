@@ -18,9 +18,9 @@ from streamfair.logs.protocol import Batch, Claim, Commit, Log
 from streamfair.service import metrics
 from streamfair.service.budget import Budget
 from streamfair.service.clock import wall_clock
+from streamfair.service.endpoints import Endpoint
 from streamfair.service.feed import Feed
 from streamfair.service.processor import Processor
-from streamfair.service.webhooks.endpoints import Endpoint
 from streamfair.state.webhook_cursors import WebhookCursors
 from streamfair.waiting import Backoff, within
 

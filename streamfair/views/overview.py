@@ -74,7 +74,7 @@ class Overview:
             "listings": [*self._offers(), *map(asdict, page.listings)],
             "item_noun": self._report.item_noun,
             "shows_empty_queue": page.shows_empty_queue,
-            "shows_moves": self.pool.terms.kind.moves_items,
+            "shows_moves": self.pool.terms.traits.moves_items,
         }
 
     def _offers(self) -> list[Fields]:

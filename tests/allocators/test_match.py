@@ -224,7 +224,7 @@ def test_best_total_reads_a_steady_pool_and_leaves_it_as_it_is():
     pool.add("y", {"a": 9, "c": 20})
     before = list(snapshot.dump(pool.pool))
     assert best_total(pool.pool.board) == pool.pool.scale.units(10)
-    assert (list(snapshot.dump(pool.pool)), pool.pool.board.trail) == (before, [])
+    assert (list(snapshot.dump(pool.pool)), pool.pool.board.undo_log) == (before, [])
 
 
 def test_a_way_between_two_flows_is_cut_into_cycles_that_each_keep_the_supplies():

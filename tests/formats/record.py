@@ -105,7 +105,7 @@ def timed_desk():
     yield tick("08:00:40")
     yield {"type": "decline", "item": "T4", "agent": "bo"}
     yield {"type": "update", "agents": ["ana", "bo"], "rules": {"wrap_up": 0}}
-    yield from map(tick, ["08:01:10", "09:30:00", "09:30:20"])
+    yield from map(tick, ["08:01:10", "09:30:00", "09:30:30"])
 
 
 def fill(site, first, second):

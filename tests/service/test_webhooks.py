@@ -21,8 +21,8 @@ from structlog.testing import capture_logs
 from streamfair.errors import BadInput
 from streamfair.events import changes
 from streamfair.logs import sqlite
-from streamfair.service import feed
-from streamfair.service.webhooks import endpoints, posting
+from streamfair.service import endpoints, feed
+from streamfair.service.webhooks import posting
 from streamfair.state import webhook_cursors
 from tests.service.test_instances import share_out
 from tests.support import in_process

@@ -29,12 +29,15 @@ _TALLY_BYTES = 150
 
 class Level(BoardAllocator):
     name = "level"
-    traits: ClassVar[Traits] = Traits(guarantee="level", living=True, rules=True)
+    traits: ClassVar[Traits] = Traits(
+        guarantee="level",
+        living=True,
+        rules=True,
+        takes_sizes=True,
+        takes_values=False,
+        has_leaders=True,
+    )
     format = 3
-    takes_sizes = True
-    takes_values = False
-    has_leaders = True
-    limits_moved_size = True
     report = LevelReport
 
     def __init__(self, board: Board) -> None:
@@ -69,8 +72,8 @@ class Level(BoardAllocator):
         pausing = cause == "update" and len(self._loads.cluster.nodes) < self._active
         self._keep_leaders, self._placer.made_room = pausing, False
         self._thorough = cause in ("join", "leave", "weights")
-        if cause == "update" and item is not None and board.trail:
-            former = board.trail[0][2]
+        if cause == "update" and item is not None and board.undo_log:
+            former = board.undo_log[0][2]
             if len(former) > board.rules_of(item).copies:
                 self._placer.shed(item, former)
         placed, one_way = self._placer.serve_queue(), cause == "update" and item is not None

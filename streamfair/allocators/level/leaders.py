@@ -13,8 +13,9 @@ from itertools import islice
 from math import inf
 
 from streamfair.allocators.base import Move
-from streamfair.allocators.level.loads import Loads, scramble
-from streamfair.allocators.level.quota import Quota, Steps, chains_from, improvements, rise, rotated
+from streamfair.allocators.level.loads import Loads
+from streamfair.allocators.level.quota import Quota, Steps, chains_from, improvements, rise
+from streamfair.allocators.pseudorandom import rotated, scramble
 from streamfair.board import Holders
 
 _UNLED = None, None

@@ -13,15 +13,11 @@ from zlib import crc32
 
 from streamfair.allocators.base import Envy
 from streamfair.allocators.level.peers import Cluster, Shares, among
+from streamfair.allocators.pseudorandom import scramble
 from streamfair.board import Board
 
 COUNT_MARGIN = 2
 """How far from its share a count is still near."""
-
-
-def scramble(number: int) -> int:
-    """A number that looks random, and is the same on every run."""
-    return (number * number + number + 1) * 0x9E3779B97F4A7C15 % 2**64 >> 32
 
 
 class Share(NamedTuple):

@@ -12,8 +12,9 @@ from itertools import chain, islice, takewhile
 
 from streamfair.allocators import chains
 from streamfair.allocators.level.leaders import Leaders
-from streamfair.allocators.level.loads import Loads, scramble
+from streamfair.allocators.level.loads import Loads
 from streamfair.allocators.level.quota import rises
+from streamfair.allocators.pseudorandom import scramble
 from streamfair.board import Holders
 
 _CHOICES = 3
@@ -51,10 +52,10 @@ class Placer:
 
     def _make_room(self, item: int, dead_ends: chains.DeadEnds) -> bool:
         """Chains count copies and not bytes, so one that passes a `size_max` is taken back."""
-        board, mark = self._board, len(self._board.trail)
+        board, mark = self._board, len(self._board.undo_log)
         if not chains.make_room(board, item, dead_ends, self._worth):
             return False
-        takers = (node for _, node, holders in board.trail[mark:] if node not in holders)
+        takers = (node for _, node, holders in board.undo_log[mark:] if node not in holders)
         if not (fits := all(board.space(node) >= 0 for node in takers)):
             board.undo(mark)
         return fits

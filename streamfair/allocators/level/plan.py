@@ -11,9 +11,10 @@ from math import inf
 from typing import NamedTuple
 
 from streamfair.allocators.base import Move
-from streamfair.allocators.level.loads import Loads, scramble
+from streamfair.allocators.level.loads import Loads
 from streamfair.allocators.level.peers import Cluster
-from streamfair.allocators.level.quota import Quota, rotated
+from streamfair.allocators.level.quota import Quota
+from streamfair.allocators.pseudorandom import rotated, scramble
 from streamfair.board import Holders, Obstacle
 
 _PASSABLE = None, Obstacle.FULL, Obstacle.GROUP_FULL, Obstacle.NO_SPACE
@@ -28,7 +29,7 @@ class Budget(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
-    trail_length: int
+    undo_mark: int
     moves_left: float
     size_left: float
     reasons: dict[str, None]
@@ -68,17 +69,19 @@ class Plan:
     def read_board(self) -> None:
         """Take account of every copy that has changed hands, whoever made that happen."""
         self._origins, self._fresh, self._groups = {}, {}, {}
-        for item, node, holders in self.board.trail:
+        for item, node, holders in self.board.undo_log:
             origin = self._origins.setdefault(item, holders)
             if node not in origin and node in (self.board.holders[item] or ()):
                 self._fresh.setdefault(node, {})[item] = None
 
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(len(self.board.trail), self.moves_left, self.size_left, {**self.reasons})
+        return Checkpoint(
+            len(self.board.undo_log), self.moves_left, self.size_left, {**self.reasons}
+        )
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Take back the moves that were made since."""
-        self.board.undo(checkpoint.trail_length)
+        self.board.undo(checkpoint.undo_mark)
         _, self.moves_left, self.size_left, self.reasons = checkpoint
         self._reach = {}
         self.read_board()
@@ -241,7 +244,7 @@ class Plan:
 
     def make(self, moves: Iterable[Move], why: str | None) -> bool:
         """Make all of these moves at once, or none if they break a rule or cost too much."""
-        board, mark, moves = self.board, len(self.board.trail), list(moves)
+        board, mark, moves = self.board, len(self.board.undo_log), list(moves)
         price = sum(self.price(*move) for move in moves)
         size = sum(self.price(*move) * board.size(move.item) for move in moves)
         if price > self.moves_left or size > self.size_left or not self._fit(moves):

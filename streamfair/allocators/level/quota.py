@@ -95,9 +95,3 @@ def chains_from(
             paths.append((step.taker, [step, *path]))
             if step.taker in ends:
                 yield [step, *path]
-
-
-def rotated(items: Sequence[int], start: int) -> Iterator[int]:
-    """All the items, beginning at any one of them."""
-    at = start % len(items) if items else 0
-    return map(items.__getitem__, chain(range(at, len(items)), range(at)))

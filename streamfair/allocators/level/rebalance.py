@@ -11,10 +11,11 @@ from typing import NamedTuple, TypeVar
 from streamfair.allocators.base import Move
 from streamfair.allocators.level import counts, size_aim
 from streamfair.allocators.level.bounds import Bounds, Mover
-from streamfair.allocators.level.loads import Loads, scramble
+from streamfair.allocators.level.loads import Loads
 from streamfair.allocators.level.placement import Placer
 from streamfair.allocators.level.plan import Plan
 from streamfair.allocators.level.sizes import Sizes
+from streamfair.allocators.pseudorandom import scramble
 
 Key = TypeVar("Key", int, str)
 
@@ -67,10 +68,10 @@ class Rebalance:
         self._board, self._loads = plan.board, plan.loads
 
     def run(self) -> None:
-        plan, trail, item = self._plan, self._board.trail, self._item
+        plan, undo_log, item = self._plan, self._board.undo_log, self._item
         may_pass_ceiling = not self._loads.by_size and (item is None or not any(self._old))
         for _ in range(_ROUNDS_MAX):
-            mark, faults = len(trail), _ALL if plan.thorough else Faults.of(self._loads)
+            mark, faults = len(undo_log), _ALL if plan.thorough else Faults.of(self._loads)
             self._keep_limits()
             may_pass_ceiling = may_pass_ceiling and self._level_past_ceiling(faults)
             if not may_pass_ceiling:
@@ -78,7 +79,7 @@ class Rebalance:
             if not plan.reasons and item is not None and (focus := self._focus()):
                 plan.focus = focus
                 self._level(faults)
-            if len(trail) == mark or not plan.reasons:
+            if len(undo_log) == mark or not plan.reasons:
                 return
             if self._placer.serve_queue():  # a move can make room for a copy that waits
                 plan.read_board()
@@ -108,7 +109,7 @@ class Rebalance:
 
     def _keep_limits(self) -> None:
         """Move the copies that are beyond a limit. These moves may pass the ceiling."""
-        plan, board, loads, mark = self._plan, self._board, self._loads, len(self._board.trail)
+        plan, board, loads, mark = self._plan, self._board, self._loads, len(self._board.undo_log)
         plan.include_all_nodes()
         if overfull := loads.overfull():
             self._relieve(overfull)
@@ -123,7 +124,7 @@ class Rebalance:
                 if (taker := self._placer.taker(item, giver, board.free)) is not None:
                     plan.make([Move(item, giver, taker)], "a node past its capacity was relieved")
         plan.keeps_ceiling = True
-        if len(board.trail) > mark:
+        if len(board.undo_log) > mark:
             spare_fullest(plan)
 
     def _relieve(self, overfull: list[int]) -> None:

@@ -60,7 +60,7 @@ class Sizes:
         self._limits = {
             node: plan.size_at_ceiling(node) - one for node, one in self._shares.items()
         }
-        self._trade([node for node in self._shares if self._off(node) > 0 < self._beyond(node)])
+        self._trade([node for node in self._shares if min(self._off(node), self._beyond(node)) > 0])
 
     def _trade(self, far: list[int]) -> None:
         plan = self._plan

@@ -24,9 +24,10 @@ from streamfair.board import Board, ItemRules, rows
 
 class Match(BoardAllocator):
     name = "match"
-    traits: ClassVar[Traits] = Traits(guarantee="score", values="mixed", living=True, rules=True)
+    traits: ClassVar[Traits] = Traits(
+        guarantee="score", values="mixed", living=True, rules=True, may_displace=True
+    )
     format = 3
-    may_displace = True
     report = MatchReport
 
     def __init__(self, board: Board) -> None:
@@ -54,7 +55,7 @@ class Match(BoardAllocator):
         if cause == "update" and item is not None and self._opens_no_chain(item):
             return
         self._searched = None
-        taken = [one for one, agent, before in board.trail if self._has_lost(one, agent, before)]
+        taken = [one for one, agent, before in board.undo_log if self._has_lost(one, agent, before)]
         if board.free and any(map(board.lacking, taken)):
             from streamfair.allocators.match import planning
 
@@ -81,8 +82,11 @@ class Match(BoardAllocator):
         if self._searched is None or board.group_bundles or board.lacking(item):
             return False
         # An update may take the item's copies and give them back.
-        holders, earlier = board.holders[item] or (), board.trail[0][2] if board.trail else None
-        is_same = earlier in (None, holders) and all(one == item for one, _, _ in board.trail)
+        holders, earlier = (
+            board.holders[item] or (),
+            board.undo_log[0][2] if board.undo_log else None,
+        )
+        is_same = earlier in (None, holders) and all(one == item for one, _, _ in board.undo_log)
         return is_same and self._searched.isdisjoint(holders)
 
     def _has_lost(self, item: int, agent: int, before: tuple[int, ...]) -> bool:

@@ -168,7 +168,7 @@ class _Lifter:
 
     def _make(self, last: _Step) -> bool:
         """The search judges each move alone, so the chain as a whole may yet break a rule."""
-        board, steps, mark = self.board, list(last.chain()), len(self.board.trail)
+        board, steps, mark = self.board, list(last.chain()), len(self.board.undo_log)
         for step in steps:
             if step.giver is not None:
                 board.take(step.item, step.giver)

@@ -91,7 +91,7 @@ def place_together(board: Board, serve: Callable[[], None]) -> bool:
     items = sorted(board.queue.places)
     home = _holders(board, items)
     scope = Scope(Pairs(board, items), home, lambda item, agent: agent not in home[item], False)
-    planner, mark = _Planner(scope, 0, lambda: None), len(board.trail)
+    planner, mark = _Planner(scope, 0, lambda: None), len(board.undo_log)
     planner.fill()
     if not any(map(board.lacking, items)):
         return False
@@ -197,7 +197,7 @@ class _Planner:
         The first way does not depend on who holds what now, except to spare moves at the very end.
         So a second `improve` comes to the same assignment, and moves nothing.
         """
-        board, present, mark = self._board, self.merit(), len(self._board.trail)
+        board, present, mark = self._board, self.merit(), len(self._board.undo_log)
         guide, total = self._start_afresh()
         merit = None
         if not self._is_small(self._moves_max):  # or else the first way could only end too far
@@ -211,10 +211,13 @@ class _Planner:
             return
         self.repair(of_capacity=True)
         for _ in range(_ROUNDS_MAX):
-            mark = len(board.trail)
+            mark = len(board.undo_log)
             with self._if_better():
                 self._lift_and_regain(guide, total, self._moves_max)
-            if len(board.trail) == mark or moves_from(board, self._scope.home) >= self._moves_max:
+            if (
+                len(board.undo_log) == mark
+                or moves_from(board, self._scope.home) >= self._moves_max
+            ):
                 break
         if self._by_lot and not self._excess():
             # The search is not exact, and the present assignment has beaten it. Even so, the order
@@ -305,9 +308,9 @@ class _Planner:
     @contextmanager
     def _if_better(self, or_equal: bool = False) -> Iterator[None]:
         """Take back what is done meanwhile, unless it raises the merit."""
-        old, mark = self.merit(), len(self._board.trail)
+        old, mark = self.merit(), len(self._board.undo_log)
         yield
-        if len(self._board.trail) > mark:
+        if len(self._board.undo_log) > mark:
             new = self.merit()
             if new < old or (new == old and not or_equal):
                 _undo(self._board, mark)
@@ -386,7 +389,7 @@ def _adopt(board: Board, assignment: Assignment | dict[int, tuple[int, ...]]) ->
 
 
 def _undo(board: Board, mark: int) -> None:
-    items = dict.fromkeys(item for item, _, _ in board.trail[mark:])
+    items = dict.fromkeys(item for item, _, _ in board.undo_log[mark:])
     board.undo(mark)
     for item in items:
         board.requeue(item)

@@ -24,11 +24,15 @@ _KEENEST = "was the keenest of those near enough to their turn"
 
 class Rota(BoardAllocator):
     name = "rota"
-    traits: ClassVar[Traits] = Traits(guarantee="share", living=True, rules=True)
+    traits: ClassVar[Traits] = Traits(
+        guarantee="share",
+        living=True,
+        rules=True,
+        takes_sizes=True,
+        moves_items=False,
+        explains_hand_outs=True,
+    )
     format = 2
-    takes_sizes = True
-    moves_items = False
-    explains_hand_outs = True
     report = RotaReport
 
     def __init__(self, board: Board) -> None:

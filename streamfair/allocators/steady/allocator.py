@@ -88,7 +88,7 @@ class Steady(BoardAllocator):
             self._serve(turn)
             if cause == "leave":
                 turn.reasons.insert(0, "the items of the agent that left were handed on")
-        if cause == "update" and any(agent in before for _, agent, before in board.trail):
+        if cause == "update" and any(agent in before for _, agent, before in board.undo_log):
             turn.default_reason = "the update took a copy from its holder"
         self._finish(turn)
 
@@ -127,7 +127,7 @@ class Steady(BoardAllocator):
                 values = [value for seat, value in named if board.agents[seat]]
                 return max(map(abs, [board.default_values[item], *values]))
 
-            for item in sorted(dict.fromkeys(i for i, _, _ in board.trail), key=largest)[::-1]:
+            for item in sorted(dict.fromkeys(i for i, _, _ in board.undo_log), key=largest)[::-1]:
                 self._hand_out(turn, item, set())
                 board.requeue(item)
 

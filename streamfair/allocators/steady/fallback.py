@@ -253,7 +253,7 @@ class Picker:
 
 def fall_back(turn: Turn, procedure: Procedure) -> None:
     """Move copies to the agents that the procedure gives them to, until the pool is EF1."""
-    board, start = turn.board, len(turn.board.trail)
+    board, start = turn.board, len(turn.board.undo_log)
     pending = dict.fromkeys(_moves_to_assignment(turn, procedure))
     owed: defaultdict[int, list[Move]] = defaultdict(list)
     surplus: defaultdict[int, list[Move]] = defaultdict(list)

@@ -6,10 +6,9 @@ not on how they are stored.
 """
 
 from heapq import heapify, heappop, heappush
-from itertools import chain
 
 from streamfair.allocators import chains
-from streamfair.allocators.steady.placement import scatter
+from streamfair.allocators.pseudorandom import rotated, scatter
 from streamfair.allocators.steady.turn import Trade, Turn, traders
 from streamfair.allocators.steady.value_trades import ValueTrades
 
@@ -25,7 +24,7 @@ def move_apart(turn: Turn) -> None:
     for item, holder in chains.over_limits(board):
         if turn.moves_left <= 0:
             return
-        mark, lacking = len(board.trail), board.lacking(item)
+        mark, lacking = len(board.undo_log), board.lacking(item)
         board.take(item, _most_loaded_in_zone(turn, item, holder))
         if not board.has_taker(item):
             chains.make_room(board, item, set())
@@ -91,7 +90,7 @@ class _Improver:
         """A heap of copies by what they might gain. Making it may use half of the work left."""
         items, trades, queue = self._items, self.trades, []
         start, work_max = scatter(salt, len(items)), (trades.work + WORK_MAX) // 2
-        for item in chain(items[start:], items[:start]):
+        for item in rotated(items, start):
             queue += [(-rate, item, giver) for giver, rate in trades.gain_bounds(item)]
             if trades.work > work_max:
                 break

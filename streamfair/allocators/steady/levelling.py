@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from streamfair.allocators.base import Envy, Move
-from streamfair.allocators.steady.placement import scatter
+from streamfair.allocators.pseudorandom import scatter
 from streamfair.allocators.steady.repair_trades import RepairTrades
 from streamfair.allocators.steady.tradable import Tradable
 from streamfair.allocators.steady.turn import Trade, Turn, traders
@@ -31,7 +31,7 @@ class Levelling:
     def run(self, moves_max: int) -> None:
         """Go on until no envy or no move is left, or too many pairs have proved beyond help."""
         turn = self._turn
-        start = len(turn.board.trail)
+        start = len(turn.board.undo_log)
         pairs_left, listings_left = (8, 1) if self._brief else (256, 8)
         while pairs_left and (envy := turn.envies.worst()):
             moves_left = moves_max - turn.moves_since(start)

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from heapq import heapify, heappop, heappush
 from itertools import chain, islice
 
+from streamfair.allocators.pseudorandom import scatter
 from streamfair.allocators.steady.ledger import Ledger
 from streamfair.allocators.steady.ledger.eligible_values import eligible_row, eligible_value
 from streamfair.board import Board, Row, rows
@@ -18,8 +19,6 @@ from streamfair.board.rows import NO_DETAILS
 _CANDIDATES = 3
 _WEIGHED_MAX = 16
 """So many of the top scorers, and of those that own least, are weighed for the envy they add."""
-_GOLDEN = 0x9E3779B97F4A7C15
-"""2^64 over the golden ratio."""
 _Load = tuple[float, float, int]
 
 
@@ -83,7 +82,7 @@ class Placer:
             envies = board.value(item, taker) < 0 and any(envy(taker, other) for other in able)
             if not envies and not any(envy(other, taker) for other in interested):
                 return True
-            board.undo(len(board.trail) - 1)
+            board.undo(len(board.undo_log) - 1)
         return False
 
     def candidates(self, item: int) -> list[int]:
@@ -171,7 +170,7 @@ class Placer:
 
     def _envy_added(self, item: int, agent: int) -> int:
         board, ledger = self._board, self._ledger
-        before, mark = sum(ledger.around([agent])), len(board.trail)
+        before, mark = sum(ledger.around([agent])), len(board.undo_log)
         board.give(item, agent)
         after = sum(ledger.around([agent]))
         board.undo(mark)
@@ -219,11 +218,3 @@ def has_limits(board: Board, item: int) -> bool:
 
 def has_group_limits(board: Board) -> bool:
     return any(rules.per_group is not None for rules in board.agent_rules)
-
-
-def scatter(number: int, below: int = 2**64) -> int:
-    """A number that looks random, and is the same on every run.
-
-    It spreads any run of numbers evenly, and every second, third or fourth of them too.
-    """
-    return number * _GOLDEN % 2**64 * below >> 64

@@ -31,7 +31,7 @@ def mend(turn: Turn) -> None:
     """Make the pool EF1 if that is in reach, and else lessen its envy."""
     if turn.moves_left <= 0 or not (why := turn.envy_in_words()):
         return
-    start = len(turn.board.trail)
+    start = len(turn.board.undo_log)
     if procedure := fallback.procedure_for(turn.board):
         if not _by_trades(turn) and not _by_levelling(turn, careful=False):
             fallback.fall_back(turn, procedure)
@@ -74,10 +74,10 @@ def _by_trades(turn: Turn) -> bool:
 
 
 def _by_levelling(turn: Turn, careful: bool) -> bool:
-    start = len(turn.board.trail)
+    start = len(turn.board.undo_log)
     bounded = turn.arrival and not careful
     for moves_max in [BULK_MOVES_MAX] if bounded else [2**63] * LEVELLINGS_MAX:
-        mark = len(turn.board.trail)
+        mark = len(turn.board.undo_log)
         Levelling(turn, careful).run(min(moves_max, turn.moves_left - turn.moves_since(start)))
         levelled = turn.moves_since(mark)
         if search(turn, turn.moves_left - turn.moves_since(start)):
@@ -102,7 +102,7 @@ def _plans(
 ) -> list[_Plan]:
     """For each candidate, how it could take the item and leave the pool EF1."""
     board, plans = turn.board, []
-    start = len(board.trail)
+    start = len(board.undo_log)
     for candidate in candidates:
         why = ""
         if candidate not in board.free:
@@ -119,7 +119,7 @@ def _plans(
         ):
             moves_max = turn.moves_since(start)  # a later plan with more moves would not be chosen
             steps = [
-                (one, agent, agent not in before) for one, agent, before in board.trail[start:]
+                (one, agent, agent not in before) for one, agent, before in board.undo_log[start:]
             ]
             plans.append(_Plan(steps, why))
         board.undo(start)
@@ -129,7 +129,7 @@ def _plans(
 def _adopt_best(turn: Turn, plans: list[_Plan]) -> bool:
     if not plans:
         return False
-    board, start = turn.board, len(turn.board.trail)
+    board, start = turn.board, len(turn.board.undo_log)
     plan = min(plans, key=lambda plan: (len(plan.steps), -_benefit(turn, plan)))
     for item, agent, gets in plan.steps:
         (board.give if gets else board.take)(item, agent)

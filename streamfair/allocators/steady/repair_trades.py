@@ -11,7 +11,7 @@ from itertools import chain, product
 from operator import itemgetter
 
 from streamfair.allocators.base import Envy, Move
-from streamfair.allocators.steady.placement import scatter
+from streamfair.allocators.pseudorandom import scatter
 from streamfair.allocators.steady.turn import Trade, Turn
 
 TRIED_MAX = 96

@@ -30,7 +30,7 @@ def search(
     no_waste: bool = False,
 ) -> bool:
     """Make the pool EF1, or leave it as it was. If `no_waste`, no trade may waste a good."""
-    start = len(turn.board.trail)
+    start = len(turn.board.undo_log)
     traded: set[tuple[int, int]] = set()
     for step in range(trades_max):
         envy = turn.envies.worst()

@@ -37,7 +37,7 @@ class Tradable:
         worst = turn.envies.worst()
         if worst and self.pair(worst.agent, worst.envied):
             return True
-        touched = {agent for _, agent, _ in board.trail}
+        touched = {agent for _, agent, _ in board.undo_log}
         if turn.item is not None:
             touched.update(board.holders[turn.item] or ())
         return any(

@@ -70,7 +70,7 @@ class Turn:
 
     def make(self, moves: Iterable[Move]) -> int:
         """Make the moves, and return the mark that `Board.undo` needs to take them back."""
-        mark = len(self.board.trail)
+        mark = len(self.board.undo_log)
         for move in moves:
             self.board.move(*move)
         return mark
@@ -84,7 +84,7 @@ class Turn:
         self.ledger.touched &= touched
 
     def moves_since(self, mark: int) -> int:
-        return (len(self.board.trail) - mark) // 2
+        return (len(self.board.undo_log) - mark) // 2
 
     def spend(self, mark: int, reason: str) -> None:
         """Keep the moves since the mark: take them from the budget, and note their reason."""

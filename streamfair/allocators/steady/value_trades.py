@@ -12,6 +12,7 @@ from itertools import chain, compress, islice
 from operator import itemgetter
 
 from streamfair.allocators.base import Move
+from streamfair.allocators.pseudorandom import rotated
 from streamfair.allocators.steady.ledger.envy_precheck import EnvyPrecheck
 from streamfair.allocators.steady.turn import Trade, Turn, traders
 from streamfair.board import rows
@@ -107,8 +108,8 @@ class ValueTrades:
             agents = [agent for agent in sorted(values) if self._active[agent]]
             if board.rules_of(item).restricted:
                 agents = [agent for agent in agents if board.may_hold(item, agent)]
-            start = item % (len(agents) or 1)  # so that equals do not always come in one order
-            ranked = sorted(agents[start:] + agents[:start], key=values.__getitem__, reverse=True)
+            # They are rotated so that equals do not always come in one order.
+            ranked = sorted(rotated(agents, item), key=values.__getitem__, reverse=True)
             self._ranked[item] = array("i", ranked)
             self.work += self._width // 2
         return self._ranked[item]

@@ -1,1 +1,1 @@
-"""Webhooks: `endpoints` reads the file, `delivery` follows the changes, and `posting` sends one."""
+"""Webhooks: `delivery` follows the changes for each endpoint, and `posting` sends one."""

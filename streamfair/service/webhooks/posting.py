@@ -15,7 +15,7 @@ import structlog
 
 from streamfair.events.changes import seq_of
 from streamfair.service import metrics
-from streamfair.service.webhooks.endpoints import Endpoint
+from streamfair.service.endpoints import Endpoint
 from streamfair.waiting import Backoff
 
 REQUESTS_MAX = 16

@@ -10,7 +10,7 @@ from typing import Protocol
 from streamfair.board import Board, Row
 
 
-class Layout(Protocol):
+class LedgerLayout(Protocol):
     @property
     def risen(self) -> Iterable[tuple[int, int]]:
         """Values of the item last added, by viewer, with any that is a viewer's highest yet."""

@@ -9,7 +9,7 @@ from streamfair.allocators.steady.ledger.eligible_values import (
     eligible_value,
     eligible_values,
 )
-from streamfair.allocators.steady.ledger.layout import Layout
+from streamfair.allocators.steady.ledger.layout import LedgerLayout
 from streamfair.allocators.steady.ledger.lists import Lists
 from streamfair.allocators.steady.ledger.scores import Scores
 from streamfair.allocators.steady.ledger.sparse import Sparse
@@ -103,7 +103,7 @@ class Ledger:
         interested = (one for one, _ in self.enviers(taker) if eligible_value(board, item, one) > 0)
         objector = taker if value < 0 and any(self.envied(taker)) else next(interested, None)
         if objector is not None:
-            board.undo(len(board.trail) - 1)
+            board.undo(len(board.undo_log) - 1)
         return objector
 
     def has_simple_envy(self, agent: int) -> bool:
@@ -206,7 +206,7 @@ class Ledger:
         """Whether new items can call for another. A matrix, once paid for, is kept."""
         if self.kind != "dense":
             kind = Lists if self.kind == "lists" else Sparse
-            self.layout: Layout = kind(self.board, self.scores)
+            self.layout: LedgerLayout = kind(self.board, self.scores)
             return
         from streamfair.allocators.steady.ledger.dense import Dense  # numpy is slow to import
 
