@@ -20,7 +20,8 @@ from streamfair.engine.best_total import best_total
 from streamfair.errors import BadInput, StreamfairError
 from streamfair.events.changes import to_json
 from streamfair.events.parsing import WHOLE_MAX
-from streamfair.events.rules import SIZE, PoolRules
+from streamfair.events.rule_forms import SIZE
+from streamfair.events.rules import PoolRules
 from streamfair.files import ReadOptions, rule_text, source
 from streamfair.files.forms import Reader
 from streamfair.files.options import Numbered

@@ -9,8 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from streamfair.cli.groups import option_group
-from streamfair.cli.options import option
+from streamfair.cli.options import option, option_group
 from streamfair.client.remote import DEFAULT_URL, Client
 from streamfair.errors import BadInput
 from streamfair.logs.kafka.cluster import MECHANISMS, Cluster, Topics

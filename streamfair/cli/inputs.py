@@ -8,8 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Self, TypeVar
 
-from streamfair.cli.groups import option_group
-from streamfair.cli.options import Agents, PoolName, agent_names, option
+from streamfair.cli.options import Agents, PoolName, agent_names, option, option_group
 from streamfair.cli.terminal import shown, tell
 from streamfair.errors import BadInput
 from streamfair.events.rules import PoolRules, declared

@@ -1,5 +1,8 @@
 """Options that several commands share. Each is also the variable `STREAMFAIR_<OPTION>`."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from typing import Annotated, Any
 
 import typer
@@ -8,10 +11,36 @@ from streamfair.allocators.registry import ALLOCATORS, NotRegistered
 from streamfair.errors import BadInput
 from streamfair.events.parsing import AGENTS_MAX
 
+Command = Callable[..., Any]
+
 
 def option(name: str, description: str, **settings: Any) -> Any:
     variable = "STREAMFAIR_" + name.upper().replace("-", "_")
     return typer.Option(f"--{name}", help=description, envvar=variable, **settings)
+
+
+def option_group(name: str, build: Callable[..., object]) -> Callable[[Command], Command]:
+    """A decorator: the command gets `build`'s options, and their result as its argument `name`.
+
+    An option that the command or another group also declares is shared with them.
+    """
+    options = inspect.signature(build).parameters
+
+    def decorate(command: Command) -> Command:
+        own = dict(inspect.signature(command).parameters)
+        del own[name]
+
+        @wraps(command)
+        def with_group(**given: Any) -> Any:
+            value = build(**{option: given[option] for option in options})
+            return command(**{argument: given[argument] for argument in own}, **{name: value})
+
+        parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in {**own, **options}.values()]
+        with_group.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_group.__annotations__ = {p.name: p.annotation for p in parameters}
+        return with_group
+
+    return decorate
 
 
 def agent_names(text: str | None) -> tuple[str, ...]:

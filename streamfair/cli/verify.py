@@ -36,25 +36,25 @@ def verify(
         bool, option("allow-missing", "Accept that valid events were refused, as at a limit.")
     ] = False,
     ignore_rules: Annotated[
-        bool, option("ignore-rules", "Release 1 wrote the log, so no 'rules' counted.")
+        bool, option("ignore-rules", "Version 1.0 wrote the log, so no 'rules' counted.")
     ] = False,
     rules_from: Annotated[
         list[str] | None,
-        option("rules-from", "POOL=SEQ: release 1 wrote that pool's changes before SEQ."),
+        option("rules-from", "POOL=SEQ: version 1.0 wrote that pool's changes before SEQ."),
     ] = None,
     release_2: Annotated[
-        bool, option("release-2", "Release 2 wrote the log: no zones, groups, keys or envelopes.")
+        bool, option("release-2", "Version 1.1 wrote the log: no zones, groups, keys or envelopes.")
     ] = False,
     release_3_from: Annotated[
         list[str] | None,
-        option("release-3-from", "POOL=SEQ: release 2 wrote that pool's changes before SEQ."),
+        option("release-3-from", "POOL=SEQ: version 1.1 wrote that pool's changes before SEQ."),
     ] = None,
     release_3: Annotated[
-        bool, option("release-3", "Release 3 wrote the log: no time, decline or ce_ headers.")
+        bool, option("release-3", "Version 1.2 wrote the log: no time, decline or ce_ headers.")
     ] = False,
     release_4_from: Annotated[
         list[str] | None,
-        option("release-4-from", "POOL=SEQ: release 3 wrote that pool's changes before SEQ."),
+        option("release-4-from", "POOL=SEQ: version 1.2 wrote that pool's changes before SEQ."),
     ] = None,
     allocator: AllocatorName = None,
     cluster: Cluster | None = None,

@@ -15,7 +15,7 @@ from streamfair.engine.terms import Terms
 from streamfair.engine.value_reader import Worth
 from streamfair.events.parsing import WHOLE_MAX
 from streamfair.events.rejections import Code, Rejected, quoted
-from streamfair.events.rules import SIZE
+from streamfair.events.rule_forms import SIZE
 from streamfair.events.scale import WEIGHT_SCALE
 
 _SIZE_IGNORED = "'size' was ignored, since only level's 'improve' takes one"

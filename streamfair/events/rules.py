@@ -15,30 +15,19 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import orjson
 
-from streamfair.events import schedules
+from streamfair.events import rule_forms as forms
 from streamfair.events.changes import to_json
 from streamfair.events.parsing import (
-    AGENTS_MAX,
     WHOLE_MAX,
-    flag,
-    identifier,
-    identifiers,
-    whole_number,
 )
 from streamfair.events.rejections import Code, Rejected, quoted
+from streamfair.events.rule_forms import Form, GroupLimits, Tiers, invalid
 from streamfair.events.scale import WEIGHT_SCALE
 from streamfair.events.times import duration_text, read_duration
 from streamfair.words import counted, joined, listed
 
-COPIES_MAX = 1000
-SKILLS_MAX = 1000
 SLACK_MAX = 1000
-GROUPS_MAX = 10_000
 STEPS_MAX = 20
-
-GroupLimits = int | dict[str, int]
-"""One limit for every group or zone, or a limit for each one that has one."""
-Tiers = tuple[tuple[str, ...], ...]
 
 
 class Escalation(NamedTuple):
@@ -50,144 +39,22 @@ class Escalation(NamedTuple):
     """Fields of `ItemRules`, each with its new value."""
 
 
-# The forms that a rule's value can have.
-
-
-def _same(value: Any) -> Any:
-    return value
-
-
-@dataclass(frozen=True)
-class Form:
-    """How one type of value is read and stored. None of its functions is ever given None."""
-
-    read: Callable[[Any, str], Any]
-    """Takes what an event says, and the rule's key. Raises `Rejected`."""
-    stored: Callable[[Any], Any] = _same
-    """To JSON data that is the same for equal values."""
-    restored: Callable[[Any], Any] = _same
-    names: Callable[[Any], Collection[str]] | None = None
-    """The strings in a value, which are what it costs in memory."""
-    agents: Callable[[Any], Collection[str]] | None = None
-    """The agents that a value names, which the pool must know."""
-
-    def agents_in(self, value: Any) -> list[str]:
-        return sorted(self.agents(value)) if self.agents and value else []
-
-
-def _names(value: object, key: str, most: int) -> list[str]:
-    if type(value) is not list:
-        raise _invalid(f'{key!r} takes a list like ["a","b"], not {quoted(value)}')
-    if len(value) > most:
-        raise Rejected(Code.LIMIT_EXCEEDED, f"{key!r} takes at most {most:,} names; list fewer")
-    return identifiers(value, key)
-
-
-def _set_of(most: int, of_agents: bool) -> Form:
-    def read(value: object, key: str) -> frozenset[str]:
-        return frozenset(_names(value, key, most))
-
-    return Form(read, sorted, frozenset, _same, _same if of_agents else None)
-
-
-def _whole(least: int, most: int = WHOLE_MAX) -> Form:
-    return Form(lambda value, key: whole_number(value, key, least, most))
-
-
-def _billionths(most: int) -> Form:
-    def read(value: object, key: str) -> int:
-        advice = f"{key!r} is a number from 0 to {most:,}, not {quoted(value)}"
-        try:
-            units = WEIGHT_SCALE.units(value)
-        except Rejected:
-            raise Rejected(Code.INVALID_VALUE, advice) from None
-        if not 0 <= units <= most * WEIGHT_SCALE.one:
-            raise Rejected(Code.INVALID_VALUE if units < 0 else Code.LIMIT_EXCEEDED, advice)
-        return units
-
-    return Form(read)
-
-
-def _size(value: object, key: str) -> int:
-    """In billionths, whatever the pool's precision."""
-    try:
-        if (units := WEIGHT_SCALE.units(value)) >= 0:
-            return units
-    except Rejected:
-        pass
-    advice = f"{key!r} is a number of 0 or more, in the unit of the items' values"
-    raise Rejected(Code.INVALID_VALUE, f"{advice}; not {quoted(value)}")
-
-
-def _holders(value: object, key: str) -> tuple[str, ...]:
-    names = _names(value, key, COPIES_MAX)
-    if len(set(names)) < len(names):
-        raise _invalid(f"{key!r} lists an agent twice; name each one once")
-    return tuple(names)
-
-
-def _pins(value: object, key: str) -> bool | tuple[str, ...]:
-    if not isinstance(value, bool | list):
-        raise _invalid(f"{key!r} is true, false or a list of agents, not {quoted(value)}")
-    return value if isinstance(value, bool) else _holders(value, key) or False
-
-
-def _agents_in_pins(pins: bool | tuple[str, ...]) -> tuple[str, ...]:
-    return () if isinstance(pins, bool) else pins
-
-
-def _group_limits(value: object, key: str) -> GroupLimits:
-    if isinstance(value, list | str | bool):
-        example = '{"chat":2}'
-        raise _invalid(f"{key!r} is a number, or an object like {example}, not {quoted(value)}")
-    if not isinstance(value, dict):
-        return whole_number(value, key)
-    groups = (group for group in _names(list(value), key, GROUPS_MAX) if value[group] is not None)
-    return {group: whole_number(value[group], key) for group in sorted(groups)}
-
-
-def _tiers(value: object, key: str) -> Tiers:
-    if type(value) is not list:
-        example = '["ana",["bo","cy"]]'
-        raise _invalid(
-            f"{key!r} takes a list of agents or tiers like {example}, not {quoted(value)}"
-        )
-    tiers = [tier if type(tier) is list else [tier] for tier in value]
-    _names([agent for tier in tiers for agent in tier], key, AGENTS_MAX)
-    return tuple(tuple(sorted(set(identifiers(tier, key)))) for tier in tiers if tier)
-
-
-def _agents_in_tiers(tiers: Tiers) -> list[str]:
-    return [agent for tier in tiers for agent in tier]
-
-
-def _one_of(*words: str) -> Form:
-    def read(value: object, key: str) -> object:
-        if value not in words:
-            raise _invalid(f"{key!r} is {' or '.join(map(repr, words))}, not {quoted(value)}")
-        return value
-
-    return Form(read)
-
-
-def _time_limit(value: object, key: str) -> int:
-    """False is stored as 0, and lifts the pool's limit for one item."""
-    return 0 if value is False else read_duration(value, key)
+# The forms that hold rules themselves. The others are in `rule_forms`.
 
 
 def _steps(value: object, key: str) -> tuple[Escalation, ...]:
     if type(value) is not list or not all(_is_step(step) for step in value):
         example = '[{"after":"2m","rules":{"needs":null}}]'
-        raise _invalid(f"{key!r} takes steps like {example}, not {quoted(value)}")
+        raise invalid(f"{key!r} takes steps like {example}, not {quoted(value)}")
     if len(value) > STEPS_MAX:
         raise Rejected(Code.LIMIT_EXCEEDED, f"{key!r} takes at most {STEPS_MAX} steps")
     steps = {}
     for step in value:
         if key in step["rules"]:
-            raise _invalid(f"a step cannot set {key!r}; list all the steps side by side")
+            raise invalid(f"a step cannot set {key!r}; list all the steps side by side")
         listed, after = of_item_update(step["rules"]), read_duration(step["after"], "after", 0)
         if after in steps:
-            raise _invalid(f"two steps of {key!r} come after {duration_text(after)}; join them")
+            raise invalid(f"two steps of {key!r} come after {duration_text(after)}; join them")
         steps[after] = Escalation(after, tuple(sorted(listed.values.items())))
     return tuple(steps[after] for after in sorted(steps))
 
@@ -231,36 +98,11 @@ def _agents_in_steps(steps: tuple[Escalation, ...]) -> list[str]:
 def _rules_by_agent(value: object, key: str) -> "dict[str, Listed]":
     if type(value) is not dict:
         example = '{"ana":{"capacity":3}}'
-        raise _invalid(f"the rule {key!r} takes an object like {example}, not {quoted(value)}")
+        raise invalid(f"the rule {key!r} takes an object like {example}, not {quoted(value)}")
     return {agent: of_agent(rules) for agent, rules in value.items()}
 
 
-_FLAG = Form(flag)
-_COUNT = _whole(0)
-_AGENTS = _set_of(AGENTS_MAX, of_agents=True)
-_SKILLS = _set_of(SKILLS_MAX, of_agents=False)
-_NAME = Form(identifier, names=lambda name: (name,))
-_GROUP_LIMITS = Form(_group_limits, names=lambda limits: () if isinstance(limits, int) else limits)
-SIZE = Form(_size, stored=str, restored=int)
-TIME_LIMIT = Form(_time_limit)
-DURATION = Form(lambda value, key: read_duration(value, key, least=0))
 STEPS = Form(_steps, _stored_steps, _restored_steps, _names_in_steps, _agents_in_steps)
-_HOURS = Form(schedules.read_hours, names=lambda hours: (hours,))
-_AWAY = Form(schedules.read_away, sorted, frozenset, _same)
-_ZONE_NAME = Form(schedules.read_zone_name, names=lambda name: (name,))
-_PERIOD_LIMITS = Form(schedules.read_period_limits, names=_same)
-_TIERS = Form(
-    _tiers,
-    restored=lambda tiers: tuple(map(tuple, tiers)),
-    names=_agents_in_tiers,
-    agents=_agents_in_tiers,
-)
-_PINS = Form(
-    _pins,
-    restored=lambda pins: pins if isinstance(pins, bool) else tuple(pins),
-    names=_agents_in_pins,
-    agents=_agents_in_pins,
-)
 
 
 # The rules.
@@ -344,20 +186,20 @@ def _about_tiers(tiers: Tiers) -> str:
 class ItemRules:
     """Agents go by name here, so a rule outlasts an agent's leaving and joining again."""
 
-    only: frozenset[str] | None = _rule(None, _AGENTS)
-    barred: frozenset[str] = _rule(frozenset(), _AGENTS, key="except")
-    needs: frozenset[str] = _rule(frozenset(), _SKILLS)
-    copies: int = _rule(1, _whole(1, COPIES_MAX))
-    priority: int = _rule(0, _whole(-WHOLE_MAX))
-    pinned: bool | tuple[str, ...] = _rule(False, _PINS)
-    group: str | None = _rule(None, _NAME, format=3, sentence="It is in the group {}.".format)
+    only: frozenset[str] | None = _rule(None, forms.AGENTS)
+    barred: frozenset[str] = _rule(frozenset(), forms.AGENTS, key="except")
+    needs: frozenset[str] = _rule(frozenset(), forms.SKILLS)
+    copies: int = _rule(1, forms.whole(1, forms.COPIES_MAX))
+    priority: int = _rule(0, forms.whole(-WHOLE_MAX))
+    pinned: bool | tuple[str, ...] = _rule(False, forms.PINS)
+    group: str | None = _rule(None, forms.NAME, format=3, sentence="It is in the group {}.".format)
     prefer: Tiers = _rule(
-        (), _TIERS, allocators=("rota",), harmless=((),), format=3, sentence=_about_tiers
+        (), forms.TIERS, allocators=("rota",), harmless=((),), format=3, sentence=_about_tiers
     )
     # For these three, None stands for the pool's value. Durations are in milliseconds.
-    accept_within: int | None = _of_time(None, TIME_LIMIT)
+    accept_within: int | None = _of_time(None, forms.TIME_LIMIT)
     escalate: tuple[Escalation, ...] | None = _of_time(None, STEPS)
-    expire_after: int | None = _of_time(None, TIME_LIMIT)
+    expire_after: int | None = _of_time(None, forms.TIME_LIMIT)
 
     @property
     def restricted(self) -> bool:
@@ -366,7 +208,7 @@ class ItemRules:
 
     @property
     def pinned_to(self) -> tuple[str, ...]:
-        return _agents_in_pins(self.pinned)
+        return forms.agents_in_pins(self.pinned)
 
     def obstacle(self, agent: str | None, skills: frozenset[str]) -> "Obstacle | None":
         """Why an agent may not hold the item at all, whoever holds what."""
@@ -384,38 +226,38 @@ class ItemRules:
 class AgentRules:
     """An agent starts with the pool's value of any rule that `PoolRules` has too."""
 
-    capacity: int | None = _rule(None, _COUNT)
+    capacity: int | None = _rule(None, forms.COUNT)
     skills: frozenset[str] = _rule(
-        frozenset(), _SKILLS, sentence=lambda skills: f"Its skills: {listed(sorted(skills))}."
+        frozenset(), forms.SKILLS, sentence=lambda skills: f"Its skills: {listed(sorted(skills))}."
     )
-    paused: bool = _rule(False, _FLAG)
-    zone: str | None = _rule(None, _NAME, format=3, sentence="It is in the zone {}.".format)
+    paused: bool = _rule(False, forms.FLAG)
+    zone: str | None = _rule(None, forms.NAME, format=3, sentence="It is in the zone {}.".format)
     """None is a zone of the agent's own."""
     per_group: GroupLimits | None = _rule(
-        None, _GROUP_LIMITS, format=3, sentence=_about_group_limits
+        None, forms.GROUP_LIMITS, format=3, sentence=_about_group_limits
     )
-    minimum: int = _rule(0, _COUNT, allocators=("match",), harmless=(0,), format=3)
+    minimum: int = _rule(0, forms.COUNT, allocators=("match",), harmless=(0,), format=3)
     size_max: int | None = _rule(
-        None, SIZE, allocators=("level",), format=4, sentence=_about_size_max
+        None, forms.SIZE, allocators=("level",), format=4, sentence=_about_size_max
     )
     """In billionths."""
     leads: bool = _rule(
         True,
-        _FLAG,
+        forms.FLAG,
         allocators=("level",),
         harmless=(True,),
         format=4,
         sentence=lambda _: "It leads no item that has another holder.",
     )
-    misses_max: int | None = _of_time(None, _whole(1))
-    wrap_up: int = _of_time(0, DURATION)
-    hours: str | None = _of_time(None, _HOURS, sentence="Its hours are {}.".format)
+    misses_max: int | None = _of_time(None, forms.whole(1))
+    wrap_up: int = _of_time(0, forms.DURATION)
+    hours: str | None = _of_time(None, forms.HOURS, sentence="Its hours are {}.".format)
     away: frozenset[str] = _of_time(
-        frozenset(), _AWAY, sentence=lambda days: f"Its days off: {listed(sorted(days))}."
+        frozenset(), forms.AWAY, sentence=lambda days: f"Its days off: {listed(sorted(days))}."
     )
     """The pool's days off hold too."""
-    timezone: str = _of_time("UTC", _ZONE_NAME, sentence="Its time zone is {}.".format)
-    per_period: dict[str, int] | None = _of_time(None, _PERIOD_LIMITS)
+    timezone: str = _of_time("UTC", forms.ZONE_NAME, sentence="Its time zone is {}.".format)
+    per_period: dict[str, int] | None = _of_time(None, forms.PERIOD_LIMITS)
 
     def group_limit(self, group: str) -> int | None:
         """The most items of this group that the agent may hold, if it has a limit."""
@@ -425,35 +267,43 @@ class AgentRules:
 
 @dataclass(frozen=True, slots=True)
 class PoolRules:
-    capacity: int | None = _rule(None, _COUNT)
-    chores: bool = _rule(False, _FLAG, allocators=("steady",), harmless=(False,))
-    moves_max: int | None = _rule(None, _COUNT, allocators=("steady", "level"), harmless=(None, 0))
-    slack: int = _rule(2 * WEIGHT_SCALE.one, _billionths(SLACK_MAX), allocators=("rota",))
+    capacity: int | None = _rule(None, forms.COUNT)
+    chores: bool = _rule(False, forms.FLAG, allocators=("steady",), harmless=(False,))
+    moves_max: int | None = _rule(
+        None, forms.COUNT, allocators=("steady", "level"), harmless=(None, 0)
+    )
+    slack: int = _rule(2 * WEIGHT_SCALE.one, forms.billionths(SLACK_MAX), allocators=("rota",))
     """In billionths of the largest size."""
-    per_zone: int | None = _rule(None, _whole(1), format=3)
+    per_zone: int | None = _rule(None, forms.whole(1), format=3)
     """None spreads each item's copies as evenly as the number of zones allows."""
-    per_group: GroupLimits | None = _rule(None, _GROUP_LIMITS, format=3)
-    minimum: int = _rule(0, _COUNT, allocators=("match",), harmless=(0,), format=3)
+    per_group: GroupLimits | None = _rule(None, forms.GROUP_LIMITS, format=3)
+    minimum: int = _rule(0, forms.COUNT, allocators=("match",), harmless=(0,), format=3)
     aim: str = _rule(
-        "weakest", _one_of(*_AIMS), allocators=("match", "level"), format=3, choices=_AIMS
+        "weakest", forms.one_of(*_AIMS), allocators=("match", "level"), format=3, choices=_AIMS
     )
     """On `level`, anything but "size" means "counts"."""
-    tolerance: int = _rule(WEIGHT_SCALE.one // 20, _billionths(1), allocators=("level",), format=3)
+    tolerance: int = _rule(
+        WEIGHT_SCALE.one // 20, forms.billionths(1), allocators=("level",), format=3
+    )
     """In billionths of a node's share."""
-    size_max: int | None = _rule(None, SIZE, allocators=("level",), format=4)
-    keep_leaders: bool = _rule(False, _FLAG, allocators=("level",), harmless=(False,), format=4)
-    zone_capacity: GroupLimits | None = _rule(None, _GROUP_LIMITS, allocators=("match",), format=4)
-    lottery: str | None = _rule(None, _NAME, allocators=("match",), format=4)
-    accept_within: int | None = _of_time(None, TIME_LIMIT)
+    size_max: int | None = _rule(None, forms.SIZE, allocators=("level",), format=4)
+    keep_leaders: bool = _rule(
+        False, forms.FLAG, allocators=("level",), harmless=(False,), format=4
+    )
+    zone_capacity: GroupLimits | None = _rule(
+        None, forms.GROUP_LIMITS, allocators=("match",), format=4
+    )
+    lottery: str | None = _rule(None, forms.NAME, allocators=("match",), format=4)
+    accept_within: int | None = _of_time(None, forms.TIME_LIMIT)
     escalate: tuple[Escalation, ...] | None = _of_time(None, STEPS)
-    expire_after: int | None = _of_time(None, TIME_LIMIT)
-    misses_max: int | None = _of_time(None, _whole(1))
-    wrap_up: int = _of_time(0, DURATION)
-    hours: str | None = _of_time(None, _HOURS)
-    away: frozenset[str] = _of_time(frozenset(), _AWAY)
-    timezone: str = _of_time("UTC", _ZONE_NAME)
-    per_period: dict[str, int] | None = _of_time(None, _PERIOD_LIMITS)
-    clock: str = _of_time("service", _one_of("service", "events"))
+    expire_after: int | None = _of_time(None, forms.TIME_LIMIT)
+    misses_max: int | None = _of_time(None, forms.whole(1))
+    wrap_up: int = _of_time(0, forms.DURATION)
+    hours: str | None = _of_time(None, forms.HOURS)
+    away: frozenset[str] = _of_time(frozenset(), forms.AWAY)
+    timezone: str = _of_time("UTC", forms.ZONE_NAME)
+    per_period: dict[str, int] | None = _of_time(None, forms.PERIOD_LIMITS)
+    clock: str = _of_time("service", forms.one_of("service", "events"))
 
     def capacity_of(self, zone: str | None) -> int | None:
         """The most items that a zone's agents may hold together.
@@ -585,7 +435,7 @@ class Listed(NamedTuple):
 
 
 # These two keys are instructions for one event, and no rules that stay.
-_HELD_BY = Rule((), Form(_holders, names=_same, agents=_same), "held_by", field="held_by")
+_HELD_BY = Rule((), forms.HOLDERS, "held_by", field="held_by")
 _FOUNDERS = Rule({}, Form(_rules_by_agent), "agents", field="agents")
 _ARRIVAL = {**declared(ItemRules), "held_by": _HELD_BY}
 _OPENING = {**declared(PoolRules), "agents": _FOUNDERS}
@@ -638,20 +488,20 @@ def _of_item(rules: object, known: Mapping[str, Rule]) -> Listed:
     held_by = read.values.pop("held_by", ())
     whole = ItemRules(**read.values)
     if whole.only and whole.only <= whole.barred:
-        raise _invalid("'except' bars every agent that 'only' allows; change one of them")
+        raise invalid("'except' bars every agent that 'only' allows; change one of them")
     return read._replace(of_new_item=NO_RULES if whole == NO_RULES else whole, held_by=held_by)
 
 
 def _read(rules: object, known: Mapping[str, Rule], subject: str) -> Listed:
     """Every key must be known, since a mistyped rule must not be dropped."""
     if type(rules) is not dict:
-        raise _invalid(
+        raise invalid(
             f"the rules of {subject} are an object with some of {', '.join(known)}, "
             f"not {quoted(rules)}"
         )
     for key in rules:
         if key not in known:
-            raise _invalid(_unknown(key, known, subject))
+            raise invalid(_unknown(key, known, subject))
     values, version, agents, limited = {}, 2, list[str](), []
     for key, given in rules.items():
         rule = known[key]
@@ -673,10 +523,6 @@ def _unknown(key: str, known: Mapping[str, Rule], subject: str) -> str:
     if meant not in known:
         meant = get_close_matches(key[:40], known, n=1, cutoff=0)[0]
     return f"unknown rule {quoted(key)}; did you mean {meant!r}? ({choices})"
-
-
-def _invalid(reason: str) -> Rejected:
-    return Rejected(Code.INVALID_EVENT, reason)
 
 
 class Spelling:

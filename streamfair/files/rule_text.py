@@ -13,18 +13,8 @@ import orjson
 
 from streamfair.allocators.protocol import Traits
 from streamfair.allocators.registry import ALLOCATORS, DEFAULT_ALLOCATOR, NotRegistered
-from streamfair.events.rules import (
-    DURATION,
-    SIZE,
-    STEPS,
-    TIME_LIMIT,
-    AgentRules,
-    ItemRules,
-    PoolRules,
-    Rule,
-    Rules,
-    declared,
-)
+from streamfair.events.rule_forms import DURATION, SIZE, TIME_LIMIT
+from streamfair.events.rules import STEPS, AgentRules, ItemRules, PoolRules, Rule, Rules, declared
 from streamfair.files.grid import Duration
 from streamfair.files.names import folded, split
 from streamfair.files.numbers import readings, size_in_bytes, whole

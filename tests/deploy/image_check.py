@@ -45,7 +45,7 @@ class Containers:
     @contextmanager
     def running(self, command, *options, **environment):
         variables = [f"--env={name}={value}" for name, value in environment.items()]
-        confined = ["--read-only", "--memory=512m", "--network=host", *self._run_options]
+        confined = ["--read-only", "--memory=512m", *self._run_options]
         self.call(
             "run",
             "--detach",
@@ -127,7 +127,7 @@ def main():
     parser.add_argument("--engine", default="docker", help="with any options before its command")
     parser.add_argument("--run-options", default="", help="more options for build and for run")
     options = parser.parse_args()
-    more = shlex.split(options.run_options)
+    more = ["--network=host", *shlex.split(options.run_options)]
     containers = Containers(shlex.split(options.engine), more)
     containers.call(
         "build", *more, "--file", ROOT / "deploy/Dockerfile", "--tag", containers.name, ROOT

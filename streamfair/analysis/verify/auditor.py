@@ -63,10 +63,9 @@ def verify(
 
     `allow_missing` lets any valid event go without a change, as when a service was at a limit.
     `still_running` allows that only after the last change of the event's pool.
-    `ignore_rules` reads the events as release 1 did, which knew no rules. `rules_from` does so for
-    the pools that it names, up to the `seq` of the first change after their upgrade.
-    `release_2` and `release_3_from` say the same of release 2, and `release_3` and `release_4_from`
-    of release 3.
+    `ignore_rules` reads the events as version 1.0 did, which knew no rules. `rules_from` does so
+    for the pools that it names, up to the `seq` of the first change after their upgrade.
+    `release_2` and `release_3_from` say the same of 1.1; `release_3` and `release_4_from` of 1.2.
     """
     log = ChangeLog(changes)
     releases = Releases(

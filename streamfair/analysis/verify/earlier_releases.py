@@ -1,13 +1,13 @@
 """How each event was read by the release that wrote its change. A log does not say which that was.
 
 Each release ignored or rejected what it did not know. To guess the release would excuse every
-broken rule as one that was ignored, so the user must name it. A release has the number of the
-format version that it brought.
+broken rule as one that was ignored, so the user must name it. As in the options of `verify`, a
+`release` here is the number of the format that it brought.
 
-- Release 1 knew no rules.
-- Release 2 knew the rules of format 2, and no keys or envelopes.
-- Release 3 knew those of format 3. It ignored any bad `rules` that release 2 would have ignored.
-  It read no record's headers, and only one schema registry's framing.
+1. Version 1.0 knew no rules.
+2. Version 1.1 knew the rules of format 2, and no keys or envelopes.
+3. Version 1.2 knew those of format 3. It ignored any bad `rules` that 1.1 would have ignored. It
+   read no record's headers, and only one schema registry's framing.
 """
 
 import re
@@ -28,7 +28,7 @@ from streamfair.events.rules import KEYS
 
 _ALLOCATORS_SINCE = {"rota": 2, "match": 3, "level": 3}
 _NULL_ONLY_ON = {"slack": "rota", "aim": "match", "tolerance": "level"}
-"""Up to release 3, every other allocator rejected these rules of a pool even if they were null."""
+"""Up to version 1.2, every other allocator rejected these rules of a pool, even as null."""
 _FRAMING_SINCE_4 = re.compile(rb"(?!\x00.{4}\s*\{)[\x00-\x03]", re.DOTALL)
 _WORDS_SINCE = {
     2: {"rota", "waiting", "unfair", "copies", "priority", "paused"},
@@ -174,7 +174,7 @@ class Releases:
             formats.add(4)
         for later in formats | {needed}:
             self._note_difference(later - 1, release)
-        # Release 2 took such a `rules` for its own, and so rejected any key that it did not know.
+        # Version 1.1 took such a `rules` for its own, and so rejected any key that it did not know.
         strict = kind == "update" or (type_of(event).takes_rules and counts(rules, 2))
         if release < needed or (release == 2 and strict and max(formats, default=2) > 2):
             raise Rejected(Code.INVALID_EVENT, f"release {release} did not know such an event")
