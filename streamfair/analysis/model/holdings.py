@@ -275,10 +275,8 @@ class Effects:
 
     def sends(self, item: Item, agent: Agent | None) -> bool:
         """Whether the item must go to this agent, so that no allocator has a say."""
-        return (item is self.item and agent in self.sent_to) or (
-            item,
-            agent,
-        ) in self.pinned_by_steps
+        by_event = item is self.item and agent in self.sent_to
+        return by_event or (item, agent) in self.pinned_by_steps
 
 
 class Model:

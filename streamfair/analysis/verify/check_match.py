@@ -68,9 +68,8 @@ class MatchCheck(Check):
         for item, giver, _, forced, _ in handovers:
             if giver and not forced:
                 at_limit = giver.full or giver.room_in(item.group) <= 0
-                for_zone = (giver.zone or giver) in taking_zones and self.model.zone_room(
-                    giver
-                ) <= 0
+                zone_is_full = self.model.zone_room(giver) <= 0
+                for_zone = zone_is_full and (giver.zone or giver) in taking_zones
                 if not (placed and (for_zone or (giver in takers and at_limit))):
                     taken = f"item {quoted(item.name)} is taken from {quoted(giver.name)}"
                     raise Fault(f"{taken}, but match moves only to make room, or on 'improve'")
