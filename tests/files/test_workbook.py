@@ -18,7 +18,7 @@ def test_cells_are_read_as_they_are_stored(tmp_path):
     rows = [["item", "a", 7], [12, 1.234, "2,5"], [datetime(2026, 3, 1), 1e-7], ["007", None, 3.0]]
     assert read(tmp_path, workbook(Bids=rows), decimal=",").events[1:] == [
         {"item": "12", "values": {"a": Decimal("1.234"), "7": Decimal("2.5")}},
-        {"item": "2026-03-01", "values": {"a": "1e-07"}},
+        {"item": "2026-03-01", "values": {"a": Decimal("1e-07")}},
         {"item": "007", "values": {"7": 3}},
     ]
 
