@@ -1,4 +1,4 @@
-# From the project's root: docker build -f deploy/Dockerfile -t streamfair:1.2.0 .
+# From the project's root: docker build -f deploy/Dockerfile -t streamfair:1.3.0 .
 FROM python:3.12-slim AS build
 COPY pyproject.toml README.md LICENSE /source/
 COPY streamfair /source/streamfair

@@ -23,7 +23,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: streamfair
-          image: streamfair:1.2.0
+          image: streamfair:1.3.0
           # The pod's address may be IPv4 or IPv6, and is the one that the other instances are told.
           # `kubectl port-forward` comes in on the second.
           args: ["serve", "--http", "$(POD_IP):8420,127.0.0.1:8420"]

@@ -1,7 +1,7 @@
 asyncapi: 3.0.0
 info:
   title: streamfair
-  version: 1.2.0
+  version: 1.3.0
   description: The service's topics on Kafka and MQTT. Operations are named from the service's side.
 defaultContentType: application/json
 servers:

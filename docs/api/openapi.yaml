@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: streamfair
-  version: 1.2.0
+  version: 1.3.0
   description: For JSON Lines and server-sent events, the schema is that of one line or one event's data.
 servers: [{ url: "http://127.0.0.1:8420" }]
 security: [{}, { token: [] }]

@@ -44,6 +44,7 @@ def streams():
         {"type": "update", "item": 1, "value": -5},
         {"type": "update", "agent": "bo", "rules": {"paused": True}},
         {"type": "join", "agent": "cy", "rules": {"skills": ["es"]}},
+        {"item": 3, "value": -1, "rules": {"group": ["a field of the producer's own"]}},
         {"type": "improve", "moves": 5},
     ]
     yield [{**event, "pool": "ruled"} for event in ruled]
@@ -53,7 +54,6 @@ def streams():
         {"type": "update", "agent": "ana", "rules": {"zone": "a"}},
         *({"item": n, "rules": {"group": "chat", "copies": 2}} for n in range(3)),
         {"item": 3, "rules": {"prefer": ["bo", ["ana", "cy"]]}},
-        {"item": 4, "rules": {"prefer": ["nobody"]}},
         {"type": "remove", "item": 0},
     ]
     yield [{**event, "pool": "zoned", "idempotency_key": at} for at, event in enumerate(zoned)]
