@@ -75,6 +75,10 @@ STORIES = {
         *(pool(capacity=0), []),
         *(item("X", held_by=["c"]), "X-c", waits("", "X")),
     ),
+    "'X' is not with 'b', as its 'pinned' demands": (  # `wanted_by` has lifted the old `only`
+        *(desk(capacity=0), [(item("X", only=["a"]), waits("", "X"))]),
+        *(update("X", pinned=["b"]) | {"wanted_by": ["b"]}, "X-b", ""),
+    ),
     "'held_by' allows none": (pool(), [X_WITH_A], item("Y", held_by=["a"]), "Y-a", "Y-a Xab"),
     "'X' is in the change twice with 'a'": (pool(), [], item("X", copies=2), "X-a X-b", "X-a X-a"),
     "'X' goes to 'a', who holds it already": (

@@ -102,7 +102,7 @@ class EventReader:
             item.tags = tuple(sorted(set(map(str, event["tags"]))))
         elif not self._sized:
             item.default_value = self.scale.one
-        self._set_item_rules(item, rules)
+        self._set_item_rules(item, self._rules_of_item(event))
         self._set_values(item, event)
         model.enter(item)
         seeds = self._present(rules.get("held_by") or ())
@@ -140,7 +140,7 @@ class EventReader:
         for holder in holders:
             model.transfer(item, holder, None)
         model.withdraw(item)
-        self._set_item_rules(item, _rules(event))
+        self._set_item_rules(item, self._rules_of_item(event))
         self._set_values(item, event)
         model.enter(item)
         for holder in holders:
@@ -218,6 +218,13 @@ class EventReader:
         if self.timers:
             self.timers.update_agent(agent, rules, resumed=was_paused and not agent.paused)
 
+    def _rules_of_item(self, event: Fields) -> Fields:
+        """With the `only` that `wanted_by` stands for, where values are sizes."""
+        rules, wanted_by = _rules(event), event.get("wanted_by")
+        if wanted_by is None or not self._sized:
+            return rules
+        return rules | {"only": _names(wanted_by) & _names(_given(rules, "only", wanted_by))}
+
     def _set_item_rules(self, item: Item, rules: Fields) -> None:
         if "only" in rules:
             only = None if rules["only"] is None else _names(rules["only"])
@@ -242,13 +249,9 @@ class EventReader:
         value, values, wanted_by = event.get("value"), event.get("values"), event.get("wanted_by")
         units = None if value is None else self.scale.units(value)
         item.size = item.size if units is None else abs(units)  # a chore is work too
-        if self._sized:
-            if wanted_by is not None:
-                only = _names(wanted_by) & _names(_given(_rules(event), "only", wanted_by))
-                item.limits = item.limits._replace(only=only)
-        elif wanted_by is not None:
+        if wanted_by is not None and not self._sized:
             values = dict.fromkeys(map(str, wanted_by), 1 if value is None else value)
-        elif units is not None:
+        elif units is not None and not self._sized:
             item.forget_values()
             item.default_value = units
         if values is not None:
