@@ -11,7 +11,7 @@ from itertools import chain, compress, islice, tee
 from typing import TYPE_CHECKING
 
 from streamfair.errors import BadInput
-from streamfair.events import envelopes
+from streamfair.events import envelopes, framing
 from streamfair.files import grid, json_events, source
 from streamfair.files.grid import Grid
 from streamfair.files.options import Numbered, ReadOptions, Remarks
@@ -26,8 +26,8 @@ _EVENT = re.compile(rb'\s*\{\s*["}]')
 _TWO_CHARACTERS = re.compile(rb"\s*\S\s*\S")
 _CONTROL = re.compile(rb"[\x01-\x08]")
 _JSON_NAME = re.compile(r"\.(jsonl?|ndjson)(\.gz)?$", re.IGNORECASE)
-_REGISTRY_HEADER = re.compile(rb"(?<=\n)\0\0...(?=\{)", re.DOTALL)
-_UNFINISHED_HEADER = re.compile(rb"(?<=\n)\0.{0,4}\Z", re.DOTALL)
+_REGISTRY_HEADER = re.compile(rb"(?<=\n)%b(?=\{)" % framing.HEADER.pattern, re.DOTALL)
+_UNFINISHED_HEADER = re.compile(rb"(?<=\n)[\x00\x01\x03].{0,17}\Z", re.DOTALL)
 
 _OPENING_BYTES = 1 << 16
 """How far into a file the signs of another tool's form are looked for."""
@@ -263,7 +263,8 @@ class Reader:
         ):
             return _not_blank(chain(seen, lines))
         if separator is None and _CONTROL.search(start[:1000]):
-            likely = f": {envelopes.likely_format(start)}" if start.startswith(b"\0\0") else ""
+            framed = start.startswith((b"\0\0", b"\1", b"\3")) and envelopes.likely_format(start)
+            likely = f": {framed}" if framed else ""
             raise remarks.error(
                 1, f"this is not text, so neither a JSON event nor a header{likely}"
             )
@@ -346,15 +347,17 @@ def _is_preflib(start: bytes, name: str) -> bool:
 
 
 def _without_registry_headers(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """A dump of a topic has the Schema Registry's five bytes before each line's JSON.
+    """A dump of a topic has a schema registry's header before each line's JSON.
 
     They must go before the lines are split, since a schema's id may hold the byte of a line end.
     """
     last, held = b"\n", b""
     for chunk in filter(None, chunks):
-        if held or b"\0" in chunk:
+        if held or any(byte in chunk for byte in framing.FIRST_BYTES):
             text = _REGISTRY_HEADER.sub(b"", last + held + chunk)
-            unfinished = _UNFINISHED_HEADER.search(text, max(len(text) - 5, 1))
+            unfinished = _UNFINISHED_HEADER.search(
+                text, max(len(text) - framing.HEADER_BYTES_MAX, 1)
+            )
             end = unfinished.start() if unfinished else len(text)
             last, held = text[end - 1 : end], text[end:]
             yield text[1:end]

@@ -1,6 +1,7 @@
 """Files of events in envelopes, and the engine's notes, in the commands that read files."""
 
 import json
+import zlib
 
 import pytest
 
@@ -24,6 +25,12 @@ def registry(schema):
     return lambda event: b"\0" + schema.to_bytes(4) + event.encode() + b"\n"
 
 
+def framed(header):
+    return lambda event: header + event.encode() + b"\n"
+
+
+UUID = b"\n\r,\xff" * 4
+OTHERS = [framed(b"\0" + (10).to_bytes(8)), framed(b"\1" + UUID), framed(b"\3\0" + UUID)]
 WRAPPERS = [connect, cloud, registry(1), registry(10), registry(0x0D0A), registry(100_001)]
 
 
@@ -32,7 +39,7 @@ def test_the_case(assign):
     assert (done.status, [item for item, agent in done.pairs if agent]) == (0, ["a", "b"])
 
 
-@pytest.mark.parametrize("wrap", WRAPPERS)
+@pytest.mark.parametrize("wrap", WRAPPERS + OTHERS)
 @pytest.mark.parametrize("command", ["assign", "replay"])
 def test_options_reach_the_event_inside(in_process, command, wrap):
     files = {"wrapped": b"".join(map(wrap, ITEMS)), "bare": "\n".join(ITEMS), "held": "a,cy\n"}
@@ -42,15 +49,21 @@ def test_options_reach_the_event_inside(in_process, command, wrap):
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 5, 7])
-def test_a_header_is_found_wherever_a_chunk_ends(tmp_path, monkeypatch, size):
+@pytest.mark.parametrize("wrap", [registry(10), *OTHERS])
+def test_a_header_is_found_wherever_a_chunk_ends(tmp_path, monkeypatch, size, wrap):
     monkeypatch.setattr(source, "_CHUNK_BYTES", size)
-    found = read(tmp_path, OPEN.encode() + b"".join(map(registry(10), ITEMS)))
+    found = read(tmp_path, OPEN.encode() + b"".join(map(wrap, ITEMS)))
     assert (found.lines, found.data[1:]) == ([1, 2, 3, 4], [item.encode() for item in ITEMS])
 
 
 def test_a_dump_of_avro_is_named(assign):
     done = assign("dump", dump=b"\0\0\0\0\x07\x04p1\x02\n")
     assert (done.status, "probably Avro" in done.err) == (2, True)
+
+
+def test_a_dump_of_compressed_json_is_named(assign):
+    done = assign("dump", dump=b"\3\5" + bytes(range(64, 80)) + zlib.compress(ITEMS[0].encode()))
+    assert (done.status, "AWS Glue's header and compressed JSON" in done.err) == (2, True)
 
 
 def test_derived_events_do_not_repeat_a_key(tmp_path):
