@@ -7,6 +7,7 @@ size that each leads is within `tolerance`.
 """
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice
@@ -176,14 +177,17 @@ class Leaders:
             return sizes[node] / (shares[node] or 1) - 1
 
         def exchanges(node: int) -> Iterator[tuple[float, list[Move]]]:
-            partners = {one for item in board.bundles[node] for one in board.holders[item] or ()}
-            in_order = sorted(sorted(partners.intersection(shares)), key=off, reverse=off(node) < 0)
+            shared = defaultdict(list)
+            for item in board.bundles[node]:
+                for holder in board.holders[item] or ():
+                    shared[holder].append(item)
+            in_order = sorted(sorted(shared.keys() & shares), key=off, reverse=off(node) < 0)
             for other in in_order[:_PARTNERS_MAX]:
                 heavy, light = sorted([node, other], key=off, reverse=True)
                 if (gap := off(heavy) - off(light)) <= tolerance:
                     return
                 even = gap / (1 / shares[heavy] + 1 / shares[light])
-                gain, steps = self._best_exchange(heavy, light, even, quota)
+                gain, steps = self._best_exchange(heavy, light, shared[other], even, quota)
                 if gain > max(_GAIN_MIN * tolerance, 1e-9) * shares[node]:
                     yield gain, steps
 
@@ -202,10 +206,10 @@ class Leaders:
         return changed
 
     def _best_exchange(
-        self, heavy: int, light: int, even: float, quota: Quota
+        self, heavy: int, light: int, shared: list[int], even: float, quota: Quota
     ) -> tuple[float, list[Move]]:
         """One change of leader, or one each way, that shifts about `even`; and what it gains."""
-        given, returned = self._offers(heavy, light), self._offers(light, heavy)
+        given, returned = self._offers(heavy, light, shared), self._offers(light, heavy, shared)
         if quota.allows(heavy, light):
             returned.setdefault(None, []).insert(0, (0, -1))
         best: tuple[float, list[Move]] = 0, []
@@ -219,13 +223,15 @@ class Leaders:
                         best = gain, steps[: 1 if other < 0 else 2]
         return best
 
-    def _offers(self, giver: int, taker: int) -> dict[str | None, list[tuple[int, int]]]:
-        """The sizes and items that the taker could lead for the giver, the smallest first.
+    def _offers(
+        self, giver: int, taker: int, shared: list[int]
+    ) -> dict[str | None, list[tuple[int, int]]]:
+        """Of the items that both hold, those that the giver leads, by size and the smallest first.
 
         They are listed by group, and under None if a change leaves their group's leaders as level.
         """
         board, offers = self._board, dict[str | None, list[tuple[int, int]]]()
-        for item in {*board.bundles[giver]}.intersection(board.bundles[taker]):
+        for item in shared:
             leader, group = self._of.get(item, _UNLED)
             if leader == giver:
                 if group is not None:
