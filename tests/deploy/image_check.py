@@ -73,8 +73,11 @@ def get(address, path):
 
 
 def send_desk(containers, address):
-    """With the image's own command. The offer must lapse, and the ticket escalate to bo."""
-    send = ["streamfair", "send", "-", "--pool", "desk", "--url", f"http://{address}"]
+    """With the image's own command, to where the container's variables say.
+
+    The offer must lapse, and the ticket escalate to bo.
+    """
+    send = ["streamfair", "send", "-", "--pool", "desk"]
     containers.call("exec", "-i", containers.name, *send, input="\n".join(map(json.dumps, DESK)))
 
     def escalated():
@@ -87,7 +90,7 @@ def send_desk(containers, address):
 def check_volume(containers):
     address = f"127.0.0.1:{free_port()}"
     how = ["serve", "--http", address], f"--volume={containers.name}:/data"
-    with containers.running(*how, STREAMFAIR_TOKEN=TOKEN):
+    with containers.running(*how, STREAMFAIR_TOKEN=TOKEN, STREAMFAIR_URL=f"http://{address}"):
         wait_until(lambda: get(address, "/pools"), "the service")
         before = send_desk(containers, address)
         containers.call("kill", containers.name)
