@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from typing import Any
 
 import orjson
@@ -20,7 +21,7 @@ from streamfair.words import listed
 BARRED = "\0"
 """In place of a value: the agent may not hold the item. No cell can hold this character."""
 
-_UNSIGNED = r"(?:0|[1-9]\d{0,17})(?:\.\d{1,100})?|\d(?:\.\d{1,100})?[eE](?:-\d{1,2}|\+?0?\d)"
+_UNSIGNED = r"(?:0|[1-9]\d{0,17}+)(?:\.\d{1,100}+)?+|\d(?:\.\d{1,100}+)?+[eE](?:-\d{1,2}|\+?0?\d)"
 _BARE = re.compile(f"-?(?:{_UNSIGNED})", re.ASCII)
 """What may stand in an event as a number, without quotes."""
 _UNSIGNED_ROW = re.compile(f"(?:(?:{_UNSIGNED})\0)*+(?:{_UNSIGNED})", re.ASCII)
@@ -56,12 +57,12 @@ class Scores:
         return _number(cell if value == BARRED else value)
 
     def of_agents(
-        self, line: int, cells: Mapping[str, str], agents: Sequence[str]
-    ) -> tuple[dict[str, Any], dict[str, list[str]]]:
-        """An item's `values` and rules, from its cells by agent."""
-        if self._as_written and _UNSIGNED_ROW.fullmatch("\0".join(cells.values())):
-            return dict(zip(cells, map(orjson.Fragment, map(str, cells.values())), strict=True)), {}
-        cells = {agent: cell for agent, cell in cells.items() if cell}
+        self, line: int, named: tuple[str, ...], written: tuple[str, ...], agents: Sequence[str]
+    ) -> tuple[object, dict[str, list[str]]]:
+        """An item's `values` and rules, from the cells that are written for some of the agents."""
+        if self._as_written and _UNSIGNED_ROW.fullmatch("\0".join(written)):
+            return orjson.Fragment(_object_of(named) % written), {}
+        cells = {agent: cell for agent, cell in zip(named, written, strict=True) if cell}
         values, barred, as_written = {}, [], self._as_written
         for agent, cell in cells.items():
             if as_written and cell[0] != "-" and _BARE.fullmatch(cell):
@@ -115,6 +116,13 @@ class Scores:
         if about not in self._told:
             self._told.add(about)
             self._remarks.note(line, text)
+
+
+@lru_cache(1)
+def _object_of(names: tuple[str, ...]) -> str:
+    """JSON with a `%s` for each name's value."""
+    keys = (orjson.dumps(str(name)).decode().replace("%", "%%") for name in names)
+    return "{" + ",".join(f"{key}:%s" for key in keys) + "}"
 
 
 def _key(word: str) -> str | Decimal:

@@ -17,7 +17,7 @@ from streamfair.files.options import Numbered
 Editable = tuple[int, Event | bytes]
 """A line and its event, which stays bytes if the engine is going to reject it unread."""
 
-_PLAIN_VALUES = re.compile(rb'\{(?:"(?:pool|item)":"[^"\\]*",)+"values":(\{[^{}]*\})')
+_BEFORE_VALUES = re.compile(rb'\{(?:"(?:pool|item)":"[^"\\]*",)+"values":(?=\{)')
 
 
 def decoded(events: Iterable[Numbered]) -> Iterator[Editable]:
@@ -32,16 +32,15 @@ def decoded(events: Iterable[Numbered]) -> Iterator[Editable]:
 
 def _with_every_digit(data: bytes) -> Event:
     """A table's `values` may be thousands, and nothing edits them. So they stay JSON text."""
-    plain = _PLAIN_VALUES.match(data)
-    # With no backslash and an even number of quotes, the brace that was found is in no string.
-    if (
-        plain
-        and b"\\" not in data
-        and plain[1].count(b'"') % 2 == 0
-        and data.count(b'"values"') == 1
-    ):
-        rest = data[: plain.start(1)] + b"null" + data[plain.end(1) :]
-        return _with_every_digit(rest) | {"values": orjson.Fragment(plain[1])}
+    if opening := _BEFORE_VALUES.match(data):
+        start, end = opening.end(), data.find(b"}", opening.end()) + 1
+        values, rest = data[start:end], data[end:]
+        # With no backslash and an even number of quotes, the brace that was found is in no string.
+        is_whole = b"\\" not in values and values.count(b'"') % 2 == 0 and values.rfind(b"{") == 0
+        if is_whole and b"values" not in rest:
+            return _with_every_digit(data[:start] + b"null" + rest) | {
+                "values": orjson.Fragment(values)
+            }
     event: Event = json.loads(data, parse_float=orjson.Fragment, parse_int=_integer)
     return event
 

@@ -80,11 +80,8 @@ class Table:
         yield from self._opening_at_header(names)
         places = list(columns.values())
         for line, cells in self._numbers.plain(self._sheet.rows, places):
-            item, given = (
-                cells[self._key],
-                dict(zip(names, map(cells.__getitem__, places), strict=True)),
-            )
-            values, rules = self._scores.of_agents(line, given, names)
+            item, written = cells[self._key], tuple(map(cells.__getitem__, places))
+            values, rules = self._scores.of_agents(line, names, written, names)
             if item and not values and not rules:
                 self._sheet.remarks.note(
                     line, f"{quoted(item)} has no values: it is worth 0 to all"
@@ -174,7 +171,7 @@ class Table:
         with Bids(self._sheet, self._options.agents, self._asker) as bids:
             bids.add(rows)
             for line, pool, names, item, given in bids.by_item():
-                values, rules = self._scores.of_agents(line, given, names)
+                values, rules = self._scores.of_agents(line, (*given,), (*given.values(),), names)
                 rules = joined_rules(self._gathered_rules.pop((pool, item), {}), rules)
                 yield from self._item(line, pool, names, {"item": item, "values": values}, rules)
 

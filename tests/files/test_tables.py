@@ -180,8 +180,10 @@ def test_pool_and_wanted_by_columns(tmp_path):
 
 @pytest.mark.parametrize("odd", ["1.5e-07", "2.50E+01", "1.234", "-3", "", "1 000", "1e400", "007"])
 def test_a_long_row_is_read_as_its_cells_are_one_by_one(tmp_path, odd):
-    names, cells = [f"r{at}}}" for at in range(10)], ["0.25"] * 9
+    names, cells = [f"r{at}%}}" for at in range(10)], ["0.25"] * 9
     table = f"item,{','.join(names)}\nx,0.5,{','.join(cells)}\ny,{odd},{','.join(cells)}\n"
-    alone = read(tmp_path, f"item,r0}},r1}}\nx,0.5,0.25\ny,{odd},\n", allocator="match").values["y"]
+    alone = read(tmp_path, f"item,r0%}},r1%}}\nx,0.5,0.25\ny,{odd},\n", allocator="match").values[
+        "y"
+    ]
     whole = read(tmp_path, table, allocator="match", copies=2).values["y"]
     assert whole == alone | dict.fromkeys(names[1:], Decimal("0.25"))
