@@ -131,6 +131,14 @@ def read_agents(path: str, options: ReadOptions, on_note: Callable[[str], None])
         agents.is_roster = not by_supervisor and (any(sheet.header) or len(columns) == 1)
         named = sheet.headed(supervisors.SUPERVISOR)
         agents.has_supervisors = by_supervisor or columns.get("zone") in named
+        if (
+            named
+            and "zone_capacity" in columns
+            and "zone" in columns
+            and not agents.has_supervisors
+        ):
+            cause = "an agent has one zone, but there are columns for zones and for supervisors"
+            agents.faults["zone_capacity"] = sheet.error(f"{cause}; keep the one that has the caps")
         _add_agents(agents, columns, sheet, options)
     if not agents.rules:
         raise BadInput(f"{path} lists no agents")

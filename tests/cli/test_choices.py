@@ -56,6 +56,7 @@ def test_each_way_to_give_a_supervisors_cap(assign, staff, option):
             "project,supervisor,cap\nMaps,ana,1\nChess,ana,2\n",
             "line 3: an earlier line gives 'ana'",
         ),
+        ("project,zone,supervisor,cap\nMaps,z,ana,1\n", "keep the one that has the caps"),
         ("project,supervisor,cap\nMaps,,1\n", "line 2: this row has a capacity for its supervisor"),
         ("project,supervisor,cap\nMaps,ana,two\n", "line 2: a zone's capacity is a whole number"),
         ("supervisor,capacity,projects\nana,1,Maps\nbo,1,Maps\n", "line 3: 'Maps' is on line 2"),
