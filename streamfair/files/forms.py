@@ -140,7 +140,7 @@ class Reader:
         if earlier:
             self._pairs, starter = earlier, Starter(earlier, options, self._planning)
             events, self.earlier_holders = starter.apply(events), starter.holders
-        if options.keep:
+        if options.keep and self._planning:  # a live pool would keep that rule for good
             events = _keeping_leaders(events)
         return editing.encoded(events)
 

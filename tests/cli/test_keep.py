@@ -11,6 +11,7 @@ import pytest
 from scipy.optimize import linprog
 
 from streamfair.engine import Engine
+from streamfair.files import ReadOptions, read_events
 from tests.support.datasets import dataset
 from tests.support.files import case, read
 
@@ -218,3 +219,15 @@ def test_steady_gives_its_share_of_the_best_total_and_names_match_if_that_is_low
     assert "that is 55.5% of the best total, 36; if the values are scores" in low
     assert "100% of the best total, 18\n" in assign("table", table="item,a,b\nx,9,1\ny,1,9\n").err
     assert "best total" not in assign("table --chores").err
+
+
+def test_keep_can_be_sent_again_to_a_level_pool_that_version_1_2_opened(tmp_path):
+    (tmp_path / "shards.csv").write_text("shard,size\ns1,4\n")
+    (tmp_path / "placed.csv").write_text("shard,node\ns1,a\n")
+    options = ReadOptions(
+        agents=("a", "b"), allocator="level", from_file=str(tmp_path / "placed.csv"), keep=True
+    )
+    _, opening = next(read_events(str(tmp_path / "shards.csv"), options))
+    engine = Engine()
+    engine.apply(b'{"type":"open","agents":["a","b"],"allocator":"level","rules":{"moves_max":0}}')
+    assert not engine.apply(opening)[1]
