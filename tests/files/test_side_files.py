@@ -172,7 +172,7 @@ def test_the_columns_of_nodes(tmp_path):
 
 @pytest.mark.parametrize("allocator", ["level", "steady"])
 def test_an_older_files_own_column_with_the_name_of_a_rule_is_left_out(tmp_path, allocator):
-    roster = "agent,leads,size_max\na,sales,XL\nb,support,M\n"
+    roster = "agent,leads,size_max,replaces\na,sales,XL,the old desk\nb,support,M,\n"
     found = read(tmp_path, SHARDS, agents_file=roster, allocator=allocator)
     assert rules(found)[0] is None
     assert found.noted("as 'leads' is yes or no, not 'sales'")
