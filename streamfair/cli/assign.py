@@ -23,9 +23,9 @@ from streamfair.events.parsing import WHOLE_MAX
 from streamfair.events.rule_forms import SIZE
 from streamfair.events.rules import PoolRules
 from streamfair.files import ReadOptions, rule_text, source
+from streamfair.files.clusters.plans import PlanOptions
 from streamfair.files.forms import Reader
 from streamfair.files.options import Numbered
-from streamfair.files.plans import PlanOptions
 from streamfair.words import counted
 
 _REJECTIONS_TOLD_MAX = 20

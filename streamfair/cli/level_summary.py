@@ -7,11 +7,11 @@ from streamfair.allocators.level.report import LevelReport
 from streamfair.cli.report import AssignReport, Earlier
 from streamfair.engine import Pool
 from streamfair.errors import BadInput
-from streamfair.files import waves
-from streamfair.files.listings import ClusterListing, Shard
+from streamfair.files.clusters import waves
+from streamfair.files.clusters.listings import ClusterListing, Shard
+from streamfair.files.clusters.plans import ClusterPlan, PlanOptions, sizes_moved
+from streamfair.files.clusters.waves import Node, Placement, Target
 from streamfair.files.names import Names
-from streamfair.files.plans import ClusterPlan, PlanOptions, sizes_moved
-from streamfair.files.waves import Node, Placement, Target
 
 _FAR_MORE = 1.5
 _NOTICEABLE = 0.01

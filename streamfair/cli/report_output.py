@@ -15,8 +15,8 @@ from streamfair.cli.results import write_result
 from streamfair.cli.terminal import shown, tell
 from streamfair.errors import BadInput
 from streamfair.files import source, write_csv, write_workbook
-from streamfair.files.listings import ClusterListing, System
-from streamfair.files.plans import ClusterPlan
+from streamfair.files.clusters.listings import ClusterListing, System
+from streamfair.files.clusters.plans import ClusterPlan
 from streamfair.words import span
 
 Row = Sequence[object]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamfair.cli.terminal import tell
 from streamfair.errors import StreamfairError
-from streamfair.files.saving import replace_file
+from streamfair.files.writing import replace_file
 from streamfair.words import counted
 
 _ALIKE_MAX = 10

@@ -49,7 +49,7 @@ class Pool(Sender[Change | None]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole pool. A crash meanwhile leaves an earlier file of that name as it was."""
-        from streamfair.files.saving import replace_file  # `files` is slow to import
+        from streamfair.files.writing import replace_file  # `files` is slow to import
 
         replace_file(path, archive.export(self._pool))
 

@@ -17,9 +17,9 @@ from streamfair.files.grid import Grid
 from streamfair.files.options import Numbered, ReadOptions, Remarks
 
 if TYPE_CHECKING:
-    from streamfair.files.editing import Editable
-    from streamfair.files.listings import ClusterListing
-    from streamfair.files.side_files import Pairs
+    from streamfair.files.clusters.listings import ClusterListing
+    from streamfair.files.side_files.editing import Editable
+    from streamfair.files.side_files.pairs import Pairs
 
 _DOCUMENT = re.compile(rb'\s*(\[\s*[{\]]|\{[ \t]*\n\s*")')
 _EVENT = re.compile(rb'\s*\{\s*["}]')
@@ -112,18 +112,18 @@ class Reader:
         return self._as_events(found, options, "--agents")
 
     def _with_rules(self, found: "Content", options: ReadOptions) -> Iterator[Numbered]:
-        from streamfair.files import editing, side_files
-        from streamfair.files.apply_rules import RuleApplier
-        from streamfair.files.starting import Starter
+        from streamfair.files.side_files import agents_file, editing, pairs
+        from streamfair.files.side_files.apply_rules import RuleApplier
+        from streamfair.files.side_files.starting import Starter
 
-        note, asker, listed = self._remarks.on_note, "--agents", side_files.AgentsFile()
+        note, asker, listed = self._remarks.on_note, "--agents", agents_file.AgentsFile()
         if options.agents_file is not None:
-            listed = side_files.read_agents(options.agents_file, options, note)
+            listed = agents_file.read_agents(options.agents_file, options, note)
             if not options.agents and listed.is_roster:
                 options, asker = replace(options, agents=tuple(listed.rules)), "--agents-file"
         barred = None
         if options.except_file is not None:
-            barred = side_files.read_pairs(options.except_file, options.encoding, note, True)
+            barred = pairs.read_pairs(options.except_file, options.encoding, note, True)
         is_listing, earlier = self.listing is not None, self._earlier(options)
         if listed.replaces:
             self._replace(listed.replaces, earlier, options)
@@ -175,7 +175,8 @@ class Reader:
 
     def _earlier(self, options: ReadOptions) -> "Pairs | None":
         """Who holds what at the start, by `--from` or else by the file's own listing."""
-        from streamfair.files import listings, side_files
+        from streamfair.files.clusters import listings
+        from streamfair.files.side_files.pairs import read_pairs
 
         if (path := options.from_file) is not None:
             note = self._remarks.on_note
@@ -184,7 +185,7 @@ class Reader:
             if not content.startswith(source.ZIP_START):
                 other = _listing(*_as_text(iter([content]), None, remarks), remarks)
             if other is None:
-                return side_files.read_pairs(path, options.encoding, note, False, content)
+                return read_pairs(path, options.encoding, note, False, content)
             self.listing = listings.combined(self.listing, other) if self.listing else other
         return self.listing.pairs() if self.listing else None
 
@@ -221,7 +222,7 @@ class Reader:
         return _unwrapped(events) if options.adds_rules else events
 
     def _of_table(self, cells: Grid, options: ReadOptions, asker: str) -> Iterator[Numbered]:
-        from streamfair.files.tables import Table
+        from streamfair.files.tables.table import Table
 
         table = Table(cells, options, asker, self._live and cells.separator is not None)
         yield from table.events()
@@ -229,7 +230,7 @@ class Reader:
             self._on_summary(table.summary())
 
     def _of_preflib(self, lines: list[str], options: ReadOptions) -> Iterator[Numbered]:
-        from streamfair.files import preflib
+        from streamfair.files.tables import preflib
 
         votes = preflib.read(lines, self._remarks)
         yield from votes.events(options)
@@ -241,7 +242,8 @@ class Reader:
         chunks = source.chunks(self._file, self._on_progress)
         start, chunks = source.peek(chunks, lambda start: len(start) >= 4)
         if start.startswith(source.ZIP_START):
-            from streamfair.files import sheet, workbook
+            from streamfair.files.tables import sheet
+            from streamfair.files.workbooks import workbook
 
             return workbook.read(
                 chunks, self._sheet, lambda rows: sheet.has_header(rows, item), remarks
@@ -278,7 +280,7 @@ class Reader:
             if _EVENT.match(line):
                 break
             if not line.lstrip().startswith(b"{"):
-                from streamfair.files import sheet
+                from streamfair.files.tables import sheet
 
                 if separator := sheet.separator_of_header(line, item, self._live):
                     return seen, separator
@@ -319,14 +321,14 @@ def _listing(start: bytes, chunks: Iterator[bytes], remarks: Remarks) -> "Cluste
     is_json, is_description = _CAT_JSON.match(opening), _KAFKA_TOPICS.search(opening)
     if not (is_kafka or is_json or is_description or _CAT_TEXT.search(opening)):
         return None
-    from streamfair.files import cat_shards, kafka_listings
+    from streamfair.files.clusters import cat_shards, kafka_listings
 
     text = "".join(source.decoded(source.lines(chunks), 1, remarks))
     if is_kafka or is_description:
-        return (kafka_listings.of_json if is_kafka else kafka_listings.of_description)(
-            text, remarks
-        )
-    return (cat_shards.of_json if is_json else cat_shards.of_text)(text, remarks)
+        read = kafka_listings.of_json if is_kafka else kafka_listings.of_description
+    else:
+        read = cat_shards.of_json if is_json else cat_shards.of_text
+    return read(text, remarks)
 
 
 def _keeping_leaders(events: "Iterator[Editable]") -> "Iterator[Editable]":

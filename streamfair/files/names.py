@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 
 from streamfair.events.rejections import quoted
-from streamfair.files.csv_output import as_text
 from streamfair.files.options import Remarks
+from streamfair.files.writing import as_text
 
 _LIST_SEPARATOR = re.compile(r"[,;|\n]")
 

@@ -8,7 +8,8 @@ from itertools import islice
 
 import pytest
 
-from streamfair.files import BadInput, ReadOptions, long_form, read_events
+from streamfair.files import BadInput, ReadOptions, read_events
+from streamfair.files.tables import long_form
 from tests.support.files import case, read
 
 TEAM = ("ana", "bo")

@@ -7,9 +7,9 @@ import pytest
 
 from streamfair.events.rules import AgentRules
 from streamfair.files import BadInput, ReadOptions
+from streamfair.files.clusters.plans import ClusterPlan, PlanOptions, in_units
+from streamfair.files.clusters.waves import Node, Target
 from streamfair.files.forms import Reader
-from streamfair.files.plans import ClusterPlan, PlanOptions, in_units
-from streamfair.files.waves import Node, Target
 from tests.support.clusters import assignment, description, log_dirs
 from tests.support.files import case, read, saved
 

@@ -4,8 +4,8 @@ import pytest
 
 from streamfair.files import BadInput, ReadOptions
 from streamfair.files.options import Remarks
-from streamfair.files.preflib import Votes
-from streamfair.files.rankings import Ranking
+from streamfair.files.tables.preflib import Votes
+from streamfair.files.tables.rankings import Ranking
 from tests.support.files import case, read, workbook
 
 

@@ -6,7 +6,7 @@ import stat
 import pytest
 
 from streamfair import Pool
-from streamfair.files.saving import replace_file
+from streamfair.files.writing import replace_file
 from tests.support.files import CASES
 from tests.support.service import run
 

@@ -6,7 +6,8 @@ import pytest
 
 from streamfair.events.parsing import EVENT_BYTES_MAX
 from streamfair.files import BadInput, ReadOptions
-from streamfair.files.side_files import read_agents, read_pairs
+from streamfair.files.side_files.agents_file import read_agents
+from streamfair.files.side_files.pairs import read_pairs
 from tests.support.files import case, read, saved, workbook
 
 BIDS = "item,Ana Lee,bo,cy\np1,1,2,3\np2,3,2,1\n"

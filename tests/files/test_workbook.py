@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from streamfair.files import BadInput, ReadOptions, read_events, write_workbook
-from streamfair.files import workbook as reader
+from streamfair.files.workbooks import workbook as reader
 from tests.support.files import CASES, SHEET, edited, read, saved, workbook
 
 BIDS = "item,a,b\nx,1,2\n"

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from streamfair.files import BadInput
-from streamfair.files.number_formats import shown_number
+from streamfair.files.workbooks.number_formats import shown_number
 from tests.support.files import CASES, case, edited, read
 
 TEAM = ("ana", "bo")

@@ -12,10 +12,11 @@ from collections.abc import Iterable, Sequence
 
 from streamfair.events.rejections import quoted
 from streamfair.events.rules import AgentRules
-from streamfair.files import headings, rule_text
+from streamfair.files import rule_text
 from streamfair.files.grid import Hidden
 from streamfair.files.names import Names, split
-from streamfair.files.sheet import Sheet
+from streamfair.files.tables import headings
+from streamfair.files.tables.sheet import Sheet
 
 _SUPERVISORS = "supervisor|advis[eo]r|lecturer|tutor|mentor|teacher"
 _LIMITS = "capacity|cap|quota|limit|places|max( (items|students|load|projects))?"

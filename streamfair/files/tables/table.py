@@ -7,16 +7,16 @@ from typing import Any
 from streamfair.events.changes import to_json
 from streamfair.events.rejections import quoted
 from streamfair.events.rules import ItemRules
-from streamfair.files import agent_columns, headings, layout
-from streamfair.files.cells import BARRED, Scores, joined_rules, note_unread_rules, rules_of
 from streamfair.files.grid import Grid, Row
-from streamfair.files.layout import Form
-from streamfair.files.long_form import Bid, Bids
 from streamfair.files.names import Names, folded, split
 from streamfair.files.numbers import Numbers
 from streamfair.files.options import Numbered, ReadOptions
-from streamfair.files.rankings import Choices, Ranking, tier_of
 from streamfair.files.rule_text import is_numeric
+from streamfair.files.tables import agent_columns, headings, layout
+from streamfair.files.tables.cells import BARRED, Scores, joined_rules, note_unread_rules, rules_of
+from streamfair.files.tables.layout import Form
+from streamfair.files.tables.long_form import Bid, Bids
+from streamfair.files.tables.rankings import Choices, Ranking, tier_of
 from streamfair.words import counted, listed
 
 _SAMPLE_ROWS = 1000

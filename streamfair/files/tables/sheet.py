@@ -9,7 +9,6 @@ from itertools import chain, islice
 
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files import headings
 from streamfair.files.grid import (
     SEPARATORS,
     Duration,
@@ -24,6 +23,7 @@ from streamfair.files.grid import (
 from streamfair.files.names import folded
 from streamfair.files.numbers import readings
 from streamfair.files.options import Remarks
+from streamfair.files.tables import headings
 from streamfair.words import listed
 
 _TITLES_MAX = 10

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from streamfair.events.changes import to_json
 from streamfair.events.rejections import quoted
 from streamfair.files.options import Numbered, ReadOptions, Remarks
-from streamfair.files.rankings import Choices, Ranking
+from streamfair.files.tables.rankings import Choices, Ranking
 from streamfair.words import counted, listed
 
 _VOTERS_MAX = 1_000_000

@@ -17,11 +17,11 @@ from streamfair.engine.keys import UNTIL_CLOSE
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
 from streamfair.events.rules import ItemRules
-from streamfair.files import editing
-from streamfair.files.editing import Editable, KnownPool, KnownPools, names, part
-from streamfair.files.kept_pairs import Item, conduct_of, enforce_limits, make_room
 from streamfair.files.options import ReadOptions
-from streamfair.files.side_files import Pairs
+from streamfair.files.side_files import editing
+from streamfair.files.side_files.editing import Editable, KnownPool, KnownPools, names, part
+from streamfair.files.side_files.kept_pairs import Item, conduct_of, enforce_limits, make_room
+from streamfair.files.side_files.pairs import Pairs
 
 _MOVES_MAX = 10**9
 _ONCE = f"{UNTIL_CLOSE}--from"

@@ -15,10 +15,10 @@ import orjson
 
 from streamfair.errors import StreamfairError
 from streamfair.events.rejections import quoted
-from streamfair.files import agent_columns
-from streamfair.files.cells import BARRED
 from streamfair.files.names import folded
-from streamfair.files.sheet import Sheet
+from streamfair.files.tables import agent_columns
+from streamfair.files.tables.cells import BARRED
+from streamfair.files.tables.sheet import Sheet
 from streamfair.words import listed
 
 _BATCH_ROWS = 200_000

@@ -18,11 +18,11 @@ from openpyxl.xml.functions import fromstring, iterparse
 
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files import worksheet
 from streamfair.files.grid import OPENING_ROWS_MAX, Grid, Row
 from streamfair.files.names import folded
 from streamfair.files.options import Remarks
-from streamfair.files.worksheet import Area, Markup, MarkupReader
+from streamfair.files.workbooks import worksheet
+from streamfair.files.workbooks.worksheet import Area, Markup, MarkupReader
 from streamfair.words import listed
 
 BYTES_MAX = 25_000_000

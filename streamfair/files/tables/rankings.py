@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from streamfair.events.parsing import Event
 from streamfair.events.rejections import quoted
-from streamfair.files import agent_columns
 from streamfair.files.names import Names
 from streamfair.files.options import Remarks
+from streamfair.files.tables import agent_columns
 from streamfair.words import listed
 
 _NO_CHOICE = re.compile(

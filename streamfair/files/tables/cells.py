@@ -11,11 +11,12 @@ import orjson
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
 from streamfair.events.rules import ItemRules
-from streamfair.files import headings, rule_text
+from streamfair.files import rule_text
 from streamfair.files.names import folded
 from streamfair.files.numbers import has_unit, readings, whole
 from streamfair.files.options import ReadOptions, Remarks
-from streamfair.files.sheet import Sheet
+from streamfair.files.tables import headings
+from streamfair.files.tables.sheet import Sheet
 from streamfair.words import listed
 
 BARRED = "\0"

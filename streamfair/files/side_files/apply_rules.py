@@ -12,11 +12,13 @@ from streamfair.events.changes import to_json
 from streamfair.events.parsing import EVENT_BYTES_MAX, Event
 from streamfair.events.rejections import Rejected, quoted
 from streamfair.events.rules import AgentRules, PoolRules, declared
-from streamfair.files import editing, rule_text, supervisors
-from streamfair.files.editing import Editable, KnownPools, names, part
+from streamfair.files import rule_text
 from streamfair.files.names import Names
 from streamfair.files.options import ReadOptions, Remarks, option_of
-from streamfair.files.side_files import LATER_RULES, AgentsFile, Pair, Pairs
+from streamfair.files.side_files import editing, supervisors
+from streamfair.files.side_files.agents_file import LATER_RULES, AgentsFile
+from streamfair.files.side_files.editing import Editable, KnownPools, names, part
+from streamfair.files.side_files.pairs import Pair, Pairs
 from streamfair.words import joined, listed
 
 

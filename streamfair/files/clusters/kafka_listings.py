@@ -10,7 +10,7 @@ from typing import Any
 
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files.listings import ClusterListing, LogDirs, Shard, json_at, not_empty
+from streamfair.files.clusters.listings import ClusterListing, LogDirs, Shard, json_at, not_empty
 from streamfair.files.options import Remarks
 
 _JSON_START = re.compile(r"^[ \t]*(?=\{)", re.MULTILINE)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from streamfair.events.rejections import quoted
-from streamfair.files.listings import ClusterListing, Shard, json_at, not_empty
+from streamfair.files.clusters.listings import ClusterListing, Shard, json_at, not_empty
 from streamfair.files.numbers import size_in_bytes
 from streamfair.files.options import Remarks
 from streamfair.words import counted

@@ -23,8 +23,8 @@ from streamfair.events.parsing import WHOLE_MAX, Event
 from streamfair.events.rejections import Rejected, quoted
 from streamfair.events.rules import Obstacle, PoolRules, declared
 from streamfair.files import rule_text
-from streamfair.files.editing import KnownPool, names, part
 from streamfair.files.options import Remarks
+from streamfair.files.side_files.editing import KnownPool, names, part
 from streamfair.words import counted, listed
 
 _TRIAL_ALLOCATOR = "match"

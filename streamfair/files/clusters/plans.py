@@ -11,9 +11,9 @@ from typing import NamedTuple
 import orjson
 
 from streamfair.errors import BadInput
-from streamfair.files import waves
-from streamfair.files.listings import ClusterListing, Shard, brokers
-from streamfair.files.waves import Cause, Placement, Step, Target, Traffic
+from streamfair.files.clusters import waves
+from streamfair.files.clusters.listings import ClusterListing, Shard, brokers
+from streamfair.files.clusters.waves import Cause, Placement, Step, Target, Traffic
 from streamfair.words import counted, listed, span
 
 _UNITS = ("b", "kb", "mb", "gb", "tb", "pb")

@@ -12,15 +12,15 @@ from enum import StrEnum
 
 from streamfair.errors import BadInput
 from streamfair.events.rejections import quoted
-from streamfair.files import agent_columns, headings
-from streamfair.files import sheet as sheets
-from streamfair.files.cells import Scores
 from streamfair.files.grid import Grid
 from streamfair.files.names import folded
 from streamfair.files.numbers import has_unit, size_in_bytes
 from streamfair.files.options import ReadOptions
 from streamfair.files.rule_text import takes_only_sizes
-from streamfair.files.sheet import Sheet
+from streamfair.files.tables import agent_columns, headings
+from streamfair.files.tables import sheet as sheets
+from streamfair.files.tables.cells import Scores
+from streamfair.files.tables.sheet import Sheet
 from streamfair.words import listed
 
 _SAMPLE_ROWS = 1000

@@ -19,9 +19,10 @@ from openpyxl.xml.constants import SHEET_MAIN_NS
 from openpyxl.xml.functions import iterparse
 
 from streamfair.events.rejections import quoted
-from streamfair.files import number_formats, source
+from streamfair.files import source
 from streamfair.files.grid import Duration, Faulty, Formatted, Hidden, Row, Stored
 from streamfair.files.options import Remarks
+from streamfair.files.workbooks import number_formats
 
 _ROW, _COLUMN, _MERGE, _FORMULA, _VALUE = (
     f"{{{SHEET_MAIN_NS}}}{name}" for name in ("row", "col", "mergeCell", "f", "v")

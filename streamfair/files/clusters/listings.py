@@ -17,7 +17,7 @@ from streamfair.errors import BadInput
 from streamfair.events.changes import to_json
 from streamfair.events.rejections import quoted
 from streamfair.files.options import Numbered, ReadOptions, Remarks
-from streamfair.files.side_files import Pair, Pairs
+from streamfair.files.side_files.pairs import Pair, Pairs
 from streamfair.words import counted, joined, listed
 
 System = Literal["Kafka", "Elasticsearch or OpenSearch"]

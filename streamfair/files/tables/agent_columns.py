@@ -6,10 +6,10 @@ from itertools import chain
 
 from streamfair.events.rejections import quoted
 from streamfair.files.grid import Row
-from streamfair.files.headings import MARGIN, TOTAL
 from streamfair.files.names import Names, folded
 from streamfair.files.numbers import has_unit
-from streamfair.files.sheet import Sheet
+from streamfair.files.tables.headings import MARGIN, TOTAL
+from streamfair.files.tables.sheet import Sheet
 from streamfair.words import listed
 
 _LOOK_AHEAD_ROWS_MAX = 1000

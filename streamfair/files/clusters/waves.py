@@ -13,7 +13,7 @@ from math import inf
 from typing import NamedTuple
 
 from streamfair.events.rules import AgentRules
-from streamfair.files.listings import Shard
+from streamfair.files.clusters.listings import Shard
 
 
 class Node(NamedTuple):
