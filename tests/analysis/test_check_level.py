@@ -169,3 +169,10 @@ def test_a_simulated_cluster_passes_with_its_leaders_in_slices(monkeypatch):
     log[1]["leaders"] = ["a1"]
     with pytest.raises(Violation, match="its 'leaders' is no object"):
         audit(events, log)
+
+
+def test_a_swap_does_not_let_a_copy_jump_the_queue():
+    events = list(map(json.loads, case("level-queue-order.jsonl").splitlines()))
+    log = log_of(events)
+    assert {"item": "g34", "from": None, "to": "a3"} not in log[-1]["changes"]
+    assert audit(events, log).changes == len(events)

@@ -6,7 +6,7 @@ for nothing, and one that goes back to where it was gives its cost back.
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from math import inf
 from typing import NamedTuple
 
@@ -17,7 +17,8 @@ from streamfair.allocators.level.quota import Quota
 from streamfair.allocators.pseudorandom import rotated, scramble
 from streamfair.board import Holders, Obstacle
 
-_PASSABLE = None, Obstacle.FULL, Obstacle.GROUP_FULL, Obstacle.NO_SPACE
+_ABLE_GIVEN_ROOM = None, Obstacle.FULL, Obstacle.GROUP_FULL
+_PASSABLE = *_ABLE_GIVEN_ROOM, Obstacle.NO_SPACE
 """No obstacle, or one that a move the other way can lift."""
 
 
@@ -202,8 +203,20 @@ class Plan:
             return False
         if not board.may_move(item, giver) or board.obstacle(item, taker, giver) not in _PASSABLE:
             return False
+        if board.queue.places and self._would_jump_queue(item, giver, taker):
+            return False
         peers = self.cluster.split(board.rules_of(item).copies).of
         return not peers[giver].full or peers[giver] is peers[taker]
+
+    def _would_jump_queue(self, item: int, giver: int, taker: int) -> bool:
+        """Whether this event has placed the copy, and one ahead of it waits for this taker."""
+        board, origin = self.board, self._origins.get(item)
+        if origin is None or giver in origin or len(origin) >= len(board.holders[item] or ()):
+            return False
+        place, queue = (-board.rules_of(item).priority, item), board.queue
+        waiting = queue.in_turn(board.agent_rules[taker].skills.issuperset)
+        ahead = takewhile(lambda one: queue.places[one][0] < place, waiting)
+        return any(board.obstacle(one, taker) in _ABLE_GIVEN_ROOM for one in ahead)
 
     def keeps_group(self, item: int, giver: int, taker: int) -> bool:
         """Whether the item's group would be as level after the move as it is now."""
