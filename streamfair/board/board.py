@@ -39,12 +39,12 @@ _NOTHING_HELD: dict[int, list[int]] = {}
 
 
 class Board:
-    # With over 30 attributes, Python would look each one up in a dictionary.
+    # Without slots, Python looks up the attributes of an object that has over 30 in a dictionary.
     __slots__ = """
         rules _one _zones_capped watcher books availability agents seats raw_weights weights divisor
         agent_rules zone_sizes zone_count zone_loads held_sizes bundles free turns present_turn rows
         default_values holders item_rules details group_bundles queue features cells entries
-        undo_log before undoing _committed alone
+        undo_log before undoing _committed alone __weakref__
     """.split()  # noqa: SIM905
 
     def __init__(self, rules: PoolRules, one: int) -> None:

@@ -126,16 +126,17 @@ def dealt(luck):
         yield from luck.sample(list(KINDS), sum(KINDS.values()), counts=KINDS.values())
 
 
-def check_streams(site, traffic, desks):
-    """As read live, as read afterwards, as posted, and as both kinds of replay have them."""
-    desks.finish()
+def check_streams(site, traffic, timed_pools=()):
+    """As read live, as read afterwards, and as both kinds of replay have them.
+
+    The service adds ticks to the events of timed pools, so only a replay of its log has those.
+    """
     traffic.finish()
     replay = run("replay", *site.kafka.arguments)
     streams, untimed = by_pool(replay.stdout.encode().splitlines()), replayed(traffic.sent)
-    assert streams == untimed | {pool: streams[pool] for pool in TIMED_POOLS}, replay.stderr
+    assert streams == untimed | {pool: streams[pool] for pool in timed_pools}, replay.stderr
     assert site.published(None) == streams
     wait_until(lambda: traffic.received == streams, "the consumer to have every change")
-    wait_until(lambda: desks.receiver.changes == streams, "the webhook to have every change", 180)
     audit = run("verify", *site.kafka.arguments)
     assert audit.returncode == 0, audit.stdout + audit.stderr
     return streams
@@ -167,7 +168,9 @@ def rounds(folder, faults, seed, settings):
                 yield (played := chaos.play(kind))
                 if (faults := faults - len(played.faults)) <= 0:
                     break
-            streams = check_streams(site, traffic, desks)
+            desks.finish()
+            streams = check_streams(site, traffic, TIMED_POOLS)
+        wait_until(lambda: desks.receiver.changes == streams, "the webhook to catch up", 180)
         once = {event["idempotency_key"]: event for event in traffic.sent}
         assert streams | replayed(once.values()) == streams
         for one in site.kafka.rejections():  # An answer to an offer can come too late.
