@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from standardwebhooks import Webhook
 
+from tests.support.processes import free_port
 from tests.support.streams import by_pool
 
 SECRET = "whsec_" + b64encode(b"a secret only for these tests").decode()
@@ -45,15 +46,12 @@ class Receiver:
     def __init__(self, answer=lambda request: 204, tls=None):
         self.answer, self.requests, self.taken = answer, [], []
         self._tls, self._server, self._connections = tls, None, []
-        self._held = _bound(0)
-        self.port = self._held.getsockname()[1]
+        self.port = free_port()
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.port}/hook"
 
     def start(self):
-        self._server = server = ThreadingHTTPServer(("127.0.0.1", self.port), _Handler, False)
-        server.socket.close()
-        server.socket, server.receiver = _bound(self.port), self
-        server.socket.listen(64)
+        self._server = server = _Server(("127.0.0.1", self.port), _Handler)
+        server.receiver = self
         if self._tls:
             server.socket = self._tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
@@ -68,9 +66,7 @@ class Receiver:
             with suppress(OSError):
                 self._connections.pop().shutdown(socket.SHUT_RDWR)
 
-    def close(self):
-        self.stop()
-        self._held.close()
+    close = stop
 
     @property
     def changes(self):
@@ -78,11 +74,8 @@ class Receiver:
         return by_pool({request.id: request.body for request in list(self.taken)}.values())
 
 
-def _bound(port):
-    bound = socket.socket()
-    bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    bound.bind(("127.0.0.1", port))
-    return bound
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 64
 
 
 class _Handler(BaseHTTPRequestHandler):
