@@ -1,4 +1,4 @@
-"""Draining backlogs over 12 pools, exactly once, beside Quix Streams and the last release.
+"""Draining backlogs over 12 pools, exactly once, beside Quix Streams and earlier versions.
 
 The rivals take turns. A backlog is written in one transaction while the rival is already running.
 The clock starts when that commits, and stops when the last change is committed. The first round
@@ -16,6 +16,7 @@ from tests.support.streams import chunks
 
 BACKLOG = 36_000
 ROUNDS = 3
+AIMS = {"version 1.2": 1, "version 1.1": 0.9}
 
 
 def rivals(backlog):
@@ -24,7 +25,8 @@ def rivals(backlog):
 
     return {
         "streamfair": rigs.streamfair,
-        "the last release": rigs.last_release,
+        "version 1.2": rigs.release(3),
+        "version 1.1": rigs.release(2),
         "Quix Streams with the engine": quix("allocate"),
         "Quix Streams passing through": quix("pass"),
     }
@@ -69,7 +71,7 @@ def compare(hosts, kind, backlog, rounds):
         report(
             f"  over {name}",
             sum(theirs) / sum(ours),
-            at_least=1 if name == "the last release" else None,
+            at_least=AIMS.get(name),
             detail=f"{backlog * rounds / sum(theirs):,.0f} a second; {rigs.spread(theirs, ours)}",
         )
 

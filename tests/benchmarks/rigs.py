@@ -70,8 +70,8 @@ def streamfair(kafka, path, env=None):
     return service.start().process
 
 
-def last_release(kafka, path):
-    return streamfair(kafka, path, releases.exported(path))
+def release(number):
+    return lambda kafka, path: streamfair(kafka, path, releases.exported(path, number))
 
 
 def peer(python, script, *arguments):
