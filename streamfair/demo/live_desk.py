@@ -37,11 +37,17 @@ async def play(client: Client, beat_seconds: float, say: Callable[..., None]) ->
                 unfinished.discard(change.record["item"])
             if not unfinished:
                 break
-    rules = {"accept_within": "1h", "escalate": []}
-    await client.ask(*({"pool": POOL, "item": f"T{n}", "rules": rules} for n in (5, 6, 7)))
-    say("\nThe service wrote every tick. Three more tickets are left for you to answer, as with:")
+    say("\nThe service wrote every tick.")
+
+
+async def leave_offers(client: Client, url: str, say: Callable[..., None]) -> None:
+    """Three more tickets, with long offers, for the reader to see on the page and to answer."""
+    for item, agent in {"T5": "ana", "T6": "cy", "T7": "ana"}.items():
+        rules = {"only": [agent], "accept_within": "1h", "escalate": []}
+        await client.ask({"pool": POOL, "item": item, "rules": rules})
     answer = '{"type":"accept","item":"T5","agent":"ana"}'
-    say(f"  echo '{answer}' | streamfair send - --pool {POOL}")
+    say("Three more tickets are left for you to answer, as with:")
+    say(f"  echo '{answer}' | streamfair send - --pool {POOL} --url {url}")
 
 
 def _opening(beat_seconds: float) -> dict[str, Any]:

@@ -50,9 +50,10 @@ async def _show(listener: Listener, pause_seconds: float, stay: bool, stop: asyn
             if stop.is_set():
                 return
         await live_desk.play(client, max(4 * pause_seconds, 0.05), _say)
-    if stay:
-        _say(f"\nThe page stays up at {listener.url} until you press Ctrl-C.")
-        await stop.wait()
+        if stay:
+            await live_desk.leave_offers(client, listener.url, _say)
+            _say(f"\nThe page stays up at {listener.url} until you press Ctrl-C.")
+            await stop.wait()
 
 
 async def _leads(client: Client, pause: Pause) -> None:
