@@ -72,7 +72,7 @@ class EnvyReport(Report):
         self._values.count_new_items()
         return Page(
             "Shares",
-            "Of all that each agent may hold, as it values it. The tick is an even share.",
+            "Of all that each agent may hold, as it values it. The mark is an even share.",
             facts=[] if self._pool.unfair else [self._traits.guarantee],
             fields={"envy": self._envy_matrix(seats, self._values)},
         )

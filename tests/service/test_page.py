@@ -205,6 +205,32 @@ def test_a_level_pool_shows_nodes_against_their_shares_with_zones_and_leaders(em
     assert page.locator("img").count() == 0
 
 
+def test_a_timed_desk_shows_offers_and_who_is_off_duty(embedded, page):
+    service = embedded.serve()
+    own = {"ana": {"wrap_up": "5m", "per_period": {"day": 2}}, MARKUP: {"hours": "Sat"}}
+    rules = {"clock": "events", "accept_within": "30s", "agents": own}
+    monday = {"type": "tick", "at": "2027-01-04T09:00:00Z"}
+    service.ask(
+        {"type": "open", "agents": list(own), "allocator": "rota", "rules": rules},
+        *[monday, {"item": "T1"}, {"item": "T2"}, {"item": "T3"}],
+        *[{"type": "accept", "item": "T1", "agent": "ana"}, {"type": "remove", "item": "T1"}],
+        monday,
+    )
+    page.goto(service.url)
+
+    expect(page.locator("#listings li")).to_contain_text(["offered to ana until 09:00:30"])
+    expect(page.locator("#changes")).to_contain_text("accept T1ana takes T1 on")
+    expect(page.locator("#waiting li")).to_contain_text([f"{MARKUP} is off duty"])
+    expect(page.locator(".share .badge")).to_have_text(["wrapping up", "at its limit", "off duty"])
+    name = page.locator(".share .name").first
+    assert name.evaluate("(name) => name.scrollWidth <= name.clientWidth"), "badges hide the name"
+
+    page.locator(".share .name").last.click()
+
+    expect(page.locator("#sentences")).to_contain_text("is off duty until Saturday")
+    assert page.locator("img").count() == 0
+
+
 def test_a_token_that_only_reads_can_ask_what_if_an_agent_left(embedded, page):
     (embedded.folder / "tokens.toml").write_text(entry("wall", ["desk*"]))
     service = embedded.serve("--tokens", "tokens.toml", env={"STREAMFAIR_TOKEN": "admin"})

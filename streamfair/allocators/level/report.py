@@ -100,7 +100,7 @@ class LevelReport(Report):
         ]
         return Page(
             "Nodes",
-            "What each node holds. The tick is its share, and a percentage says how far off it is.",
+            "What each node holds. The mark is its share, and a percentage says how far off it is.",
             columns=["Copies", "Size", "Leaders"][: 3 if _has_leaders(nodes) else 2],
             facts=[f"total size {self.brief(sum(node.size for node in nodes.values()))}"],
             listings=[Listing("Zones", "The size that each holds.", None, zones)] if zones else [],

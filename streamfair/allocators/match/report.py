@@ -116,7 +116,7 @@ class MatchReport(Report):
         ]
         note = "How many items each agent holds, and its average score for them."
         if any(view.agent_rules[seat].minimum for seat in seats):
-            note += " The tick is its minimum."
+            note += " The mark is its minimum."
         return Page(
             "Loads",
             note,

@@ -38,7 +38,7 @@ class RotaReport(Report):
         return Explained(fields, sentences)
 
     def page(self, seats: Sequence[int]) -> Page:
-        note = "All that each agent has been given. The tick is its due."
+        note = "All that each agent has been given. The mark is its due."
         return Page("Received and due", note, shows_empty_queue=True, fields={"accounts": True})
 
     def rows(self, seats: Sequence[int]) -> list[AgentRow]:

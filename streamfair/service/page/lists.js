@@ -42,6 +42,9 @@ function newLeaders(leaders) {
   return leaders.length > 0 && note(leaders.map(([item, agent]) => `${agent} leads ${item}`).join(", "));
 }
 
+// The browser's zone is named, since explanations give times in the pool's.
+const timeOfDay = (instant) => new Date(instant).toLocaleTimeString([], { timeZoneName: "short" });
+
 // What the rules of time did, by the change's field.
 const TIMED = {
   on_duty: (agent) => `${agent} is on duty`,
@@ -55,7 +58,7 @@ const TIMED = {
   escalated: ({ item }) => `${item} escalated`,
   expired: (item) => `${item} expired`,
   offers: ({ item, agent, until }) =>
-    `${item} is offered to ${agent}${until ? ` until ${new Date(until).toLocaleTimeString()}` : ""}`,
+    `${item} is offered to ${agent}${until ? ` until ${timeOfDay(until)}` : ""}`,
 };
 
 function timed(record) {
@@ -78,10 +81,11 @@ export function change(record) {
   if (rest > 0) steps.push(`and ${more ? "over " : ""}${rest.toLocaleString()} more`);
   if (waits.has(subject) && !changes.some(({ item, to }) => item === subject && !to)) steps.push(`${subject} waits`);
   const moved = changes.some(({ from, to }) => from !== null && to !== null);
+  const about = arrived ? "" : (subject ?? agent ?? "");
   return element(
     "li",
     { className: moved ? "moved" : "" },
-    element("span", {}, `#${seq} ${cause} ${agent ?? (arrived ? "" : (subject ?? ""))}`),
+    element("span", {}, `#${seq} ${cause} ${about}`),
     element(
       "span",
       {},

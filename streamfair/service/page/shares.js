@@ -1,4 +1,4 @@
-// One row for each agent, as the pool's allocator describes it: bars, their ticks, and a caption.
+// One row for each agent, as the pool's allocator describes it: bars, their marks, and a caption.
 
 import { badge, element, explainable, note, styled } from "./elements.js";
 
