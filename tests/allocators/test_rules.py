@@ -7,6 +7,7 @@ from itertools import chain
 from math import prod
 from random import Random
 
+import numpy as np
 import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
@@ -86,7 +87,7 @@ def most_copies(model):
             edges[("group", agent, group), ("agent", agent)] = model.group_room(group, agent, empty)
             edges[("agent", agent), "sink"] = model.room(agent, empty)
     nodes = list(dict.fromkeys(["source", "sink", *chain(*edges)]))
-    ends = [[nodes.index(edge[end]) for edge in edges] for end in (0, 1)]
+    ends = np.array([[nodes.index(edge[end]) for edge in edges] for end in (0, 1)], "int32")
     graph = csr_array(([*edges.values()], ends), shape=(len(nodes), len(nodes)), dtype="int32")
     return maximum_flow(graph, 0, 1).flow_value
 
