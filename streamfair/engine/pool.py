@@ -14,18 +14,12 @@ from streamfair.allocators.plugin_adapter import PluginAdapter
 from streamfair.allocators.registry import ALLOCATORS, Allocators
 from streamfair.board import Board, PoolRules
 from streamfair.board.view import PoolView
-from streamfair.engine import (
-    footprint,
-    outcome,
-)
+from streamfair.engine import footprint, outcome
 from streamfair.engine.event_types import TYPES
 from streamfair.engine.inventory import Inventory, Member
 from streamfair.engine.keys import Keys
 from streamfair.engine.outcome import Handover
-from streamfair.engine.reading import (
-    Arrival,
-    Typed,
-)
+from streamfair.engine.reading import Arrival, Typed
 from streamfair.engine.replay_adapter import ReplayAdapter
 from streamfair.engine.steps import Context, Repeat, Step
 from streamfair.engine.terms import Terms

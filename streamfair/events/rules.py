@@ -17,9 +17,7 @@ import orjson
 
 from streamfair.events import rule_forms as forms
 from streamfair.events.changes import to_json
-from streamfair.events.parsing import (
-    WHOLE_MAX,
-)
+from streamfair.events.parsing import WHOLE_MAX
 from streamfair.events.rejections import Code, Rejected, quoted
 from streamfair.events.rule_forms import Form, GroupLimits, Tiers, invalid
 from streamfair.events.scale import WEIGHT_SCALE
