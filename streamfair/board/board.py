@@ -118,7 +118,7 @@ class Board:
 
     def value(self, item: int, agent: int) -> int:
         row = self.rows[item]
-        if isinstance(row, dict):
+        if type(row) is dict:
             return row.get(agent, self.default_values[item])
         return row[agent] if agent < len(row) else 0
 

@@ -139,10 +139,9 @@ class Engine:
     def _apply(self, name: str, event: Event, data: bytes) -> Applied:
         pool = self.pools.get(name)
         if pool is None:
-            pool, records = self._apply_unopened(name, event, data)
-        else:
-            records = self._apply_to(pool, event, data)
-        if pool.closed and records:
+            return self._apply_unopened(name, event, data)
+        records = self._apply_to(pool, event, data)
+        if pool.closed:
             if pool.keys:
                 pool.keys.pool_closed()
             self.adopt(pool)

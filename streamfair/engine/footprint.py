@@ -145,9 +145,8 @@ def _timers(inventory: Inventory) -> int:
 def _values(inventory: Inventory) -> int:
     board, kinds = inventory.board, Counter(map(type, inventory.board.rows))
     cells = stored = board.cells
-    if compatibility.stores_every_value(
-        inventory.format
-    ):  # then few agents' rows are restored dense
+    if compatibility.stores_every_value(inventory.format):
+        # In a pool of few agents, such a format restores every row as a dense one.
         agents = len(board.agents)
         sparse = (
             0 if agents <= compatibility.WIDE and (board.cells or board.entries) else kinds[dict]

@@ -102,7 +102,7 @@ class Pool:
         if declared.check is None:
             return self._close()
         step = declared.check(self._context, event)
-        if isinstance(step, Repeat):
+        if type(step) is Repeat:
             self.note = step.note
             return []
         records = self._take(step, event, replay)

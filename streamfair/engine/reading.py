@@ -150,15 +150,16 @@ Typed = (
 
 
 def arrival(event: Event, source: bytes, version: int, cause: str = "item") -> Arrival:
-    get = event.get
-    item, values, wanted_by = identifier(get("item"), "item"), get("values"), get("wanted_by")
+    item = identifier(event.get("item"), "item")
+    values, wanted_by = event.get("values"), event.get("wanted_by")
     if values is not None and type(values) is not dict:
         mapping(values, "values")
     if wanted_by is not None:
         wanted_by = identifiers(wanted_by, "wanted_by")
     ruled = "rules" in event and counts(event["rules"], version)
     rules = known_in(version, of_arrival(event["rules"])) if ruled else None
-    return Arrival(cause, item, values, get("value"), wanted_by, get("tags"), rules, source)
+    value, tags = event.get("value"), event.get("tags")
+    return Arrival(cause, item, values, value, wanted_by, tags, rules, source)
 
 
 def reopen(event: Event, source: bytes, version: int) -> Arrival:

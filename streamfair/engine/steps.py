@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, final
 
 from streamfair.allocators.base import Allowance
 from streamfair.engine.inventory import Inventory
@@ -54,6 +54,7 @@ class Step:
     """What the sender ought to know."""
 
 
+@final
 @dataclass(frozen=True, slots=True)
 class Repeat:
     """An event that has been checked, and would change nothing."""

@@ -192,8 +192,8 @@ class Processor:
         progress.records += records
         if pool.closed:
             self._account.measure(pool)
-        if pool.timers:
-            self._count_timers(pool, pool.timers.latest)
+        if timers := pool.timers:
+            self._count_timers(pool, timers.latest)
         return progress
 
     def _count_timers(self, pool: Pool, news: News) -> None:
