@@ -78,7 +78,10 @@ class Availability(Protocol):
         """Whether its escalation or expiry waits for an open offer. It then gets no further one."""
 
     def next_up(self, item: int, able: list[int]) -> list[int]:
-        """Of the able agents, those that have not missed the item in this round; or else all."""
+        """Of the able agents, those that have not missed the item in this round.
+
+        If all have, a new round begins. The last to miss it is then left out, unless it is alone.
+        """
 
     def handed_out(self, item: int, seat: int, forced: bool) -> None:
         """The agent has just got a copy. It is `forced` if the event named the agent."""

@@ -40,7 +40,7 @@ class Item:
     steps_done: int = 0
     holders: dict = field(default_factory=dict)
     """By agent: the start and the length of its offer, or None once it has taken the item on."""
-    passed_over: set = field(default_factory=set)
+    passed_over: list = field(default_factory=list)
 
 
 class Desk:
@@ -96,7 +96,9 @@ class Desk:
         able = {
             n for n, agent in self.agents.items() if is_able(n, agent) and self.may_hold(item, n)
         }
-        return set() if self.is_overdue(item) else able - item.passed_over or able
+        if self.is_overdue(item):
+            return set()
+        return able - {*item.passed_over} or able - {*item.passed_over[-1:]} or able
 
     def is_overdue(self, item):
         marks = [step["after"] for step in (self.rule(item, "escalate") or [])[item.steps_done :]]
@@ -223,7 +225,7 @@ class Desk:
     def lapse(self, name, holder):
         agent = self.agents[holder]
         self.take(name, holder)
-        self.items[name].passed_over.add(holder)
+        self.items[name].passed_over.append(holder)
         self.say("missed", {"item": name, "agent": holder})
         if agent.off_duty:
             return

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 
 import pytest
 
@@ -30,8 +31,17 @@ def test_lapses_never_lift_a_real_conflict():
     for lapses in range(6):
         pool.tick(at(seconds=30 * lapses))
         offered.append(pool.owner("T1"))
-    assert Counter(offered) == {"ana": 3, "bo": 3}
-    assert all(len({*offered[round_ : round_ + 2]}) == 2 for round_ in (0, 2, 4))
+    assert offered == ["ana", "bo"] * 3
+
+
+def test_a_new_round_does_not_begin_with_the_agent_that_has_just_missed_the_item():
+    pool, offered = desk("ana bo cy di", accept_within="30s"), []
+    pool.add("T1")
+    for lapses in range(40):
+        pool.tick(at(seconds=30 * lapses))
+        offered.append(pool.owner("T1"))
+    assert all(len({*offered[start : start + 4]}) == 4 for start in range(0, 40, 4))
+    assert all(one != after for one, after in pairwise(offered))
 
 
 @pytest.mark.parametrize("by_hours", [True, False])

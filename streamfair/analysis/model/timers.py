@@ -75,8 +75,8 @@ class Timers:
         self._new_offers: dict[Copy, None] = {}
         """Those that this event has made, or has given another deadline."""
         self._misses: dict[Agent, int] = {}
-        self._missed_by: dict[Item, set[str]] = {}
-        """The names of those who have missed each item in its present round."""
+        self._missed_by: dict[Item, list[str]] = {}
+        """The names of those who have missed each item in its present round, the latest last."""
         self._wrap_ups: Countdowns[Agent] = Countdowns()
         self._waits: Countdowns[Item] = Countdowns()
         """Each item that nobody has taken on, from its arrival to its next step or its expiry."""
@@ -159,9 +159,12 @@ class Timers:
     # What a change does.
 
     def in_round(self, item: Item, able: list[Agent]) -> list[Agent]:
-        """Those of the able agents who have not missed the item, or all if each of them has."""
-        missed = self._missed_by.get(item, ())
-        return [agent for agent in able if agent.name not in missed] or able
+        """The able agents who have not missed the item; else all but the latest to; else all."""
+        missed = self._missed_by.get(item, [])
+        for passed_over in (missed, missed[-1:]):
+            if others := [agent for agent in able if agent.name not in passed_over]:
+                return others
+        return able
 
     def lose(self, item: Item, agent: Agent) -> None:
         """The item stays in the pool, but not with this agent."""
@@ -238,7 +241,7 @@ class Timers:
         for agent in self._wrap_ups.due(tick.due_by):
             self._end_wrap_up(agent)
         lapsed = self.offers.due(tick.due_by)
-        for item, agent in lapsed:
+        for item, agent in sorted(lapsed, key=lambda copy: copy[1].number):
             self._lapse(item, agent)
         due = self._waits.due(tick.due_by)
         for item in due:
@@ -266,7 +269,7 @@ class Timers:
         self.lose(item, agent)
         model.effects.taken_back.add((item, agent.name))
         model.effects.announce("missed", _entry(item, agent))
-        self._missed_by.setdefault(item, set()).add(agent.name)
+        self._missed_by.setdefault(item, []).append(agent.name)
         if Unavailable.OFF_DUTY in agent.unavailable:
             return
         misses = self._misses[agent] = self._misses.get(agent, 0) + 1

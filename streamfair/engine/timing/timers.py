@@ -137,9 +137,11 @@ class Timers:
         return mark is not None and mark <= (progress or FRESH).reached and self.is_on_offer(item)
 
     def next_up(self, item: int, able: list[int]) -> list[int]:
-        if missed := self.passed_over.entries.get(self._names.ids[item]):
-            return [seat for seat in able if self._board.agents[seat] not in missed] or able
-        return able
+        missed, agents = self.passed_over.entries.get(self._names.ids[item]), self._board.agents
+        if not missed:
+            return able
+        not_yet = [seat for seat in able if agents[seat] not in missed]
+        return not_yet or [seat for seat in able if agents[seat] != missed[-1]] or able
 
     def handed_out(self, item: int, seat: int, forced: bool) -> None:
         board, rules = self._board, self._board.rules_of(item)
