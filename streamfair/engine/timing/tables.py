@@ -84,6 +84,7 @@ class TimerTable(Table[Key, Timer]):
     def start(self, at: int) -> list[Key]:
         """Start the timers that wait for a tick, and return them."""
         keys = list(self.unstarted)
+        self.unstarted.clear()  # A dictionary that is emptied key by key stays slow to go through.
         for key in keys:
             self.put(key, Timer(at, self.entries[key].length))
         return keys
