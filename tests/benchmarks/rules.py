@@ -118,9 +118,10 @@ def main():
     with_many_keys_of_its_own()
     for allocator, group_size in (("rota", 50_000), ("rota", 50), ("steady", 50)):
         with_full_groups(allocator, group_size)
-    fewer, more = (apart(peak_after_keys, times * KEYS_MAX) for times in (3, 9))
-    what = "memory after three times the keys and emptied groups"
-    report(what, more / fewer, at_most=1.1, detail=f"{more:.0f} and {fewer:.0f} MB")
+    # Python's dictionaries still grow for a while after the pool has begun to forget keys and ids.
+    first, fewer, more = (apart(peak_after_keys, times * KEYS_MAX) for times in (3, 9, 27))
+    detail = f"{first:.0f}, {fewer:.0f} and {more:.0f} MB after 0.3, 0.9 and 2.7 million events"
+    report("peak memory after the last over the middle", more / fewer, at_most=1.1, detail=detail)
 
 
 if __name__ == "__main__":

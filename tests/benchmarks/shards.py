@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from random import Random
 
@@ -298,16 +297,14 @@ def report_large_join(placing, joining, megabytes):
 
 
 def main():
-    with ThreadPoolExecutor(1) as meanwhile:  # the longest part runs on the other core
-        large = meanwhile.submit(apart, large_join)
-        print("On steady, as chores:")
-        steady_moves()
-        print("On level:")
-        level_moves()
-        aims()
-        removal()
-        level_times()
-        report_large_join(*large.result())
+    print("On steady, as chores:")
+    steady_moves()
+    print("On level:")
+    level_moves()
+    aims()
+    removal()
+    level_times()
+    report_large_join(*apart(large_join))
 
 
 if __name__ == "__main__":
