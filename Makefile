@@ -38,14 +38,14 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# About 10 minutes. ONLY names modules of tests/benchmarks, as in `ONLY="replay rota"`, or `all`.
+# 10 to 15 minutes. ONLY names modules of tests/benchmarks, as in `ONLY="replay rota"`, or `all`.
 bench: $(VENV)/.installed-dev .venv-peers/.installed
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 kafka: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.support.kafka
 
-# About 12 minutes. `make chaos FAULTS=20 SEED=7` is shorter, and another run.
+# About 14 minutes. `make chaos FAULTS=20 SEED=7` is shorter, and another run.
 chaos: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.support.kafka.chaos --faults $(FAULTS) --seed $(SEED) $(BROKERS)
 
