@@ -45,7 +45,7 @@ bench: $(VENV)/.installed-dev .venv-peers/.installed
 kafka: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.support.kafka
 
-# About 14 minutes. `make chaos FAULTS=20 SEED=7` is shorter, and another run.
+# 11 to 14 minutes. `make chaos FAULTS=20 SEED=7` is shorter, and another run.
 chaos: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.support.kafka.chaos --faults $(FAULTS) --seed $(SEED) $(BROKERS)
 
