@@ -8,7 +8,7 @@ from typing import Any
 
 from streamfair.engine import Code, Engine, Pool, Rejected, Settings
 from streamfair.engine.timing.timers import News
-from streamfair.errors import Damaged, NotFound
+from streamfair.errors import NotFound
 from streamfair.events.changes import seq_of
 from streamfair.events.times import SECOND
 from streamfair.logs import replies
@@ -78,8 +78,8 @@ class Processor:
         self.totals = PoolTotals(pools)
         self.position = self.store.position
         self.counts = Counts()
-        self._deliveries = Deliveries(_stored(_deliveries_key(partition), state))
-        stored_clock = _stored(_clock_key(partition), state)
+        self._deliveries = Deliveries(parts.read_sealed(_deliveries_key(partition), state, dict))
+        stored_clock = parts.read_sealed(_clock_key(partition), state, dict)
         self.clock = Clock(pools, stored_clock["counted_until"] if stored_clock else 0, now)
         self._clock_is_stored = stored_clock is not None
         self._log = log
@@ -256,13 +256,6 @@ def _deliveries_key(partition: int) -> str:
 
 def _clock_key(partition: int) -> str:
     return f"{partition}/clock"
-
-
-def _stored(key: str, state: State) -> dict[str, int] | None:
-    try:
-        return parts.unseal(state[key]) if key in state else None
-    except (ValueError, LookupError) as error:
-        raise Damaged(f"the stored state under {key} is damaged: {error}") from error
 
 
 def _reply(record: Record, status: bytes, records: list[bytes], commit: Commit) -> None:

@@ -5,15 +5,18 @@ checksum continues the one before, so a part that is missing, moved or left over
 The format is that of the entry's pool; a position or a layout has always been of format 1.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 from zlib import crc32
 
 import orjson
 
 from streamfair.engine.snapshot import check_format
+from streamfair.errors import Damaged
 
 PART_BYTES = 512 * 1024
 
+Value = TypeVar("Value")
 State = Mapping[str, bytes]
 Writes = dict[str, bytes | None]
 """Keys to set, or with None to delete, all in one commit."""
@@ -97,6 +100,14 @@ def seal(document: object) -> bytes:
 def unseal(value: bytes) -> dict[str, int]:
     document: dict[str, int] = orjson.loads(next(lines(join([value])[0][0])))
     return document
+
+
+def read_sealed(key: str, state: State, read: Callable[[dict[str, Any]], Value]) -> Value | None:
+    """What `read` makes of the fields under this key, if there are any. Raises `Damaged`."""
+    try:
+        return read(unseal(state[key])) if key in state else None
+    except (ValueError, LookupError, TypeError) as error:
+        raise Damaged(f"the stored state under {key} is damaged: {error}") from error
 
 
 def _head(line: bytes, number: int) -> dict[str, object]:

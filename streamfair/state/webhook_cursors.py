@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from heapq import nsmallest
 from typing import Any
 
-from streamfair.errors import Damaged
 from streamfair.state import parts
 from streamfair.state.parts import State, Writes
 
@@ -66,8 +65,8 @@ class WebhookCursors:
         self._stored: Writes = {}
         for name in names:
             key = self._prefix + name
-            self._stored[key] = sealed = state.get(key)
-            found = WebhookCursor(new_salt, end) if sealed is None else _read(key, sealed)
+            self._stored[key] = state.get(key)
+            found = parts.read_sealed(key, state, _read) or WebhookCursor(new_salt, end)
             if found.cursor > end:  # the changes were emptied while this webhook was not in use
                 found = WebhookCursor(new_salt, 0)
             elif found.cursor == end - 1:
@@ -92,10 +91,6 @@ class WebhookCursors:
         return {key: sealed for key, sealed in now.items() if sealed != self._stored[key]}
 
 
-def _read(key: str, sealed: bytes) -> WebhookCursor:
-    try:
-        fields: dict[str, Any] = parts.unseal(sealed)
-        backlogs = {pool: Backlog(*stored) for pool, stored in fields["backlogs"].items()}
-        return WebhookCursor(fields["salt"], fields["cursor"], backlogs, fields["behind_since"])
-    except (ValueError, LookupError, TypeError) as error:
-        raise Damaged(f"the stored state under {key} is damaged: {error}") from error
+def _read(fields: dict[str, Any]) -> WebhookCursor:
+    backlogs = {pool: Backlog(*stored) for pool, stored in fields["backlogs"].items()}
+    return WebhookCursor(fields["salt"], fields["cursor"], backlogs, fields["behind_since"])
