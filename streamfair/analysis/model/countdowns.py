@@ -57,6 +57,7 @@ class Countdowns(Generic[Key]):
     def start(self, at: datetime) -> list[Key]:
         """Start and return those that were waiting for a tick."""
         keys = list(self.unstarted)
+        self.unstarted.clear()  # A dictionary that is emptied key by key stays slow to go through.
         for key in keys:
             self.set(key, at, self.by_key[key].length)
         return keys

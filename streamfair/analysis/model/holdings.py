@@ -343,11 +343,17 @@ class Model:
     def fits(self, item: Item, giver: Agent | None, taker: Agent) -> bool:
         """Whether the rules let the taker have the giver's copy, if it has the capacity."""
         return (
+            self.fits_in_exchange(item, giver, taker)
+            and taker.has_space_for(item)
+            and self.zone_room(taker, giver) > 0
+        )
+
+    def fits_in_exchange(self, item: Item, giver: Agent | None, taker: Agent) -> bool:
+        """Like `fits`, for a swap that leaves every load as it is."""
+        return (
             item.open_to(taker)
             and taker.room_in(item.group) > 0
             and taker.zone not in self.full_zones(item, giver)
-            and taker.has_space_for(item)
-            and self.zone_room(taker, giver) > 0
         )
 
     def exceeds_limit(self, item: Item, holder: Agent) -> bool:

@@ -223,10 +223,11 @@ class LevelCheck(Check):
                 alike = (giver.zone, giver.weight) == (taker.zone, taker.weight)
                 if taker.full or (some_full and not alike):
                     continue
+                swaps = may_swap and group is not None
                 for item in (item for item in giver.items if group in (None, item.group)):
                     below_peak = taker.size + item.size <= peak * taker.weight
-                    swaps = may_swap and group is not None and self._could_swap(item, giver, taker)
-                    if (below_peak or swaps) and self._could_level(item, giver, taker, group):
+                    spares_peak = below_peak or (swaps and self._could_swap(item, giver, taker))
+                    if spares_peak and self._could_level(item, giver, taker, group):
                         count = "counts" if group is None else f"counts of {quoted(group)}"
                         move = f"{quoted(item.name)} could go to {quoted(taker.name)}"
                         raise Fault(f"the {count} are not level: {move} from {quoted(giver.name)}")

@@ -138,7 +138,7 @@ class MatchCheck(Check):
         return max(able, key=item.value, default=None)
 
     def _gainful_swap(self, item: Item, holder: Agent) -> Item | None:
-        fits = self._fits_in_exchange
+        fits = self.model.fits_in_exchange
         for agent, value in item.values.items():
             gain = value - item.value(holder)
             if gain <= 0 or self._is_overloaded(agent) or self._is_overloaded(holder):
@@ -148,15 +148,6 @@ class MatchCheck(Check):
                 if gainful and other.movable_from(agent) and fits(other, agent, holder):
                     return other
         return None
-
-    def _fits_in_exchange(self, item: Item, giver: Agent, taker: Agent) -> bool:
-        """A swap leaves every load as it is, so a full zone does not hinder it."""
-        has_room = taker.room_in(item.group) > 0
-        return (
-            has_room
-            and item.open_to(taker)
-            and taker.zone not in self.model.full_zones(item, giver)
-        )
 
     def _is_overloaded(self, agent: Agent) -> bool:
         return agent.over_capacity or self.model.zone_room(agent) < 0
