@@ -65,8 +65,6 @@ class Pool:
         self.allocator: BoardAllocator | None = None
         """None until it is needed. A rollback or a renumbering drops it, and it is built anew."""
         self._allocators = allocators
-        self._has_leaders = terms.traits.has_leaders
-        self._explains_hand_outs = terms.traits.explains_hand_outs
         self._reserved = 0
         """Bytes that `room` has granted, and that no event has used yet."""
         self._room: Room | None = None
@@ -257,7 +255,7 @@ class Pool:
                 board.before.clear()  # what the event forces is no part of the allocator's turn
                 allocator.settle("update" if event.cause == "decline" else event.cause, item)
             handovers = outcome.end_turn(board, self.terms.traits, allocator, step, arrived)
-            if self._has_leaders:
+            if self.terms.traits.has_leaders:
                 self._lead(change, allocator)
         except Exception as error:
             raise self._rolled_back(error, replay) from error
@@ -300,7 +298,7 @@ class Pool:
                     board.books.released(item, giver)
             elif taker is not None:
                 board.count_turn(taker)
-                explained = explained or self._explains_hand_outs
+                explained = explained or self.terms.traits.explains_hand_outs
             transfers.append({"item": ids[item], "from": source, "to": target})
             if self.on_transfer and item != arrived:
                 self.on_transfer(item, *(NOBODY if one is None else one for one in (giver, taker)))

@@ -168,7 +168,7 @@ def _database() -> "Traversable":
     return files("tzdata")
 
 
-def wall_clock(timezone: str, instant: int) -> datetime:
+def local_time(timezone: str, instant: int) -> datetime:
     return datetime_of(instant).astimezone(zone(timezone) or UTC)
 
 
@@ -255,7 +255,7 @@ def _local_duty(week: Week, away: list[tuple[int, int]], minute: int) -> Duty:
 
 def local_hour(timezone: str, instant: int) -> str:
     """As in "2027-01-04T09:00+01:00". Which day, week and month it is follows from this text."""
-    wall = wall_clock(timezone, instant)
+    wall = local_time(timezone, instant)
     return f"{wall:%Y-%m-%dT%H}:00{wall.isoformat(timespec='minutes')[16:]}"
 
 
@@ -268,7 +268,7 @@ def period_name(period: str, hour: str) -> str:
 
 
 def period_end(timezone: str, period: str, instant: int) -> int:
-    wall = wall_clock(timezone, instant)
+    wall = local_time(timezone, instant)
     if period == "hour":
         return instant + HOUR - (instant_of(wall.replace(tzinfo=UTC)) % HOUR)
     following = {

@@ -73,7 +73,8 @@ class Clock:
         return max(0, now - min(self._waiting_since.values(), default=now)) / SECOND
 
     def keeps_time_for(self, pool: Pool) -> bool:
-        return pool.timers is not None and pool.view.rules.clock == "service"
+        rules = pool.terms.rules
+        return pool.timers is not None and (rules is None or rules.clock == "service")
 
     def note(self, pool: Pool) -> None:
         """Call this for each pool that has had an event, be it a repeat or a `close`."""

@@ -144,7 +144,7 @@ def _about_duty(timers: Timers, agent: str, timezone: str) -> Iterator[str]:
     elif (until := _duty_until(timers, agent)) is None:
         yield f"{agent} is {state}."
     else:
-        wall = schedules.wall_clock(timezone, until)
+        wall = schedules.local_time(timezone, until)
         day = schedules.WEEKDAYS[wall.weekday()]
         yield f"{agent} is {state} until {day} {wall:%H:%M} ({wall:%Y-%m-%d}, {timezone})."
 
@@ -163,7 +163,7 @@ def _until(due: int | None, length: int | None, timezone: str) -> str:
 
 
 def _time(instant: int, timezone: str) -> str:
-    wall = schedules.wall_clock(timezone, instant)
+    wall = schedules.local_time(timezone, instant)
     return f"{wall:%H:%M:%S} ({wall:%Y-%m-%d}, {timezone})"
 
 

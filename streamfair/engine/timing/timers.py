@@ -133,8 +133,10 @@ class Timers:
 
     def is_overdue(self, item: int) -> bool:
         progress = self.progress.entries.get(self._names.ids[item])
-        mark = None if progress is None else self._next_mark(item, progress.applied)
-        return mark is not None and mark <= (progress or FRESH).reached and self.is_on_offer(item)
+        if progress is None:
+            return False
+        mark = self._next_mark(item, progress.applied)
+        return mark is not None and mark <= progress.reached and self.is_on_offer(item)
 
     def next_up(self, item: int, able: list[int]) -> list[int]:
         missed, agents = self.passed_over.entries.get(self._names.ids[item]), self._board.agents
